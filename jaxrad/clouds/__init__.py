@@ -1,0 +1,1 @@
+"""Cloud diagnosis and overlap."""

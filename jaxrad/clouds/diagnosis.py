@@ -1,0 +1,116 @@
+"""Clouds from humidity and convection (Galin, eqs. 1-7)."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+
+from jaxrad.clouds.overlap import tier_of
+from jaxrad.constants import FREEZING_POINT, SECONDS_PER_DAY
+from jaxrad.numerics import clamp, ratio, share_power
+from jaxrad.record import Record, map_fields
+from jaxrad.shapes import PerColumn, PerLayer
+from jaxrad.state import Atmosphere, Clouds, Convection
+from jaxrad.thermodynamics import layer_thickness, relative_humidity
+
+_BOUNDARY_LAYER_DEPTH = 1000.0  # m
+_MOST_CONVECTIVE_COVER = 0.8
+_TROPOPAUSE_POLE, _TROPOPAUSE_EQUATOR = 200e2, 80e2  # Pa
+
+
+class DiagnosticClouds(Record):
+    """The parameters of Galin's cloud scheme. The defaults are the paper's where it gives any."""
+
+    critical_humidity_high: PerColumn = 0.77  # RH_cr
+    critical_humidity_middle: PerColumn = 0.75
+    critical_humidity_low: PerColumn = 0.87
+    exponent: PerColumn = 1.0  # of eq. 3; 2 gives the common quadratic form
+    rounding: PerColumn = 0.0  # width, in cover, over which eq. 3's corners are rounded
+    convective_offset: PerColumn = 0.2  # a in eq. 1
+    convective_slope: PerColumn = 0.125  # b in eq. 1
+    boundary_layer_cap: PerColumn = 0.8  # the most cover in the lowest kilometre
+    water_factor: PerColumn = 1.0  # multiplies eq. 5
+    liquid_radius: PerColumn = 10e-6  # m, effective
+    ice_radius: PerColumn = 30e-6
+
+    def diagnose(self, atmosphere: Atmosphere, convection: Convection | None) -> Clouds:
+        """Takes arrays of one precision, in the users' layout."""
+        scheme, atmosphere, convection = map_fields(_add_layer_axis, (self, atmosphere, convection))
+        edges = atmosphere.pressure_interface
+        top_first = edges[..., :1] < edges[..., -1:]
+        top = jnp.where(top_first, edges[..., :-1], edges[..., 1:])
+        bottom = jnp.where(top_first, edges[..., 1:], edges[..., :-1])
+        pressure, temperature = (top + bottom) / 2, atmosphere.temperature
+        humidity = clamp(atmosphere.specific_humidity)
+
+        cover = scheme._large_scale(relative_humidity(humidity, temperature, pressure), pressure)
+        if convection is not None:
+            convective = scheme._convective(convection, top, bottom)
+            cover = (1 - convective) * cover + convective  # eq. 4
+
+        thickness = layer_thickness(top, bottom, temperature, humidity)
+        passed = jnp.cumsum(thickness, axis=-1) - thickness / 2
+        height = jnp.where(top_first, thickness.sum(-1, keepdims=True) - passed, passed)
+        capped = clamp(cover, high=scheme.boundary_layer_cap)
+        cover = jnp.where(height < _BOUNDARY_LAYER_DEPTH, capped, cover)
+        tropical = jnp.cos(jnp.deg2rad(atmosphere.latitude)) ** 2
+        aloft = pressure < _TROPOPAUSE_POLE + (_TROPOPAUSE_EQUATOR - _TROPOPAUSE_POLE) * tropical
+
+        path = jnp.where(aloft, 0.0, scheme.water_factor * water_content(temperature) * thickness)
+        liquid = liquid_share(temperature)
+        fraction, liquid_path, ice_path, liquid_radius, ice_radius = jnp.broadcast_arrays(
+            jnp.where(aloft | (top == bottom), 0.0, cover),
+            path * liquid,  # eq. 7
+            path * (1 - liquid),
+            scheme.liquid_radius,
+            scheme.ice_radius,
+        )
+        return Clouds(
+            fraction=fraction,
+            liquid_path=liquid_path,
+            ice_path=ice_path,
+            liquid_radius=liquid_radius,
+            ice_radius=ice_radius,
+        )
+
+    def _large_scale(self, humidity: PerLayer, pressure: PerLayer) -> PerLayer:
+        """Eq. 3."""
+        tier = tier_of(pressure)
+        critical = jnp.where(tier == 1, self.critical_humidity_middle, self.critical_humidity_low)
+        critical = jnp.where(tier == 0, self.critical_humidity_high, critical)
+        excess = (humidity - critical) / (1 - critical)
+        # Far beyond saturation the two softplus terms would cancel to noise.
+        sharp, width = self.rounding <= 0, clamp(self.rounding, 1e-6)
+        bounded = clamp(excess, -1e3, 1 + 20 * width)
+        rounded = width * (jax.nn.softplus(bounded / width) - jax.nn.softplus((bounded - 1) / width))
+        return share_power(clamp(jnp.where(sharp, excess, rounded), 0.0, 1.0), self.exponent - 1)
+
+    def _convective(self, convection: Convection, top: PerLayer, bottom: PerLayer) -> PerLayer:
+        """Eqs. 1 and 2. A layer partly inside the convective cloud counts as part of a layer."""
+        rain = clamp(convection.precipitation) * SECONDS_PER_DAY  # mm/day
+        total = self.convective_offset + self.convective_slope * jnp.log1p(rain)
+        total = jnp.where(rain == 0, 0.0, clamp(total, 0.0, _MOST_CONVECTIVE_COVER))
+        depth = jnp.minimum(bottom, convection.base_pressure) - jnp.maximum(
+            top, convection.top_pressure
+        )
+        inside = ratio(clamp(depth), bottom - top)
+        return -jnp.expm1(ratio(inside, inside.sum(-1, keepdims=True)) * jnp.log1p(-total))
+
+
+def water_content(temperature: PerLayer) -> PerLayer:
+    """In-cloud water, kg/m3 (eq. 5, after Mazin)."""
+    celsius = _cloud_celsius(temperature)
+    return 1e-3 * (0.12669 + celsius * (6.7773e-3 + celsius * (1.2937e-4 + celsius * 8.6684e-7)))
+
+
+def liquid_share(temperature: PerLayer) -> PerLayer:
+    """The liquid part of cloud water (eq. 6, after Matveev)."""
+    return 1 + 0.9941 * jnp.expm1(-0.003102 * _cloud_celsius(temperature) ** 2)
+
+
+def _cloud_celsius(temperature: PerLayer) -> PerLayer:
+    return clamp(temperature - FREEZING_POINT, -50.0, 0.0)
+
+
+def _add_layer_axis(name: str, axes: Any, value: Any) -> Any:
+    return value[..., None] if axes == () else value

@@ -1,0 +1,100 @@
+"""Galin's mixed overlap in three tiers (eqs. 8-11), and the smearing that he compared it with."""
+
+import itertools
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float, Int
+
+from jaxrad.air import Air
+from jaxrad.numerics import lesser, ratio, share_power
+from jaxrad.record import Record
+from jaxrad.shapes import Layers, PerColumn, Row
+from jaxrad.solvers.adding import Uniform
+from jaxrad.solvers.tiers import TIERS, Tiers
+from jaxrad.state import Clouds
+
+TIER_BOUNDARIES = (400e2, 700e2)  # Pa: high above the first, low below the second
+
+
+def tier_of(pressure: Float[Array, "..."]) -> Int[Array, "..."]:
+    """0 for high, 1 for middle and 2 for low."""
+    return jnp.where(pressure < TIER_BOUNDARIES[0], 0, jnp.where(pressure > TIER_BOUNDARIES[1], 2, 1))
+
+
+def configuration_weights(
+    covers: Float[Array, "3 *batch"], correlation: PerColumn
+) -> Float[Array, "2 2 2 *batch"]:
+    """Probabilities of the eight configurations (eqs. 9-11); index 1 where a tier is cloudy."""
+    high, middle, low = covers
+    random = (
+        jnp.stack([1 - high, high])[:, None, None]
+        * jnp.stack([1 - middle, middle])[:, None]
+        * jnp.stack([1 - low, low])
+    )
+    # Eq. 10 by inclusion and exclusion, so that the gradients sum to 0 even where covers tie.
+    all_cloudy = []
+    for chosen in itertools.product((False, True), repeat=TIERS):
+        least = jnp.ones_like(high)
+        for n, cover in enumerate(itertools.compress(covers, chosen)):
+            least = lesser(least, cover) if n else cover
+        all_cloudy.append(least)
+    maximum = jnp.stack(all_cloudy).reshape(random.shape)
+    for axis in range(TIERS):
+        either, cloudy = jnp.split(maximum, 2, axis)
+        maximum = jnp.concatenate([either - cloudy, cloudy], axis)
+    return correlation * maximum + (1 - correlation) * random
+
+
+class TierOverlap(Record):
+    """Maximum overlap inside each tier, and a mix of maximum and random overlap between tiers."""
+
+    correlation_equator: PerColumn = 0.25  # g, the share of maximum overlap between tiers
+    correlation_pole: PerColumn = 0.05
+    smoothing: PerColumn = 0.0  # α; 0 conserves the water of a layer spread over its tier
+
+    def correlation(self, latitude: Row) -> Row:
+        """g at a latitude in degrees."""
+        tropical = jnp.cos(jnp.deg2rad(latitude)) ** 2
+        return self.correlation_pole + (self.correlation_equator - self.correlation_pole) * tropical
+
+    def arrange(self, air: Air, clouds: Clouds) -> Tiers:
+        tier = tier_of(air.pressure)
+        covers = _tier_covers(tier, clouds)
+        own_cover = jnp.where(tier == 0, covers[0], jnp.where(tier == 1, covers[1], covers[2]))
+        water = share_power(ratio(clouds.fraction, own_cover, 1.0), self.smoothing)
+        return Tiers(
+            water=_clear_and(water),
+            tier=tier,
+            weights=configuration_weights(covers, self.correlation(air.latitude)),
+        )
+
+
+class SmearedOverlap(Record):
+    """NCAR's scheme (Briegleb 1992): one column, each cloud spread over the whole cell."""
+
+    smoothing: PerColumn = 0.5  # α: optical depth is scaled by fraction ** (1 + α)
+
+    def arrange(self, air: Air, clouds: Clouds) -> Uniform:
+        # The scheme has no cover of its own; it stands in for random overlap (eq. 8 with g = 0).
+        return Uniform(
+            water=_clear_and(share_power(clouds.fraction, self.smoothing)),
+            cover=1 - jnp.prod(1 - clouds.fraction, axis=0),
+        )
+
+
+def _clear_and(water: Layers) -> Float[Array, "layer 2 column"]:
+    return jnp.arange(2, dtype=water.dtype)[:, None] * water[:, None]
+
+
+def _tier_covers(tier: Int[Array, "layer column"], clouds: Clouds) -> Float[Array, "3 column"]:
+    """The largest fraction in each tier.
+
+    Layers that tie share the gradient by their water, so that in a clear tier it goes to the
+    layers where cloud would matter.
+    """
+    inside = tier == jnp.arange(TIERS)[:, None, None]
+    fraction, water = jax.lax.stop_gradient((clouds.fraction, clouds.liquid_path + clouds.ice_path))
+    largest = jnp.where(inside, fraction, 0.0).max(1)
+    claim = jnp.where(inside & (fraction == largest[:, None]), water + 1e-12, 0.0)
+    return largest + ratio((claim * (clouds.fraction - fraction)).sum(1), claim.sum(1))

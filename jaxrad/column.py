@@ -1,0 +1,110 @@
+"""The physics of one block of columns: state -> optics -> overlap -> solver -> fluxes."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+
+from jaxrad.air import Air
+from jaxrad.fluxes import Fluxes, ShortwaveFlux
+from jaxrad.model import Model
+from jaxrad.numerics import clamp
+from jaxrad.record import Axes, Record, Tree, map_fields, static
+from jaxrad.shapes import PerColumn, PerInterface
+from jaxrad.solvers.adding import Uniform
+from jaxrad.solvers.layout import Layout
+from jaxrad.state import Atmosphere, Clouds, Sun, Surface
+from jaxrad.sun import daylight_quadrature
+
+_EXTRA_LEVELS = {"layer": 0, "interface": 1, "inner_interface": -1}
+
+
+class Day(Record):
+    """Stands in for the sun when the 24-hour mean is wanted."""
+
+    day: PerColumn
+    solar_constant: PerColumn
+    nodes: int = static()
+
+
+class Scene(Record):
+    """Everything that fluxes depend on."""
+
+    atmosphere: Atmosphere
+    surface: Surface
+    sun: Sun | Day
+    clouds: Clouds | None
+    model: Model
+    per_band: bool = static(default=False)
+
+
+def level_count(axis: str, layers: int) -> int | None:
+    """The length of a named axis, or None if it is not vertical."""
+    return layers + _EXTRA_LEVELS[axis] if axis in _EXTRA_LEVELS else None
+
+
+def solve_block(scene: Scene, columns: int) -> Fluxes:
+    """Fluxes for a scene whose arrays have one batch axis of length `columns`, or none."""
+    pressure = scene.atmosphere.pressure_interface
+
+    def to_caller(name: str, axes: Axes, value: Any) -> Any:
+        return _top_first(value, pressure).T if axes else value
+
+    return map_fields(to_caller, _solve(kernel_layout(scene, pressure, columns)))
+
+
+def kernel_layout(tree: Tree, pressure: PerInterface, columns: int) -> Tree:
+    """Lay out records top first, with the level axis first and the column axis last."""
+
+    def convert(name: str, axes: Axes, value: Any) -> Any:
+        if axes is None:
+            return value
+        if not axes:
+            return jnp.broadcast_to(value, (columns,))
+        levels = level_count(axes[0], pressure.shape[-1] - 1)
+        spread = jnp.broadcast_to(value, (columns, value.shape[-1] if levels is None else levels)).T
+        return spread if levels is None else _top_first(spread, pressure)
+
+    return map_fields(convert, tree)
+
+
+def _top_first(levels: Any, pressure: PerInterface) -> Any:
+    """Reverse the first axis of the columns whose pressure falls along the level axis."""
+    return jnp.where(pressure[..., 0] > pressure[..., -1], levels[::-1], levels)
+
+
+def _solve(scene: Scene) -> Fluxes:
+    model, air = scene.model, Air.from_block(scene.atmosphere)
+    clouds, layout = arrange_clouds(air, scene.clouds, model)
+    longwave = model.longwave.fluxes(air, scene.surface, clouds, layout)
+    if not scene.per_band:
+        longwave = [flux.replace(band_up=None, band_down=None) for flux in longwave]
+
+    def sunlit(sun: Sun) -> list[ShortwaveFlux]:
+        return model.shortwave.fluxes(air, scene.surface, sun, clouds, layout)
+
+    if isinstance(scene.sun, Day):
+        day = scene.sun
+        suns = daylight_quadrature(day.day, air.latitude, day.solar_constant, day.nodes)
+        shortwave = jax.tree.map(lambda x: x.sum(0), jax.lax.map(sunlit, suns))
+    else:
+        shortwave = sunlit(scene.sun)
+    return Fluxes(
+        lw=longwave[0],
+        lw_clear=longwave[1],
+        sw=shortwave[0],
+        sw_clear=shortwave[1],
+        cloud_cover=layout.cover,
+    )
+
+
+def arrange_clouds(air: Air, clouds: Clouds | None, model: Model) -> tuple[Clouds | None, Layout]:
+    """Clouds held to their physical range, and their arrangement across the cell."""
+    if clouds is None:
+        return None, Uniform.clear(air.temperature)
+    clouds = clouds.replace(
+        fraction=jnp.where(air.empty, 0.0, clamp(clouds.fraction, 0.0, 1.0)),
+        liquid_path=jnp.where(air.empty, 0.0, clamp(clouds.liquid_path)),
+        ice_path=jnp.where(air.empty, 0.0, clamp(clouds.ice_path)),
+    )
+    return clouds, model.overlap.arrange(air, clouds)

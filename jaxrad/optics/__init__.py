@@ -1,0 +1,1 @@
+"""Optical properties of gases, clouds, aerosol and the surface."""

@@ -1,0 +1,59 @@
+"""Cloud optical depths from water paths and effective radii."""
+
+import math
+from typing import Any
+
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from jaxrad.constants import ICE_DENSITY, WATER_DENSITY
+from jaxrad.numerics import Values, clamp, mix
+from jaxrad.record import Record
+from jaxrad.shapes import TermLayers
+from jaxrad.state import Clouds
+
+TYPICAL_RADIUS = {"liquid": 10e-6, "ice": 30e-6}  # m
+_RADIUS_RANGE = (1e-6, 1e-3)  # m; hosts often give 0 where there is no cloud
+_DEGREE = 4
+
+
+def radius_basis(radius: Values, phase: str) -> list[Values]:
+    """Bernstein polynomials in x = r / (r + r₀), over x.
+
+    They are positive, and span both 1 / r (extinction) and a constant (weak absorption).
+    """
+    radius = clamp(radius, *_RADIUS_RANGE)
+    x = radius / (radius + TYPICAL_RADIUS[phase])
+    return [
+        math.comb(_DEGREE, n) * x ** (n - 1) * (1 - x) ** (_DEGREE - n) for n in range(_DEGREE + 1)
+    ]
+
+
+def weighted_paths(clouds: Clouds) -> Float[Array, "layer basis column"]:
+    """Liquid and then ice paths times `radius_basis`. A table in m2/kg makes them depths."""
+    liquid = [clouds.liquid_path * f for f in radius_basis(clouds.liquid_radius, "liquid")]
+    ice = [clouds.ice_path * f for f in radius_basis(clouds.ice_radius, "ice")]
+    return jnp.stack(liquid + ice, axis=1)
+
+
+def cloud_depth(table: Float[Any, "term basis"], clouds: Clouds) -> TermLayers:
+    return mix(table, weighted_paths(clouds))
+
+
+def visible_depth(clouds: Clouds) -> Float[Array, "layer column"]:
+    """In-cloud extinction optical depth in the limit of geometric optics."""
+    liquid = clouds.liquid_path / (WATER_DENSITY * clamp(clouds.liquid_radius, *_RADIUS_RANGE))
+    return 1.5 * (liquid + clouds.ice_path / (ICE_DENSITY * clamp(clouds.ice_radius, *_RADIUS_RANGE)))
+
+
+class Shifrin(Record):
+    """Absorption by spheres with sizes distributed as r² exp(−r / b) (longwave paper, eq. 18)."""
+
+    attenuation: Float[Any, "band"]  # Λ = 8πχ / λ, 1/m
+    reflectance: Float[Any, "band"]  # R₁, the mean Fresnel reflectance
+
+    def mass_absorption(self, radius: Float[Array, "layer column"], density: float) -> TermLayers:
+        """m2/kg, for the effective radius 5b."""
+        radius = clamp(radius, *_RADIUS_RANGE)[:, None]
+        absorbed = 1 - (1 + self.attenuation[:, None] * radius / 5) ** -5
+        return 0.75 / density * (1 - self.reflectance[:, None]) * absorbed / radius

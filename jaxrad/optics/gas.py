@@ -1,0 +1,80 @@
+"""Gas absorption as a sum of smooth, positive functions of the local state.
+
+There are no look-up tables: the cost is two small matrix products and one exponential per
+absorber, and so is the cost of the gradient.
+"""
+
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from jaxrad.air import Air
+from jaxrad.constants import GRAVITY
+from jaxrad.numerics import mix
+from jaxrad.record import Record, static
+from jaxrad.shapes import TermLayers
+
+# Mole fractions to which amounts are scaled. "air" stands for O2 and N2.
+REFERENCE_AMOUNTS = {
+    "h2o": 3e-3,
+    "o3": 5e-7,
+    "co2": 4e-4,
+    "ch4": 1.8e-6,
+    "n2o": 3.2e-7,
+    "cfc11": 8e-10,
+    "cfc12": 5e-10,
+}
+REFERENCE_MASS = 1e5 / GRAVITY  # kg/m2
+
+# Absorption is linear in a gas below this multiple of its reference amount.
+_LINEAR_BELOW = {"h2o": 1e-3, "o3": 0.05, "co2": 0.05, "ch4": 0.05, "n2o": 0.05}
+
+
+class Absorbers(Record):
+    """Effective amounts per unit mass of air: v (v + v₀)^γ × exp(a quadratic in x and y).
+
+    v is the scaled mole fraction, and x and y are scaled log pressure and temperature. An
+    exponent γ of 1 gives the vapour's self-continuum, and a negative one saturating lines.
+    """
+
+    gases: tuple[str, ...] = static()
+    shape: Float[Any, "absorber 6"]  # coefficients of 1, x, y, x², xy, y²
+    exponent: Float[Any, "absorber"]  # γ, above −1
+
+    def amounts(self, air: Air) -> Float[Array, "layer absorber column"]:
+        x = jnp.log((air.pressure + 2.0) / 3e4) / 3
+        y = 2.5 * jnp.tanh((air.temperature - 250) / 125)  # bounded outside the fitted range
+        predictors = [jnp.ones_like(x), x, y, x * x, x * y, y * y]
+        powers = []
+        for gas, reference in REFERENCE_AMOUNTS.items():
+            if gas not in self.gases:
+                continue
+            own = np.equal(self.gases, gas).astype(x.dtype)
+            amount = air.gases[gas] / reference
+            predictors.append(jnp.log(amount + 1e-12))
+            powers.append(own)
+            if gas in _LINEAR_BELOW:
+                predictors.append(jnp.log(amount + _LINEAR_BELOW[gas]))
+                powers.append(own * self.exponent)
+        coefficients = jnp.column_stack([self.shape, *powers])
+        return jnp.exp(mix(coefficients, jnp.stack(predictors, axis=1)))
+
+
+class GasOptics(Record):
+    """Optical depths of spectral terms, each a positive mixture of the absorbers."""
+
+    absorbers: Absorbers
+    strength: Float[Any, "term absorber"]  # optical depth of REFERENCE_MASS at unit amount
+
+    @classmethod
+    def from_table(cls, absorbers: dict[str, Any], strength: Any) -> "GasOptics":
+        return cls(absorbers=Absorbers(**absorbers), strength=strength)
+
+    def depth(self, air: Air) -> TermLayers:
+        return mix(self.strength, self.absorbers.amounts(air)) * relative_mass(air)
+
+
+def relative_mass(air: Air) -> Float[Array, "layer 1 column"]:
+    return air.mass[:, None] / REFERENCE_MASS

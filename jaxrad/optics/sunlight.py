@@ -1,0 +1,73 @@
+"""The solar bands, and what aerosol and the surface look like to each spectral term.
+
+A term is a set of wavelengths of like gas absorption. Its `spectrum` says how much of the solar
+flux it carries in each band, which is how it is paired with the right aerosol and albedo.
+"""
+
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from jaxrad.numerics import clamp
+from jaxrad.shapes import TermRow
+from jaxrad.solvers.eddington import Depths, delta_scale
+from jaxrad.solvers.layout import Ground
+from jaxrad.state import Aerosol, SpectralAlbedo, Surface
+
+Spectrum = Float[Any, "term band"]
+
+# In cm⁻¹, from the near infrared to the ultraviolet.
+SOLAR_EDGES = np.array(
+    [250, 3750, 5350, 7150, 8700, 10650, 12100, 14300, 16650, 20000, 22200, 25000, 28550, 31750, 5e4]
+)
+_VISIBLE_EDGE = 1e-2 / 14300  # m: 0.7 µm
+_WAVELENGTHS = 1e-2 / np.r_[3200, (SOLAR_EDGES[1:-2] + SOLAR_EDGES[2:-1]) / 2, 35000]  # m
+PAR_BANDS = (SOLAR_EDGES[:-1] >= 14300) & (SOLAR_EDGES[1:] <= 25000)
+
+
+def term_mean(spectrum: Spectrum, by_band: np.ndarray) -> Float[Array, "term ..."]:
+    """Average a property of the bands over each term's own sunlight."""
+    weights = spectrum / spectrum.sum(1, keepdims=True)
+    return jnp.matmul(weights, by_band.astype(spectrum.dtype), precision="highest")
+
+
+def aerosol_depths(aerosol: Aerosol, spectrum: Spectrum) -> Depths:
+    """Ångström's law at each term's mean wavelength."""
+    log_wavelength = term_mean(spectrum, np.log(_WAVELENGTHS / 550e-9))[:, None]
+    colour = jnp.exp(-aerosol.angstrom_exponent[:, None] * log_wavelength)
+    return delta_scale(
+        clamp(aerosol.optical_depth)[:, None] * colour,
+        aerosol.single_scattering_albedo[:, None],
+        aerosol.asymmetry[:, None],
+    )
+
+
+def reflecting_ground(surface: Surface, spectrum: Spectrum) -> Ground:
+    """Each term's diffuse and direct albedo."""
+    albedo = surface.spectral_albedo or _visible_and_near_ir(surface)
+    limits = np.r_[np.inf, 1e-2 / np.array(albedo.edges), 0.0]  # cm⁻¹, decreasing
+    clipped = np.clip(limits, SOLAR_EDGES[:-1, None], SOLAR_EDGES[1:, None])
+    weights = term_mean(spectrum, -np.diff(clipped) / np.diff(SOLAR_EDGES)[:, None])
+
+    def by_term(by_interval: Array) -> TermRow:
+        return (weights[:, :, None] * by_interval).sum(1)
+
+    direct = albedo.diffuse if albedo.direct is None else albedo.direct
+    return Ground(by_term(albedo.diffuse), by_term(direct))
+
+
+def _visible_and_near_ir(surface: Surface) -> SpectralAlbedo:
+    def first_given(*choices: Any) -> Array:
+        return next(choice for choice in choices if choice is not None)
+
+    visible = first_given(surface.albedo_visible, surface.albedo)
+    near_ir = first_given(surface.albedo_near_ir, surface.albedo)
+    direct = [
+        first_given(surface.albedo_visible_direct, surface.albedo_direct, visible),
+        first_given(surface.albedo_near_ir_direct, surface.albedo_direct, near_ir),
+    ]
+    return SpectralAlbedo(
+        edges=(_VISIBLE_EDGE,), diffuse=jnp.stack([visible, near_ir]), direct=jnp.stack(direct)
+    )

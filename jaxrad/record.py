@@ -1,0 +1,112 @@
+"""The base of every record: a frozen, keyword-only dataclass that is a pytree."""
+
+import dataclasses
+import functools
+import typing
+from collections.abc import Callable, Iterable
+from typing import Any, Self, TypeVar, dataclass_transform
+
+import jax
+import numpy as np
+
+Axes = tuple[str, ...] | None
+"""The names of a field's axes after its batch axes; None for a table, which has no batch axes."""
+
+Tree = TypeVar("Tree")
+
+
+def static(*, default: Any = dataclasses.MISSING) -> Any:
+    """Declare a field that selects code and so is no pytree leaf."""
+    return dataclasses.field(default=default, metadata={"static": True})
+
+
+@dataclass_transform(
+    kw_only_default=True, frozen_default=True, field_specifiers=(dataclasses.field, static)
+)
+class _Frozen:
+    def __init_subclass__(cls) -> None:
+        dataclasses.dataclass(frozen=True, kw_only=True, eq=False)(cls)
+        _register(cls)
+
+
+def _register(cls: Any) -> None:
+    fields = dataclasses.fields(cls)
+    fixed = [field.name for field in fields if field.metadata.get("static")]
+    traced = [field.name for field in fields if field.name not in fixed]
+    keys = [jax.tree_util.GetAttrKey(name) for name in traced]
+
+    def flatten(record: Any) -> tuple[list[Any], tuple[Any, ...]]:
+        children = [(key, getattr(record, key.name)) for key in keys]
+        return children, tuple(getattr(record, name) for name in fixed)
+
+    def unflatten(settings: tuple[Any, ...], children: Iterable[Any]) -> Any:
+        # JAX rebuilds records around placeholders, which the constructor must not see.
+        record = object.__new__(cls)
+        vars(record).update(zip(fixed + traced, [*settings, *children], strict=True))
+        return record
+
+    jax.tree_util.register_pytree_with_keys(cls, flatten, unflatten)
+
+
+class Record(_Frozen):
+    """A frozen pytree, built by keyword."""
+
+    def __post_init__(self) -> None:
+        # A list or a DataArray would be a branch of the pytree, and an integer has no gradient.
+        for name in field_axes(type(self)):
+            value = getattr(self, name)
+            if isinstance(value, int):
+                vars(self)[name] = float(value)
+            elif isinstance(value, np.ma.MaskedArray):
+                vars(self)[name] = value.astype(np.result_type(value, np.float32)).filled(np.nan)
+            elif isinstance(value, list | tuple):
+                nested = any(isinstance(item, jax.Array) for item in jax.tree.leaves(value))
+                vars(self)[name] = jax.numpy.asarray(value) if nested else np.asarray(value, float)
+            elif hasattr(value, "to_numpy"):
+                vars(self)[name] = value.to_numpy()
+
+    def replace(self, **changes: Any) -> Self:
+        """Return a copy with some fields changed."""
+        return dataclasses.replace(self, **changes)  # type: ignore[type-var]
+
+
+@functools.cache
+def field_axes(cls: Any) -> dict[str, Axes]:
+    """Read the axes of each array field of a record class from its annotation."""
+    axes: dict[str, Axes] = {}
+    for field in dataclasses.fields(cls):
+        for option in (field.type, *typing.get_args(field.type)):
+            if hasattr(option, "dim_str"):
+                names = option.dim_str.split()
+                axes[field.name] = tuple(names[1:]) if names[:1] == ["*batch"] else None
+    return axes
+
+
+def map_fields(function: Callable[[str, Axes, Any], Any], tree: Tree, prefix: str = "") -> Tree:
+    """Apply `function(dotted name, axes, value)` to every array in a tree of records."""
+
+    def visit(record: Any) -> Any:
+        axes = field_axes(type(record))
+
+        def visit_child(path: Any, value: Any) -> Any:
+            name = path[0].name
+            if isinstance(value, Record):
+                return map_fields(function, value, f"{prefix}{name}.")
+            return function(prefix + name, axes.get(name), value)
+
+        return jax.tree.map_with_path(
+            visit_child, record, is_leaf=lambda node: _is_record(node) and node is not record
+        )
+
+    return jax.tree.map(visit, tree, is_leaf=_is_record)
+
+
+def list_fields(tree: Any) -> list[tuple[str, Axes, Any]]:
+    """List the dotted name, axes and value of every array in a tree of records, in leaf order."""
+    found: list[tuple[str, Axes, Any]] = []
+    map_fields(lambda *entry: found.append(entry), tree)
+    return found
+
+
+def _is_record(node: Any) -> bool:
+    return isinstance(node, Record)

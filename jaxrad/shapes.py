@@ -1,0 +1,24 @@
+"""Array types.
+
+Users' arrays have batch axes first and the level axis last. The kernels work on one block of
+columns at a time, top first, with the level axis first and the columns innermost, where the
+vector units want them.
+"""
+
+from typing import Any, TypeAlias
+
+from jaxtyping import Array, Float
+
+# In users' records. `Any` admits JAX arrays, NumPy arrays and Python numbers.
+PerColumn: TypeAlias = Float[Any, "*batch"]
+PerLayer: TypeAlias = Float[Any, "*batch layer"]
+PerInterface: TypeAlias = Float[Any, "*batch interface"]
+PerInnerInterface: TypeAlias = Float[Any, "*batch inner_interface"]
+
+# In the kernels. A term is a spectral term or band; a form is a layer's clear or cloudy variant.
+Row: TypeAlias = Float[Array, "column"]
+Layers: TypeAlias = Float[Array, "layer column"]
+Interfaces: TypeAlias = Float[Array, "interface column"]
+TermRow: TypeAlias = Float[Array, "term column"]
+TermLayers: TypeAlias = Float[Array, "layer term column"]
+FormLayers: TypeAlias = Float[Array, "layer form term column"]

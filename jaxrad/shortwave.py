@@ -1,0 +1,73 @@
+"""The shortwave scheme: fitted spectral terms, solved by delta-Eddington."""
+
+from typing import Any
+
+import jax.numpy as jnp
+from jaxtyping import Float
+
+from jaxrad.air import Air
+from jaxrad.fluxes import ShortwaveFlux
+from jaxrad.numerics import clamp
+from jaxrad.optics.cloud import cloud_depth
+from jaxrad.optics.gas import GasOptics, relative_mass
+from jaxrad.optics.sunlight import PAR_BANDS, aerosol_depths, reflecting_ground, term_mean
+from jaxrad.record import Record
+from jaxrad.solvers.eddington import Depths, eddington
+from jaxrad.solvers.layout import Layout, Streams, in_forms, on_interfaces
+from jaxrad.state import Clouds, Sun, Surface
+from jaxrad.tables import shipped
+
+
+class DeltaEddington(Record):
+    """Sunlight in twelve spectral terms."""
+
+    spectrum: Float[Any, "term band"] = shipped("shortwave", "spectrum")  # sums to 1
+    gas: GasOptics = shipped("shortwave", "gas", GasOptics.from_table)
+    rayleigh: Float[Any, "term"] = shipped("shortwave", "rayleigh")  # depth of 1000 hPa of air
+    cloud: Float[Any, "3 term basis"] = shipped("shortwave", "cloud")  # `Depths`, in m2/kg
+
+    def clear_depths(self, air: Air) -> Depths:
+        """Gases, Rayleigh scattering and aerosol."""
+        absorption = self.gas.depth(air)
+        scattering = self.rayleigh[:, None] * relative_mass(air)
+        gases = Depths(absorption, scattering, jnp.zeros_like(scattering))
+        if air.aerosol is None:
+            return gases
+        return Depths(*map(jnp.add, gases, aerosol_depths(air.aerosol, self.spectrum)))
+
+    def cloud_depths(self, clouds: Clouds) -> Depths:
+        """In-cloud liquid and ice together."""
+        return Depths(*(cloud_depth(table, clouds) for table in self.cloud))
+
+    def streams(
+        self, air: Air, surface: Surface, sun: Sun, clouds: Clouds | None, layout: Layout
+    ) -> tuple[Streams, Streams]:
+        """All-sky and clear-sky fluxes of each term."""
+        depths = [depth[:, None] for depth in self.clear_depths(air)]
+        if clouds is not None:
+            depths = [
+                clear + in_forms(layout, cloud)
+                for clear, cloud in zip(depths, self.cloud_depths(clouds), strict=True)
+            ]
+        night = sun.cos_zenith <= 0
+        layers = eddington(Depths(*depths), clamp(sun.cos_zenith, 1e-4))
+        shares = self.spectrum.sum(1, keepdims=True) / self.spectrum.sum()
+        incoming = shares * jnp.where(night, 0.0, sun.cos_zenith * sun.irradiance)
+        return layout.scatter(layers, reflecting_ground(surface, self.spectrum), incoming)
+
+    def broadband(self, streams: Streams, air: Air) -> ShortwaveFlux:
+        """Sum the terms."""
+        par_share = term_mean(self.spectrum, PAR_BANDS)[:, None]
+        return ShortwaveFlux(
+            up=on_interfaces(streams.up.sum(1), top=streams.top_up.sum(0)),
+            down=on_interfaces(streams.down.sum(1), surface=streams.surface_down.sum(0)),
+            direct=on_interfaces(streams.direct.sum(1), surface=streams.surface_direct.sum(0)),
+            heating_rate=air.heating_rate(streams.absorbed.sum(1)),
+            surface_par=(par_share * streams.surface_down).sum(0),
+        )
+
+    def fluxes(
+        self, air: Air, surface: Surface, sun: Sun, clouds: Clouds | None, layout: Layout
+    ) -> list[ShortwaveFlux]:
+        """All-sky and clear-sky fluxes in a block of columns."""
+        return [self.broadband(sky, air) for sky in self.streams(air, surface, sun, clouds, layout)]

@@ -1,0 +1,1 @@
+"""Radiative transfer through layers of given optical properties. Nothing here knows a gas."""

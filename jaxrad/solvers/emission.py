@@ -1,0 +1,64 @@
+"""Transmission and emission of thermal radiation by one layer."""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+
+from jaxrad.numerics import Values, decay_series, near_zero, ratio, reciprocal
+
+
+class Emitter(NamedTuple):
+    """A layer's response to diffuse thermal radiation, and what it emits in W/m2."""
+
+    transmittance: Values
+    absorptance: Values  # 1 − transmittance, without the rounding
+    emitted_up: Values
+    emitted_down: Values
+    reflectance: Values | None = None  # to radiation from above
+
+    def rising(self, down: Values, area: Any = 1.0) -> Values:
+        """What `area` of the layer sends up, with `down` falling on it and nothing from below."""
+        emitted = area * self.emitted_up
+        return emitted if self.reflectance is None else emitted + self.reflectance * down
+
+
+def attenuate(depth: Values) -> tuple[Values, Values, Values]:
+    """Transmittance, absorptance, and absorptance averaged from the edge to each depth."""
+    transmittance = jnp.exp(-depth)
+    thin = near_zero(depth)
+    mean_absorptance = jnp.where(
+        thin,
+        depth * decay_series(depth, order=2),
+        1 - (1 - transmittance) * reciprocal(jnp.where(thin, 1.0, depth)),
+    )
+    absorptance = jnp.where(thin, depth * (1 - mean_absorptance), 1 - transmittance)
+    return transmittance, absorptance, mean_absorptance
+
+
+def grey_emitter(depth: Values, planck_top: Values, planck_bottom: Values) -> Emitter:
+    """A layer of slant optical depth `depth`, whose Planck flux is linear in optical depth."""
+    transmittance, absorptance, mean_absorptance = attenuate(depth)
+    tilt = (planck_bottom - planck_top) * mean_absorptance
+    return Emitter(
+        transmittance,
+        absorptance,
+        emitted_up=planck_bottom * absorptance - tilt,
+        emitted_down=planck_top * absorptance + tilt,
+    )
+
+
+def scattering_emitter(
+    absorption: Values, backscatter: Values, planck_top: Values, planck_bottom: Values
+) -> Emitter:
+    """A layer that also scatters, to first order in the backscatter.
+
+    Backscatter counts as absorption and emission (Chou et al. 1999), which is right where the
+    opposite stream is near the Planck flux. The sky above a cloud is far colder than that, so
+    for the upward stream that emission is swapped for true reflection (after Tang et al. 2018).
+    """
+    depth = absorption + backscatter
+    grey = grey_emitter(depth, planck_top, planck_bottom)
+    reflectance = ratio(backscatter, depth) * grey.absorptance * (1 + grey.transmittance) / 2
+    return grey._replace(
+        emitted_up=grey.emitted_up - reflectance * planck_top, reflectance=reflectance
+    )

@@ -1,0 +1,37 @@
+"""The small tables in `jaxrad/data`, each made by the script that it names."""
+
+import dataclasses
+import functools
+import importlib.resources
+import json
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+
+@functools.cache
+def load_table(name: str) -> dict[str, Any]:
+    """Read `data/<name>.json`. Lists of numbers become read-only arrays, lists of names tuples."""
+    text = importlib.resources.files("jaxrad").joinpath("data", f"{name}.json").read_text("utf-8")
+    return json.loads(text, object_hook=lambda entry: {k: _freeze(v) for k, v in entry.items()})
+
+
+def shipped(table: str, entry: str, build: Callable[..., Any] | None = None) -> Any:
+    """Declare a field that defaults to an entry of a table, or to `build(**entry)`."""
+
+    def default() -> Any:
+        value = load_table(table)[entry]
+        return value if build is None else build(**value)
+
+    return dataclasses.field(default_factory=default, repr=False)
+
+
+def _freeze(value: Any) -> Any:
+    if not isinstance(value, list):
+        return value
+    if isinstance(value[0], str):
+        return tuple(value)
+    array = np.array(value, dtype=float)
+    array.flags.writeable = False
+    return array
