@@ -43,6 +43,9 @@ _RANGES = {
     "temperature": _TEMPERATURE,
     "temperature_interface": _TEMPERATURE,
     "specific_humidity": _Range(-1e-3, 0.2, "kg/kg", if_high="is it in g/kg?"),
+    "relative_humidity": _Range(-0.2, 2.5, if_high="is it in percent?"),
+    "surface_pressure": _Range(2000, 2e5, "Pa", if_low="is it in hPa?"),
+    "condensate": _Range(-1e-4, 0.03, "kg/kg", if_high="is it in g/kg?"),
     "latitude": _Range(-90, 90, "degrees"),
     "o3_vmr": _gas(1e-3),
     "co2_vmr": _gas(0.2),
@@ -94,11 +97,10 @@ def check_inputs(atmosphere: Atmosphere, **records: Any) -> None:
     ]
     _check_shapes(fields, atmosphere)
     for name, axes, value in fields:
-        limits = _RANGES.get(name.rpartition(".")[2])
-        if axes is not None and limits is not None and _is_known(value):
-            _check_range(name, np.asarray(value), limits)
+        if axes is not None and _is_known(value):
+            check_range(name, np.asarray(value), name.rpartition(".")[2])
     if _is_known(atmosphere.pressure_interface):
-        _check_pressure(np.asarray(atmosphere.pressure_interface))
+        check_pressure("atmosphere.pressure_interface", np.asarray(atmosphere.pressure_interface))
 
 
 def require_type(name: str, value: Any, *allowed: type | None) -> None:
@@ -141,19 +143,23 @@ def _check_shapes(fields: list[tuple[str, Any, Any]], atmosphere: Atmosphere) ->
             ) from None
 
 
-def _check_range(name: str, values: np.ndarray, limits: _Range) -> None:
+def check_range(name: str, values: np.ndarray, field: str) -> None:
+    """Raise `InputError`, naming `name`, if the values are impossible for a record's `field`."""
+    limits = _RANGES.get(field, _Range(-np.inf, np.inf))
     # fmin and fmax pass over NaN, which marks a missing column and spoils no other.
     values = np.asarray(values, np.result_type(values.dtype, np.float32))
     least = np.fmin.reduce(values, axis=None, initial=np.inf)
     most = np.fmax.reduce(values, axis=None, initial=-np.inf)
     if least < limits.low or most > limits.high:
         value, hint = (least, limits.if_low) if least < limits.low else (most, limits.if_high)
-        allowed = f"{max(limits.low, 0) if -0.5 < limits.low < 0 else limits.low:.3g} to {limits.high:.3g}"
+        low = 0 if -0.5 < limits.low < 0 else limits.low  # the allowance is no invitation
+        allowed = f"{low:.3g} to {limits.high:.4g}".replace("1.001", "1")
         message = f"{name} holds {value:.6g}, outside {allowed} {limits.unit}".rstrip()
         raise InputError(f"{message}; {hint}" if hint else message)
 
 
-def _check_pressure(pressure: np.ndarray) -> None:
+def check_pressure(name: str, pressure: np.ndarray) -> None:
+    """Raise `InputError` unless the pressures along the last axis could be a column's."""
     surface = np.maximum(pressure[..., 0], pressure[..., -1])
     steps = np.diff(pressure.astype(np.result_type(pressure.dtype, np.float32)), axis=-1)
     against = np.where(pressure[..., :1] > pressure[..., -1:], steps > 0, steps < 0)
@@ -161,11 +167,9 @@ def _check_pressure(pressure: np.ndarray) -> None:
         where = tuple(int(n) for n in np.argwhere(against)[0])
         before, after = pressure[where[:-1]][where[-1] : where[-1] + 2]
         raise InputError(
-            f"atmosphere.pressure_interface is not monotonic: {before:.6g} is followed by "
+            f"{name} is not monotonic: {before:.6g} is followed by "
             f"{after:.6g} at index {where}; are the levels unsorted, or is the level axis not last?"
         )
     if (surface < 2000).any():
-        raise InputError(
-            f"atmosphere.pressure_interface reaches only {np.nanmin(surface):.6g} Pa at the "
-            "surface; is it in hPa?"
-        )
+        least = np.nanmin(surface)
+        raise InputError(f"{name} reaches only {least:.6g} Pa at the surface; is it in hPa?")

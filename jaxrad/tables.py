@@ -10,11 +10,16 @@ from typing import Any
 import numpy as np
 
 
+def load_json(name: str, **options: Any) -> Any:
+    """Parse `data/<name>.json`."""
+    path = importlib.resources.files("jaxrad").joinpath("data", f"{name}.json")
+    return json.loads(path.read_text("utf-8"), **options)
+
+
 @functools.cache
 def load_table(name: str) -> dict[str, Any]:
-    """Read `data/<name>.json`. Lists of numbers become read-only arrays, lists of names tuples."""
-    text = importlib.resources.files("jaxrad").joinpath("data", f"{name}.json").read_text("utf-8")
-    return json.loads(text, object_hook=lambda entry: {k: _freeze(v) for k, v in entry.items()})
+    """Like `load_json`, with lists of numbers as read-only arrays and lists of names as tuples."""
+    return load_json(name, object_hook=lambda entry: {k: _freeze(v) for k, v in entry.items()})
 
 
 def shipped(table: str, entry: str, build: Callable[..., Any] | None = None) -> Any:

@@ -1,0 +1,82 @@
+/* The baseline for the Monte Carlo's speed: a plain single-thread photon loop.
+ *
+ * One Poisson cloud layer of unit depth over a black surface, the sun overhead, Henyey-Greenstein
+ * scattering, no absorption. Realisations are periodic and each serves a thousand photons.
+ * Usage: photon_loop PHOTONS TAU FRACTION ASPECT; prints the albedo and the seconds taken. */
+#include <math.h>
+#include <stdint.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <time.h>
+
+#define CELLS 48
+#define ASYMMETRY 0.86
+
+static uint64_t state = 88172645463325252ULL;
+
+static double uniform(void) {
+    state ^= state << 13, state ^= state >> 7, state ^= state << 17;
+    return ((state >> 11) + 0.5) / 9007199254740992.0;
+}
+
+static double edge[2][CELLS + 1];
+static char cloudy[CELLS][CELLS];
+
+static void realise(double fraction, double density) {
+    for (int axis = 0; axis < 2; axis++)
+        for (int i = 0; i < CELLS; i++) edge[axis][i + 1] = edge[axis][i] - log(uniform()) / density;
+    for (int i = 0; i < CELLS; i++)
+        for (int j = 0; j < CELLS; j++) cloudy[i][j] = uniform() < fraction;
+}
+
+static void scatter(double d[3]) {
+    double g = ASYMMETRY, t = (1 - g * g) / (1 - g + 2 * g * uniform());
+    double cosine = (1 + g * g - t * t) / (2 * g), sine = sqrt(fmax(0, 1 - cosine * cosine));
+    double azimuth = 2 * M_PI * uniform(), p = sine * cos(azimuth), q = sine * sin(azimuth);
+    double along = d[0] * p + d[1] * q, shift = cosine - along / (1 + fabs(d[2]));
+    d[0] = p + d[0] * shift, d[1] = q + d[1] * shift;
+    d[2] = d[2] * cosine - copysign(1, d[2]) * along;
+}
+
+static int is_reflected(double tau) {
+    double x[2], z = 1, d[3] = {0, 0, -1}, depth = -log(uniform());
+    int cell[2] = {0, 0};
+    for (int axis = 0; axis < 2; axis++) {
+        x[axis] = uniform() * edge[axis][CELLS];
+        while (edge[axis][cell[axis] + 1] < x[axis]) cell[axis]++;
+    }
+    for (;;) {
+        double step = ((d[2] > 0) - z) / d[2];
+        int event = 2;
+        for (int axis = 0; axis < 2; axis++) {
+            if (d[axis] == 0) continue;
+            double to_edge = (edge[axis][cell[axis] + (d[axis] > 0)] - x[axis]) / d[axis];
+            if (to_edge < step) step = to_edge, event = axis;
+        }
+        if (cloudy[cell[0]][cell[1]]) {
+            if (depth < tau * step) step = depth / tau, event = 3;
+            depth -= tau * step;
+        }
+        if (event == 2) return d[2] > 0;
+        x[0] += d[0] * step, x[1] += d[1] * step, z += d[2] * step;
+        if (event == 3) {
+            scatter(d), depth = -log(uniform());
+        } else {
+            cell[event] = (cell[event] + (d[event] > 0 ? 1 : CELLS - 1)) % CELLS;
+            x[event] = edge[event][cell[event] + (d[event] < 0)];
+        }
+    }
+}
+
+int main(int argc, char **argv) {
+    if (argc != 5) return 2;
+    long photons = atol(argv[1]), reflected = 0;
+    double tau = atof(argv[2]), fraction = atof(argv[3]), aspect = atof(argv[4]);
+    clock_t start = clock();
+    for (long n = 0; n < photons; n++) {
+        if (n % 1000 == 0) realise(fraction, (1.65 * pow(fraction - 0.5, 2) + 1.04) * aspect);
+        reflected += is_reflected(tau);
+    }
+    printf("%f %f\n", (double)reflected / photons, (double)(clock() - start) / CLOCKS_PER_SEC);
+    return 0;
+}

@@ -1,0 +1,105 @@
+"""From an xarray dataset of atmospheres to one of fluxes, in memory or lazily with Dask."""
+
+import math
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import numpy as np
+import xarray as xr
+
+from jaxrad.checks import InputError
+from jaxrad.io.atmosphere import layer_count
+from jaxrad.io.fields import Fields
+from jaxrad.io.notes import IgnoredInputWarning, Notes
+from jaxrad.io.output import assemble, flux_arrays, variable_sizes
+from jaxrad.io.state import Options, State, read_fields
+from jaxrad.model import Model
+from jaxrad.record import list_fields
+
+_COLUMNS_PER_CALL = 1024  # on each device; one size for all calls means one compilation
+
+
+def radiate_dataset(dataset: xr.Dataset, model: Model | None = None, **options: Any) -> xr.Dataset:
+    """Fluxes for any dataset that `jaxrad run` reads; `options` are the fields of `Options`.
+
+    A dataset of Dask arrays gives one, chunked alike, and nothing is computed until asked for.
+    Defaults are listed in the result's `comment`; ignored variables raise a warning.
+    """
+    model, chosen, notes = model or Model(), Options(**options), Notes()
+    if any(variable.chunks for variable in dataset.variables.values()):
+        result = _radiate_lazily(dataset, model, chosen, notes)
+    else:
+        result = radiate_piece(dataset, model, chosen, notes)
+    for message in notes.warnings:
+        warnings.warn(message, IgnoredInputWarning, stacklevel=2)
+    return result
+
+
+def read_state(dataset: xr.Dataset, model: Model | None = None, notes: Notes | None = None, **options: Any) -> State:
+    """The dataset's columns as records, for `jaxrad.radiate` or for calibration."""
+    return read_fields(Fields(dataset, notes or Notes()), Options(**options), model or Model())
+
+
+def radiate_piece(
+    dataset: xr.Dataset,
+    model: Model,
+    options: Options,
+    notes: Notes,
+    advance: Callable[[int], Any] = lambda columns: None,
+    size: int | None = None,
+) -> xr.Dataset:
+    """Compute a dataset that fits in memory. `size` is the whole's, if this is a piece."""
+    if any(axes is not None and np.size(value) > 1 for _, axes, value in list_fields(model)):
+        raise InputError("the model has parameters for each column, which a dataset cannot be matched to")
+    fields = Fields(dataset, notes)
+    state = read_fields(fields, options, model)
+    parts = [_solve(part, model, options.per_band, keep, advance) for part, keep in _calls(state, size or len(state))]
+    arrays = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    arrays = {name: x.reshape(fields.shape + x.shape[1:]) for name, x in arrays.items()}
+    return assemble(fields, arrays, model, options)
+
+
+def _calls(state: State, size: int) -> Any:
+    """Equal parts of a state, spread over this process's devices, and how much of each is real."""
+    devices = jax.local_devices()[: max(size // 64, 1)]
+    calls = math.ceil(size / (_COLUMNS_PER_CALL * len(devices)))
+    width = len(devices) * math.ceil(size / calls / len(devices))
+    sharding = jax.NamedSharding(jax.sharding.Mesh(np.array(devices), "column"), jax.P("column"))
+    for start in range(0, len(state), width):
+        part = state.take(np.minimum(start + np.arange(width), len(state) - 1))
+        yield jax.device_put(part, sharding), min(width, len(state) - start)
+
+
+@jax.jit(static_argnums=2)
+def _fluxes(state: State, model: Model, per_band: bool) -> dict[str, Any]:
+    return flux_arrays(state.atmosphere.pressure_interface, state.fluxes(model, per_band=per_band))
+
+
+def _solve(part: State, model: Model, per_band: bool, keep: int, advance: Any) -> dict[str, np.ndarray]:
+    arrays = {name: np.asarray(values)[:keep] for name, values in _fluxes(part, model, per_band).items()}
+    advance(keep)
+    return arrays
+
+
+def _radiate_lazily(dataset: xr.Dataset, model: Model, options: Options, notes: Notes) -> xr.Dataset:
+    import dask.array
+
+    fields = Fields(dataset, notes)
+    unknown = fields.unused(among=fields.names.values())
+    if unknown:
+        notes.warn(f"ignored: {', '.join(unknown)}")
+    dataset = dataset.drop_vars(unknown, errors="ignore").unify_chunks()
+    split = {dim: dataset.chunksizes.get(dim, (dataset.sizes[dim],)) for dim in fields.dims}
+    dataset = dataset.chunk({dim: split.get(str(dim), -1) for dim in dataset.dims})
+    blanks = {
+        name: dask.array.empty(fields.shape + sizes, chunks=(*split.values(), *sizes), dtype=np.float32)
+        for name, sizes in variable_sizes(layer_count(fields), options.per_band).items()
+    }
+    template = assemble(Fields(dataset, notes), blanks, model, options)
+    size = math.prod(max(chunks) for chunks in split.values())
+    # A closure, because Dask would take the dataclasses among its arguments apart.
+    return xr.map_blocks(
+        lambda piece: radiate_piece(piece, model, options, Notes(), size=size), dataset, template=template
+    )

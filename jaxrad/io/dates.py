@@ -1,0 +1,82 @@
+"""Dates in any CF calendar, as the day of the year that the sun's position needs."""
+
+import datetime
+import re
+from typing import Any
+
+import cftime
+import numpy as np
+import xarray as xr
+
+from jaxrad.checks import InputError
+
+# cfgrib's `time` is when the forecast began, so `valid_time` comes first.
+_TIME_NAMES = ("valid_time", "time", "date")
+_MONTH_STARTS = np.cumsum([0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30])
+_MONTH_LENGTHS = np.diff(_MONTH_STARTS, append=365)
+
+
+def find_time(dataset: xr.Dataset) -> str | None:
+    """The name of the variable that holds the date, if there is one."""
+    by_name = {str(name).lower(): str(name) for name in dataset.variables}
+    marked = [
+        str(name)
+        for name, variable in dataset.variables.items()
+        if variable.attrs.get("standard_name") == "time" or variable.attrs.get("axis") == "T"
+    ]
+    return next(iter([by_name[name] for name in _TIME_NAMES if name in by_name] + marked), None)
+
+
+def day_of_year(dataset: xr.Dataset) -> xr.Variable | None:
+    """Days since 1 January, 00:00 UTC, of a 365-day year; None if the dataset has no date."""
+    name = find_time(dataset)
+    if name is not None and (dates := _decode(name, dataset[name].variable)) is not None:
+        return xr.Variable(dataset[name].dims, np.vectorize(_day, otypes=[float])(dates))
+    if "valid_time" in dataset.attrs:
+        return xr.Variable((), _day(parse_date(dataset.attrs["valid_time"], "valid_time")))
+    return None
+
+
+def month_of(day: Any) -> np.ndarray:
+    """1 to 12."""
+    return np.searchsorted(_MONTH_STARTS, np.asarray(day) % 365, side="right")
+
+
+def parse_date(text: object, name: str) -> datetime.datetime:
+    """An ISO 8601 date, with or without its separators, in UTC."""
+    compact = re.sub(r"^(\d{8}) ?(\d{2,6})$", r"\1T\2", str(text).strip()).removesuffix(" UTC")
+    try:
+        date = datetime.datetime.fromisoformat(compact)
+    except ValueError:
+        raise InputError(f"{name} is {text!r}; write the date as 2011-01-15 12:00") from None
+    return date.astimezone(datetime.UTC) if date.tzinfo else date
+
+
+def _decode(name: str, time: xr.Variable) -> np.ndarray | None:
+    values, unit = time.values, str(time.attrs.get("units", ""))
+    if values.dtype.kind == "M":
+        return values.astype("datetime64[s]").astype(object)
+    if values.dtype.kind == "O" and hasattr(values.flat[0], "month"):
+        return values
+    if values.dtype.kind in "OU" or (not unit and values.min() > 1e7):
+        return np.vectorize(parse_date, otypes=[object])(values, name)
+    if " since " not in unit:
+        return None
+    calendar = str(time.attrs.get("calendar", "standard")).lower().replace("360_day", "360")
+    if calendar == "360" or unit.startswith("month"):
+        calendar = "360_day"  # the only one in which a month is a unit
+    try:
+        return np.asarray(cftime.num2date(values, unit, calendar))
+    except (ValueError, OverflowError) as error:
+        raise InputError(f"{name} has units {unit!r}, which cannot be read: {error}") from None
+
+
+def _day(date: Any) -> float:
+    if date is None:
+        return np.nan
+    length = _MONTH_LENGTHS[date.month - 1]
+    day = date.day - 1
+    if getattr(date, "calendar", "") == "360_day":
+        day = round(day * length / 30)
+    seconds = 3600 * date.hour + 60 * date.minute + date.second
+    return _MONTH_STARTS[date.month - 1] + min(day, length - 1) + seconds / 86400

@@ -1,0 +1,56 @@
+"""GRIB files, through the optional `cfgrib`."""
+
+import os
+import warnings
+
+import xarray as xr
+
+from jaxrad.checks import InputError
+
+# GRIB reuses a name for each type of level. These are the single levels that are read.
+_SINGLE_LEVELS = {
+    "surface": {"t": "skt", "z": "z_surface"},
+    "heightAboveGround": {},
+    "convectiveCloudBottom": {"pres": "conv_pbot"},
+    "convectiveCloudTop": {"pres": "conv_ptop"},
+}
+_KEPT_COORDINATES = ("latitude", "longitude", "valid_time")
+
+
+def open_grib(path: str | os.PathLike[str]) -> xr.Dataset:
+    """The fields on pressure or hybrid levels and at the surface, on the levels of temperature."""
+    try:
+        import cfgrib
+    except (ImportError, RuntimeError):
+        raise InputError(f"{path} is GRIB, which needs the grib extra: pip install '.[grib]'") from None
+    with open(path, "rb") as file:
+        file.seek(max(os.path.getsize(path) - 1024, 0))
+        if not file.read().rstrip(b"\0\r\n").endswith(b"7777"):
+            raise InputError(f"{path} is a truncated GRIB file: its last message has no end")
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", FutureWarning)
+            options = {"indexpath": "", "errors": "raise", "read_keys": ["pv"]}
+            groups = cfgrib.open_datasets(os.fspath(path), backend_kwargs=options)
+    except Exception as error:  # ecCodes has a class for each fault
+        raise InputError(f"{path} is a damaged GRIB file ({error})") from None
+
+    profiles: dict[str, xr.DataArray] = {}
+    single: dict[str, xr.DataArray] = {}
+    unread = []
+    for group in groups:
+        for name, field in group.data_vars.items():
+            name, level_type = str(name), field.attrs.get("GRIB_typeOfLevel")
+            field = field.drop_vars([c for c in field.coords if c not in (*field.dims, *_KEPT_COORDINATES)])
+            if level_type in ("isobaricInhPa", "hybrid") and level_type in field.dims:
+                profiles[name] = field
+            elif name == "lnsp" or (level_type in _SINGLE_LEVELS and level_type not in field.dims):
+                single.setdefault(_SINGLE_LEVELS.get(level_type, {}).get(name, name), field)
+            else:
+                unread.append(f"{name}@{level_type}")
+    if "t" in profiles:
+        profiles = {name: field.reindex_like(profiles["t"]) for name, field in profiles.items()}
+    fields = profiles | {f"{k}_surface" if k in profiles else k: v for k, v in single.items()}
+    merged = xr.merge([field.rename(name) for name, field in fields.items()], join="outer", compat="override", combine_attrs="override")
+    merged.attrs = {"jaxrad_unread": " ".join(dict.fromkeys(unread))}
+    return merged

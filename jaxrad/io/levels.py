@@ -1,0 +1,143 @@
+"""Layers from values at levels, as pressure-level files and soundings give them.
+
+Each level becomes a layer that reaches halfway to its neighbours; the highest reaches 0 Pa. The
+lowest level above the ground reaches the surface, and is cut into equal parts to stand in for
+the levels below the ground, so that all columns have the same number of layers.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxrad import thermodynamics
+from jaxrad.climatology import default_ozone
+from jaxrad.constants import DRY_GAS_CONSTANT, GRAVITY, WATER_TO_AIR
+from jaxrad.io.notes import Notes
+from jaxrad.tables import load_table
+
+_STANDARD_LEVELS = 100.0 * np.array([0.3, 1, 2, 5, 10, 20, 30, 50, 70, 100, 150, 200, 250, 300, 400, 500])
+_LAPSE_EXPONENT = 0.0065 * DRY_GAS_CONSTANT / GRAVITY  # T ∝ p to this power, at 6.5 K/km
+_STRATOSPHERE = 90e2  # Pa
+
+
+def levels_to_add(top: float, is_sounding: bool) -> np.ndarray:
+    """Standard levels above a profile that stops at `top`. A grid that reaches 15 hPa needs none."""
+    return _STANDARD_LEVELS[(0.75 * top > _STANDARD_LEVELS) & (is_sounding or top > 15e2)]
+
+
+def interpolate(at: np.ndarray, pressure: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Row by row in log pressure, passing over NaN and holding the end values."""
+    known = np.isfinite(values) & np.isfinite(pressure)
+    if not known.any():
+        return np.full(at.shape, np.nan)
+    # Shifting each row to its own stretch of one long axis makes this one call.
+    shift = 64.0 * np.arange(len(values))[:, None]
+    x, wanted = (np.log(np.maximum(p, 1e-6)) + shift for p in (pressure, at))
+    low = np.where(known, x, np.inf).min(1, keepdims=True)
+    high = np.where(known, x, -np.inf).max(1, keepdims=True)
+    result = np.interp(np.clip(wanted, low, high), x[known], values[known])
+    return np.where(known.any(1, keepdims=True), result, np.nan)
+
+
+def _standard(name: str, pressure: np.ndarray) -> np.ndarray:
+    profile = load_table("afgl")["us_standard"]
+    return np.interp(np.log(np.maximum(pressure, 1e-6)), np.log(profile["pressure"]), profile[name])
+
+
+class Layering(NamedTuple):
+    """Levels, top first, and the layers made from them."""
+
+    levels: np.ndarray  # Pa; NaN below the ground
+    interfaces: np.ndarray
+    order: np.ndarray  # the file's index of each level that is not an added one
+    added: int
+    notes: Notes
+
+    @classmethod
+    def build(cls, levels: np.ndarray, surface: np.ndarray, added: np.ndarray, notes: Notes) -> "Layering":
+        order = np.argsort(levels, axis=1)
+        levels = np.c_[np.tile(added, (len(levels), 1)), np.take_along_axis(levels, order, 1)]
+        count, surface = levels.shape[1], surface[:, None]
+        above_ground = levels <= surface
+        lowest = np.maximum(above_ground.sum(1, keepdims=True) - 1, 0)
+        midway = np.c_[0 * surface, (levels[:, 1:] + levels[:, :-1]) / 2, surface]
+        start = np.take_along_axis(midway, lowest, 1)
+        share = (np.arange(count + 1) - lowest) / (count - lowest)
+        interfaces = np.where(share > 0, surface - (1 - share) * (surface - start), midway)
+        return cls(np.where(above_ground, levels, np.nan), interfaces, order, len(added), notes)
+
+    @property
+    def pressure(self) -> np.ndarray:
+        return (self.interfaces[:, 1:] + self.interfaces[:, :-1]) / 2
+
+    def sorted(self, values: np.ndarray) -> np.ndarray:
+        """The file's values on `levels`: NaN at added levels and below the ground."""
+        values = np.take_along_axis(values, self.order, 1)
+        values = np.pad(values, ((0, 0), (self.added, 0)), constant_values=np.nan)
+        return np.where(np.isnan(self.levels), np.nan, values)
+
+    def nearest(self, values: np.ndarray) -> np.ndarray:
+        """Each layer's own level's value, for fields too ragged to interpolate."""
+        lowest = np.maximum(np.isfinite(self.levels).sum(1, keepdims=True) - 1, 0)
+        index = np.minimum(np.arange(self.levels.shape[1]), lowest)
+        return np.take_along_axis(self.sorted(values), index, 1)
+
+    def smooth(self, values: np.ndarray) -> np.ndarray:
+        return interpolate(self.pressure, self.levels, self.sorted(values))
+
+    def _report_gaps(self, name: str, values: np.ndarray, remedy: str) -> None:
+        missing = np.isnan(values) & np.isfinite(self.levels) & np.isfinite(values).any(1, keepdims=True)
+        if missing[:, self.added :].any():
+            self.notes.add(f"{name} is missing at some levels above the ground; {remedy}")
+
+    def temperature(self, values: np.ndarray, screen: np.ndarray | None) -> tuple[np.ndarray, ...]:
+        """At the levels, in the layers and at the interfaces."""
+        known = self.sorted(values)
+        self._report_gaps("temperature", known, "interpolated")
+        rows, valid = np.arange(len(known)), np.isfinite(known)
+        first, last = valid.argmax(1), -1 - valid[:, ::-1].argmax(1)
+        # Above the data, the departure from the standard atmosphere fades over a scale height.
+        top = self.levels[rows, first][:, None]
+        departure = known[rows, first][:, None] - _standard("temperature", top)
+        aloft = _standard("temperature", self.levels) + departure * self.levels / top
+        known = np.where(self.levels < top, aloft, known)
+
+        surface = self.interfaces[:, -1]
+        air = known[rows, last] * (surface / self.levels[rows, last]) ** _LAPSE_EXPONENT
+        if screen is not None:
+            air = np.where(np.isfinite(screen * air), screen, air)
+        profile = np.c_[self.levels, surface * (1 + 1e-6)], np.c_[known, air]
+        return tuple(interpolate(at, *profile) for at in (self.levels, self.pressure, self.interfaces))
+
+    def humidity(self, values: np.ndarray, at_levels: np.ndarray, in_layers: np.ndarray) -> np.ndarray:
+        """Specific humidity in the layers, from `values` on `levels` and the two temperatures."""
+        self._report_gaps("humidity", values, "interpolated, or standard above its highest level")
+        valid = np.isfinite(values)
+        saturation = np.asarray(thermodynamics.specific_humidity(1.0, at_levels, self.levels))
+        standard = np.minimum(WATER_TO_AIR * _standard("h2o", self.levels), 0.5 * saturation)
+        above_data = (np.cumsum(valid, axis=1) == 0) & valid.any(1, keepdims=True)
+        values = np.where(above_data, standard, np.maximum(values, 0))
+        # Where clouds form it is relative humidity that must survive the shift to mid-layer.
+        relative = np.asarray(thermodynamics.relative_humidity(values, at_levels, self.levels))
+        relative = interpolate(self.pressure, self.levels, relative)
+        lower = thermodynamics.specific_humidity(relative, in_layers, self.pressure)
+        return np.where(self.pressure > _STRATOSPHERE, lower, interpolate(self.pressure, self.levels, values))
+
+    def trust_below_stratosphere(self, humidity: np.ndarray) -> np.ndarray:
+        """Relative humidity and dew point are too coarse to measure a few parts per million."""
+        held = np.where(self.levels < _STRATOSPHERE, np.clip(humidity, 1.2e-6, 5e-6), humidity)
+        if not np.array_equal(held, humidity, equal_nan=True):
+            self.notes.add("humidity above 90 hPa is held between 1.2 and 5 mg/kg")
+        return held
+
+    def ozone(self, values: np.ndarray, latitude: np.ndarray) -> np.ndarray:
+        """Layer means, which take their shape inside each layer from the climatology."""
+
+        def climatology(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
+            return np.asarray(default_ozone(top, bottom, latitude[:, None]))
+
+        known = self.sorted(values)
+        self._report_gaps("ozone", known, "taken from the AFGL climatology there")
+        scale = interpolate(self.pressure, self.levels, known / climatology(self.levels, self.levels))
+        scale = np.where(np.isnan(self.nearest(values)), 1.0, scale)
+        return scale * climatology(self.interfaces[:, :-1], self.interfaces[:, 1:])

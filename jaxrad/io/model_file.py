@@ -1,0 +1,39 @@
+"""`model.json`."""
+
+import json
+import os
+from typing import Any
+
+from jaxrad.checks import InputError
+from jaxrad.io.atomic import replacing
+from jaxrad.io.text import read_text
+from jaxrad.model import Model
+from jaxrad.model_format import model_from_dict, model_to_dict
+
+
+def save_model(model: Model, path: str | os.PathLike[str], about: dict[str, Any] | None = None) -> None:
+    """Write a model as JSON. `about` is kept in the file for its readers, and not read back."""
+    document = model_to_dict(model) | ({"about": about} if about else {})
+    model_from_dict(document)  # never write what could not be read back
+    write_json(document, path)
+
+
+def load_model(path: str | os.PathLike[str]) -> Model:
+    """Read a model that this or any earlier release wrote."""
+    document = read_json(path)
+    try:
+        return model_from_dict(document)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def write_json(document: Any, path: str | os.PathLike[str]) -> None:
+    with replacing(path) as draft:
+        draft.write_text(json.dumps(document, indent=2, allow_nan=False) + "\n", encoding="utf-8")
+
+
+def read_json(path: str | os.PathLike[str]) -> Any:
+    try:
+        return json.loads(read_text(path))
+    except (json.JSONDecodeError, RecursionError) as error:
+        raise InputError(f"{path} is damaged or not JSON: {error}") from None

@@ -1,0 +1,29 @@
+"""What a reader assumed or left out, which it must never do silently."""
+
+import dataclasses
+
+
+class IgnoredInputWarning(UserWarning):
+    """Part of the input had no effect, or could not be used."""
+
+
+@dataclasses.dataclass
+class Notes:
+    """Messages in order of first appearance. A file read in pieces gives each only once."""
+
+    messages: dict[str, bool] = dataclasses.field(default_factory=dict)  # True for a warning
+
+    def add(self, message: str) -> None:
+        """Report a choice or a default."""
+        self.messages.setdefault(message, False)
+
+    def warn(self, message: str) -> None:
+        """Report input that was ignored or unusable."""
+        self.messages[message] = True
+
+    @property
+    def warnings(self) -> list[str]:
+        return [message for message, is_warning in self.messages.items() if is_warning]
+
+    def lines(self) -> list[str]:
+        return [f"{'warning' if bad else 'note'}: {text}" for text, bad in self.messages.items()]

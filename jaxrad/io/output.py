@@ -1,0 +1,130 @@
+"""Fluxes as a CF dataset with ecRad's variable names, top first."""
+
+import importlib.metadata
+import json
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from jaxrad.fluxes import Fluxes
+from jaxrad.io.dates import find_time
+from jaxrad.io.fields import Fields
+from jaxrad.io.state import Options
+from jaxrad.model import Model
+from jaxrad.model_format import model_to_dict
+from jaxrad.optics.planck import BAND_EDGES
+
+OUTPUT_VERSION = 1
+
+
+class _Variable(NamedTuple):
+    source: str  # attribute path in `Fluxes`
+    dims: tuple[str, ...]
+    units: str
+    long_name: str
+    standard_name: str | None = None
+
+
+def _describe() -> dict[str, _Variable]:
+    profile, layers, bands = ("half_level",), ("level",), ("band_lw", "half_level")
+    variables = {"cloud_cover": _Variable("cloud_cover", (), "1", "Total cloud cover", "cloud_area_fraction")}
+    for suffix, sky, assuming in (("", "", ""), ("_clear", ", clear sky", "_assuming_clear_sky")):
+        for short, long in (("lw", "longwave"), ("sw", "shortwave")):
+            flux = short + suffix
+            for way, name in (("up", "up"), ("down", "dn")):
+                variables[f"flux_{name}_{flux}"] = _Variable(
+                    f"{flux}.{way}", profile, "W m-2", f"{way.title()}welling {long} flux{sky}",
+                    f"{way}welling_{long}_flux_in_air{assuming}",
+                )
+            variables[f"heating_rate_{flux}"] = _Variable(
+                f"{flux}.heating_rate", layers, "K s-1", f"{long.title()} heating rate{sky}",
+                f"tendency_of_air_temperature_due_to_{long}_heating{assuming}",
+            )
+        variables[f"flux_dn_direct_sw{suffix}"] = _Variable(
+            f"sw{suffix}.direct", profile, "W m-2", f"Direct shortwave flux on a horizontal plane{sky}"
+        )
+        variables[f"surface_par{suffix}"] = _Variable(
+            f"sw{suffix}.surface_par", (), "W m-2", f"Photosynthetically active flux at the surface{sky}"
+        )
+        for way, name in (("up", "up"), ("down", "dn")):
+            variables[f"spectral_flux_{name}_lw{suffix}"] = _Variable(
+                f"lw{suffix}.band_{way}", bands, "W m-2", f"{way.title()}welling longwave flux by band{sky}"
+            )
+    pressure = _Variable("", profile, "Pa", "Pressure at the interfaces", "air_pressure")
+    return {"pressure_hl": pressure, **variables}
+
+
+_VARIABLES = _describe()
+
+
+def flux_arrays(pressure: Any, fluxes: Fluxes) -> dict[str, Any]:
+    """The output variables by name."""
+    arrays = {}
+    for name, variable in _VARIABLES.items():
+        value: Any = fluxes if variable.source else pressure
+        for attribute in filter(None, variable.source.split(".")):
+            value = getattr(value, attribute)
+        if value is not None:
+            arrays[name] = value
+    return arrays
+
+
+def variable_sizes(layers: int, per_band: bool) -> dict[str, tuple[int, ...]]:
+    """The shape of each output variable in one column."""
+    sizes = {"half_level": layers + 1, "level": layers, "band_lw": len(BAND_EDGES) - 1}
+    return {
+        name: tuple(sizes[dim] for dim in variable.dims)
+        for name, variable in _VARIABLES.items()
+        if per_band or "band_lw" not in variable.dims
+    }
+
+
+def kept_coordinates(fields: Fields) -> dict[str, xr.Variable]:
+    """The input's coordinates along its columns, with place and time even if they were data."""
+    dataset = fields.dataset
+    extra = [fields.names.get("latitude"), fields.names.get("longitude"), find_time(dataset)]
+    kept = {}
+    for name in dict.fromkeys([*map(str, dataset.coords), *filter(None, extra)]):
+        variable = dataset.variables[name].copy(deep=False)
+        if set(variable.dims) <= set(fields.dims) and name not in ("level", "half_level", *_VARIABLES):
+            variable.attrs.pop("bounds", None)
+            variable.encoding = {k: v for k, v in variable.encoding.items() if k in ("units", "calendar")}
+            variable.encoding["_FillValue"] = None
+            kept[name] = variable
+    for key, units in (("latitude", "degrees_north"), ("longitude", "degrees_east")):
+        if fields.names.get(key) in kept:
+            attrs = kept[fields.names[key]].attrs
+            attrs.update({"units": units, "standard_name": key} | attrs)
+    return kept
+
+
+def assemble(fields: Fields, arrays: dict[str, Any], model: Model, options: Options) -> xr.Dataset:
+    """Label arrays that already have the input's horizontal shape."""
+    data = {}
+    for name, variable in _VARIABLES.items():
+        if name in arrays:
+            attrs = {key: getattr(variable, key) for key in ("units", "long_name", "standard_name")}
+            data[name] = (fields.dims + variable.dims, arrays[name], {k: v for k, v in attrs.items() if v})
+    coordinates: dict[str, Any] = kept_coordinates(fields)
+    if options.per_band:
+        for name, edges in (("wavenumber1_lw", BAND_EDGES[:-1]), ("wavenumber2_lw", BAND_EDGES[1:])):
+            coordinates[name] = ("band_lw", np.float32(edges), {"units": "cm-1"})
+    title = fields.dataset.attrs.get("title")
+    attrs = {
+        "Conventions": "CF-1.8",
+        "title": "Radiative fluxes" + (f" for: {title}" if title else ""),
+        "source": f"jaxrad {version()}",
+        "comment": "\n".join(fields.notes.lines()),
+        "sunlight": "daily mean" if options.daily_mean else "instantaneous",
+        "jaxrad_output_version": OUTPUT_VERSION,
+        "jaxrad_model": json.dumps(model_to_dict(model)),
+    }
+    return xr.Dataset(data, coordinates, attrs)
+
+
+def version() -> str:
+    try:
+        return importlib.metadata.version("jaxrad")
+    except importlib.metadata.PackageNotFoundError:
+        return "(not installed)"

@@ -1,0 +1,143 @@
+"""The quantities that readers look for, and the names that files give them."""
+
+import re
+from typing import Literal, NamedTuple
+
+from jaxrad.constants import OZONE_TO_AIR, WATER_TO_AIR
+from jaxrad.io.units import Basis
+
+
+class Quantity(NamedTuple):
+    """`names` holds variable names and CF standard names, best first."""
+
+    extent: Literal["profile", "column", "either"]
+    unit: str
+    like: str  # the record field whose range it must be in
+    names: str
+
+    @property
+    def aliases(self) -> list[str]:
+        return self.names.split()
+
+
+def canonical(name: object) -> str:
+    """A name in lower case, with underscores for whatever parts its words."""
+    return re.sub(r"[\W_]+", "_", str(name).casefold()).strip("_")
+
+
+# Molar mass over that of dry air, and the gas's other names.
+GASES = {
+    "h2o": (WATER_TO_AIR, "water_vapor water_vapour"),
+    "o3": (OZONE_TO_AIR, "ozone tro3"),
+    "co2": (1.5191, "carbon_dioxide"),
+    "ch4": (0.5538, "methane"),
+    "n2o": (1.5193, "nitrous_oxide"),
+    "cfc11": (4.7418, "cfc11eq cfc1"),
+    "cfc12": (4.1737, "cfc2"),
+}
+
+
+def basis_in_name(name: str) -> Basis | None:
+    """Whether a name says that a fraction is by mass or by mole."""
+    if re.search(r"mmr|mass|o3mr", name):
+        return "mass"
+    return "mole" if re.search(r"vmr|mole|volume|_gm$", name) else None
+
+
+def _gas(gas: str) -> Quantity:
+    stems = [*GASES[gas][1].split(), gas]
+    forms = "{}_vmr {}vmr {}_mole_fraction_fl {}_mole_fraction {}_mmr {}mr {}_mass_mixing_ratio {}_gm"
+    forms += " mole_fraction_of_{}_in_air mass_fraction_of_{}_in_air {}"
+    names = " ".join(form.format(stem) for form in forms.split() for stem in stems)
+    return Quantity("either", "1", "specific_humidity" if gas == "h2o" else f"{gas}_vmr", names)
+
+
+def _profile(unit: str, like: str, names: str) -> Quantity:
+    return Quantity("profile", unit, like, names)
+
+
+def _column(unit: str, like: str, names: str) -> Quantity:
+    return Quantity("column", unit, like, names)
+
+
+QUANTITIES = {
+    "pressure_interface": _profile(
+        "Pa", "pressure_interface", "pressure_hl pres_level pressure_interface phalf"
+    ),
+    "temperature_interface": _profile(
+        "K", "temperature", "temperature_hl temp_level temperature_interface"
+    ),
+    "pressure": _profile(
+        "Pa", "pressure_interface", "pressure pressure_fl pres_layer pfull pres press p air_pressure"
+    ),
+    "temperature": _profile(
+        "K", "temperature", "t ta temperature temperature_fl temp_layer temp tmp air air_temperature"
+    ),
+    "specific_humidity": _profile(
+        "1", "specific_humidity", "q hus specific_humidity spfh shum qv h2o_mmr"
+    ),
+    "dew_point": _profile(
+        "K", "temperature", "dew_point dewpoint dwpt td dpt dewpoint_temperature dew_point_temperature"
+    ),
+    "mixing_ratio": _profile(
+        "1",
+        "specific_humidity",
+        "mixing_ratio mixr water_vapor_mixing_ratio water_vapour_mixing_ratio humidity_mixing_ratio",
+    ),
+    "relative_humidity": _profile("1", "relative_humidity", "r rh hur relh rhum relhum relative_humidity"),
+    "geopotential": _profile("m2 s-2", "", "z geopotential"),
+    "height": _profile("m", "", "gh zg hgt geopotential_height"),
+    "cloud_fraction": _profile(
+        "1",
+        "fraction",
+        "cloud_fraction cc cl cloud cldfra fraction_of_cloud_cover "
+        "cloud_area_fraction_in_atmosphere_layer",
+    ),
+    # Every one of these names is defined as a grid mean.
+    "liquid": _profile(
+        "1",
+        "condensate",
+        "q_liquid clwc clw cldliq clwmr specific_cloud_liquid_water_content "
+        "mass_fraction_of_cloud_liquid_water_in_air",
+    ),
+    "ice": _profile(
+        "1",
+        "condensate",
+        "q_ice ciwc cli cldice icmr specific_cloud_ice_water_content mass_fraction_of_cloud_ice_in_air",
+    ),
+    "liquid_radius": Quantity("either", "m", "liquid_radius", "re_liquid reffclws liquid_radius"),
+    "ice_radius": Quantity("either", "m", "ice_radius", "re_ice reffclis ice_radius"),
+    "overlap_parameter": _profile("1", "overlap_parameter", "overlap_param overlap_parameter"),
+    "fractional_std": Quantity("either", "1", "fractional_std", "fractional_std"),
+    **{gas: _gas(gas) for gas in GASES},
+    "latitude": _column("degree", "latitude", "lat latitude"),
+    "longitude": _column("degree", "", "lon longitude"),
+    "surface_pressure": _column(
+        "Pa", "surface_pressure", "sp ps aps psfc surface_pressure surface_air_pressure"
+    ),
+    "log_surface_pressure": _column("1", "", "lnsp"),
+    "skin_temperature": _column("K", "temperature", "skin_temperature skt ts surface_temperature"),
+    "screen_temperature": _column("K", "temperature", "t2m 2t tas trefht 2m_temperature"),
+    "sea_temperature": _column("K", "temperature", "sst tos sea_surface_temperature"),
+    "orography": _column("m", "", "orog surface_altitude"),
+    "surface_geopotential": _column("m2 s-2", "", "z z_surface phis geopotential_at_surface surface_geopotential"),
+    "land": _column("1", "fraction", "lsm sftlf landfrac land_sea_mask land_area_fraction land_binary_mask"),
+    "sea_ice": _column("1", "fraction", "ci siconc siconca icefrac sea_ice_cover sea_ice_area_fraction"),
+    "snow": _column("kg m-2", "", "swe sdwe sd snw surface_snow_amount"),
+    "albedo": _column("1", "albedo", "sw_albedo albedo fal avg_al al forecast_albedo surface_albedo"),
+    "albedo_direct": _column("1", "albedo", "sw_albedo_direct"),
+    "emissivity": _column(
+        "1", "emissivity", "lw_emissivity emissivity surface_emissivity surface_longwave_emissivity"
+    ),
+    "cos_zenith": _column("1", "cos_zenith", "cos_solar_zenith_angle cos_zenith mu0"),
+    "zenith": _column("degree", "", "solar_zenith_angle sza"),
+    "irradiance": _column("W m-2", "irradiance", "solar_irradiance total_solar_irradiance"),
+    "convective_rain": _column(
+        "kg m-2 s-1", "precipitation", "cprat avg_cpr cpr prc convective_precipitation_flux"
+    ),
+    "convective_base": _column("Pa", "base_pressure", "conv_pbot ccb air_pressure_at_convective_cloud_base"),
+    "convective_top": _column("Pa", "top_pressure", "conv_ptop cct air_pressure_at_convective_cloud_top"),
+}
+
+# These may have one more axis, of spectral intervals.
+SPECTRAL = ("albedo", "albedo_direct", "emissivity")

@@ -1,0 +1,102 @@
+"""The `Surface` in a dataset, with defaults by surface type for what it lacks."""
+
+from typing import Any
+
+import numpy as np
+
+from jaxrad.checks import InputError
+from jaxrad.io.atmosphere import Profiles, has_interfaces
+from jaxrad.io.fields import Fields
+from jaxrad.state import SpectralAlbedo, Surface
+
+_ALBEDO = {"water": 0.07, "sea ice": 0.65, "land": 0.2, "snow": 0.6, "polar snow": 0.82, "unknown": 0.15}
+_FULL_SNOW_COVER = 20.0  # kg/m2
+# ecRad's files do not hold the edges of their albedo intervals; these are the IFS's, by count.
+_ALBEDO_EDGES = {2: (0.7e-6,), 6: (0.25e-6, 0.44e-6, 0.69e-6, 1.19e-6, 2.38e-6)}
+
+
+def read_surface(fields: Fields, profiles: Profiles, albedo: float | None, daily_mean: bool) -> Surface:
+    return Surface(
+        temperature=_skin_temperature(fields, profiles.surface_air_temperature),
+        **({"albedo": albedo} if albedo is not None else _albedo(fields, profiles, daily_mean)),
+        **_emissivity(fields),
+    )
+
+
+def _skin_temperature(fields: Fields, air: np.ndarray) -> np.ndarray:
+    if "skin_temperature" in fields:
+        skin = fields["skin_temperature"]
+        if (np.isnan(skin) & np.isfinite(air)).any():
+            fields.notes.add("where skin temperature is missing, the lowest air temperature is used")
+        return np.where(np.isnan(skin), air, skin)
+    if "sea_temperature" not in fields:
+        fields.notes.add("no skin temperature; using the lowest air temperature")
+        return air
+    fields.notes.add("no skin temperature; using the sea's over open water, else the lowest air's")
+    # Regridded files fill the land with sea temperatures, which the air above gives away.
+    sea = fields["sea_temperature"]
+    open_water = (np.abs(sea - air) < 8) & (_share(fields, "sea_ice") + _share(fields, "land") < 0.15)
+    return np.where(open_water, sea, air)
+
+
+def _share(fields: Fields, key: str) -> np.ndarray:
+    return np.nan_to_num(fields[key]) if key in fields else np.zeros(fields.count)
+
+
+def _albedo(fields: Fields, profiles: Profiles, daily_mean: bool) -> dict[str, Any]:
+    if "albedo" not in fields:
+        return {"albedo": _albedo_by_type(fields, profiles, "no albedo")}
+    diffuse, direct = fields["albedo"].reshape(fields.count, -1), fields.get("albedo_direct")
+    intervals = diffuse.shape[1]
+    if intervals > 1:
+        if intervals not in _ALBEDO_EDGES:
+            raise InputError(
+                f"{fields.names['albedo']} has {intervals} spectral intervals of unknown edges; "
+                "give 1, 2 or the IFS's 6, or set a grey albedo"
+            )
+        edges = _ALBEDO_EDGES[intervals]
+        fields.notes.add(f"albedo intervals are split at {', '.join(f'{e * 1e6:g}' for e in edges)} µm")
+        return {"spectral_albedo": SpectralAlbedo(edges=edges, diffuse=diffuse, direct=direct)}
+
+    albedo = diffuse[:, 0]
+    # Forecasts give the ratio of two fluxes, which is 0 at night and high in a low sun.
+    from_forecast = not has_interfaces(fields) and "land" in fields
+    missing = np.isnan(albedo) | (from_forecast & (albedo == 0))
+    if missing.any():
+        default = _albedo_by_type(fields, profiles, "albedo is missing, or 0 at night, in places")
+        albedo = np.where(missing, default, albedo)
+    if from_forecast and daily_mean:
+        fields.notes.add(f"for the daily mean, open water has albedo {_ALBEDO['water']}")
+        open_water = _share(fields, "land") + _share(fields, "sea_ice") == 0
+        albedo = np.where(open_water, _ALBEDO["water"], albedo)
+    return {"albedo": albedo, "albedo_direct": None if direct is None else direct.ravel()}
+
+
+def _albedo_by_type(fields: Fields, profiles: Profiles, reason: str) -> np.ndarray:
+    ice = _share(fields, "sea_ice")
+    if "land" not in fields:
+        frozen = f", and {_ALBEDO['sea ice']} on sea ice" if "sea_ice" in fields else ""
+        fields.notes.add(f"{reason}; using {_ALBEDO['unknown']}{frozen}")
+        return _ALBEDO["unknown"] + ice * (_ALBEDO["sea ice"] - _ALBEDO["unknown"])
+    typical = ", ".join(f"{kind} {value}" for kind, value in _ALBEDO.items() if kind != "unknown")
+    fields.notes.add(f"{reason}; using {typical}")
+    treeless = np.abs(profiles.atmosphere.latitude) > 62
+    snow = np.where(treeless, _ALBEDO["polar snow"], _ALBEDO["snow"])
+    cover = np.minimum(_share(fields, "snow") / _FULL_SNOW_COVER, 1)
+    land = _ALBEDO["land"] + cover * (snow - _ALBEDO["land"])
+    sea = _ALBEDO["water"] + ice * (_ALBEDO["sea ice"] - _ALBEDO["water"])
+    return sea + _share(fields, "land") * (land - sea)
+
+
+def _emissivity(fields: Fields) -> dict[str, Any]:
+    if "emissivity" not in fields:
+        fields.notes.add("no emissivity; using 1")
+        return {}
+    values = fields["emissivity"].reshape(fields.count, -1)
+    if values.shape[1] > 2:
+        name = fields.names["emissivity"]
+        raise InputError(f"{name} has {values.shape[1]} spectral intervals of unknown edges; give 1 or 2")
+    if values.shape[1] == 1:
+        return {"emissivity": values[:, 0]}
+    fields.notes.add("the second emissivity is for 8-13 µm, the first for the rest")
+    return {"emissivity": values[:, 0], "emissivity_window": values[:, 1]}

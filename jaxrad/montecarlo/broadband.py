@@ -1,0 +1,77 @@
+"""A broadband scene from the column model's own optics."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+
+from jaxrad.air import Air
+from jaxrad.checks import InputError, check_inputs
+from jaxrad.column import kernel_layout
+from jaxrad.constants import ICE_DENSITY, WATER_DENSITY
+from jaxrad.model import Model
+from jaxrad.montecarlo.scene import LayeredAir, PoissonClouds, Scene
+from jaxrad.optics.sunlight import aerosol_depths, reflecting_ground
+from jaxrad.state import Atmosphere, Clouds, Surface
+
+
+def broadband_scene(
+    scene: Scene,
+    atmosphere: Atmosphere,
+    surface: Surface | None = None,
+    *,
+    radius: Any = 10e-6,
+    ice: bool = False,
+    model: Model | None = None,
+) -> Scene:
+    """Put a scene's clouds in one column's air, with every shortwave term of the column model.
+
+    The clouds' extinction is taken as that of geometric optics for particles of effective
+    `radius` (m, for each cloud layer). All terms share one phase function, so each term's
+    scattering is scaled to keep the column model's τ (1 − g). A `surface` replaces the scene's
+    grey albedo with its diffuse one.
+    """
+    check_inputs(atmosphere, surface=surface)
+    if jnp.ndim(atmosphere.pressure_interface) != 1:
+        raise InputError("a scene holds one column; use vmap for several")
+    shortwave = (model or Model()).shortwave
+    shortwave, atmosphere, surface = jax.tree.map(
+        lambda x: jnp.asarray(x, jnp.float32), (shortwave, atmosphere, surface)
+    )
+    atmosphere, surface = kernel_layout((atmosphere, surface), atmosphere.pressure_interface, 1)
+    air = Air.from_block(atmosphere)
+
+    def upward(depths: Any) -> Any:
+        return depths[::-1, :, 0].T
+
+    gases = shortwave.clear_depths(air.replace(aerosol=None))
+    layered = LayeredAir(
+        heights=jnp.cumsum(jnp.pad(air.thickness[::-1, 0], (1, 0))),
+        rayleigh=upward(gases.scattering),
+        absorption=upward(gases.absorption),
+    )
+    if air.aerosol is not None:
+        haze, asymmetry = aerosol_depths(air.aerosol, shortwave.spectrum), air.aerosol.asymmetry[::-1, 0]
+        layered = layered.replace(
+            absorption=layered.absorption + upward(haze.absorption),
+            aerosol=upward(haze.scattering - haze.forward) / (1 - asymmetry),
+            aerosol_asymmetry=asymmetry,
+        )
+
+    clouds = scene.clouds
+    layers = clouds.layers if isinstance(clouds, PoissonClouds) else len(clouds.base)
+    radii = jnp.broadcast_to(jnp.asarray(radius, jnp.float32), (layers,))[:, None]
+    path = radii * (ICE_DENSITY if ice else WATER_DENSITY) / 1.5  # of optical depth 1
+    paths = {"liquid_path": path * (not ice), "ice_path": path * ice}
+    cloud = shortwave.cloud_depths(Clouds(fraction=1.0, liquid_radius=radii, ice_radius=radii, **paths))
+    scattering = (cloud.scattering - cloud.forward)[:, :, 0].T / (1 - scene.phase.asymmetry)
+    extinction = scattering + cloud.absorption[:, :, 0].T
+    return scene.replace(
+        air=layered,
+        extinction_scale=extinction,
+        single_scattering_albedo=scattering / extinction,
+        solar_share=shortwave.spectrum.sum(1) / shortwave.spectrum.sum(),
+        surface_albedo=(
+            scene.surface_albedo if surface is None else reflecting_ground(surface, shortwave.spectrum).reflectance[:, 0]
+        ),
+    )

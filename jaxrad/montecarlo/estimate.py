@@ -1,0 +1,191 @@
+"""Tracing a scene: estimates, their standard errors, and their gradients."""
+
+import functools
+import operator
+import warnings
+from collections.abc import Sequence
+from typing import Any, Literal
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.custom_derivatives import SymbolicZero
+from jaxtyping import Array, Float, PRNGKeyArray
+
+from jaxrad.checks import InputError
+from jaxrad.montecarlo.scene import GriddedClouds, Scene
+from jaxrad.montecarlo.strata import stratify
+from jaxrad.montecarlo.transport import MAP_GROUPS, Settings, Tallies, empty_tallies, run_lanes
+from jaxrad.record import Record, list_fields
+
+MAX_PHOTONS = 10**9
+LANES = 2048
+_ROUND = 2048 * LANES  # photons; longer sums in float32 would drop their last digits
+
+_DIFFERENTIABLE = (
+    *("clouds.extinction", "clouds.probabilities", "clouds.size", "clouds.size_y"),
+    *("single_scattering_albedo", "extinction_scale", "surface_albedo"),
+)
+
+
+class Estimate(Record):
+    """A mean over photons and cloud realisations, and its standard error."""
+
+    value: Float[Array, "..."]
+    error: Float[Array, "..."]
+
+
+class Radiation(Record):
+    """Fluxes as shares of the sunlight on a horizontal plane at the top. Profiles are top first."""
+
+    albedo: Estimate
+    transmission: Estimate  # all that reaches the surface
+    direct_transmission: Estimate
+    diffuse_transmission: Estimate
+    absorption: Estimate  # in clouds and air
+    heights: Float[Array, "interface"]  # m
+    up: Estimate
+    down: Estimate
+    direct: Estimate
+    absorbed: Estimate  # in each layer
+    lost: Estimate  # with the photons that reached the step limit
+    lost_photons: Float[Array, ""]
+    albedo_map: Estimate | None = None  # (x, y), for gridded clouds
+    transmission_map: Estimate | None = None
+
+
+def trace(
+    key: PRNGKeyArray,
+    scene: Scene,
+    photons: Any = 100_000,
+    *,
+    method: Literal["realisations", "closed"] = "realisations",
+    maps: bool = False,
+    max_steps: int = 100_000,
+    devices: Sequence[Any] = (),
+) -> Radiation:
+    """Mean fluxes in a scene, in float32. The same key gives the same result.
+
+    Poisson clouds are traced through explicit "realisations", a new one for each photon, or by
+    the "closed" equations, which alone have gradients. `maps` adds the fluxes over each cell of
+    gridded clouds. `devices` share the work without changing the result.
+    """
+    scene.check()
+    gridded = isinstance(scene.clouds, GriddedClouds)
+    if method not in ("realisations", "closed") or (gridded and method == "closed"):
+        raise InputError(f"method is {method!r}; choose 'realisations' or, for Poisson clouds, 'closed'")
+    if maps and not gridded:
+        raise InputError("maps need gridded clouds; `realise` makes them from Poisson clouds")
+    if not isinstance(photons, jax.core.Tracer) and not 2 <= photons <= MAX_PHOTONS:
+        raise InputError(f"photons is {photons}, but it must be from 2 to {MAX_PHOTONS:,}")
+    usable = tuple(devices[: 2 ** min(len(devices).bit_length() - 1, 5)]) if devices else ()
+    scene = jax.tree.map(lambda x: jnp.asarray(x, jnp.float32), scene)
+    settings = Settings(method == "closed", maps, max_steps)
+    result = _trace(settings, usable, scene, key, jnp.asarray(photons, jnp.int32))
+    if not isinstance(result.lost_photons, jax.core.Tracer) and result.lost_photons > 0:
+        message = f"{int(result.lost_photons)} photons reached the limit of {max_steps} steps; see `lost`"
+        warnings.warn(message, RuntimeWarning, stacklevel=2)
+    return result
+
+
+@jax.jit(static_argnums=(0, 1))
+def _estimate(settings: Settings, devices: tuple[Any, ...], scene: Scene, key: Any, photons: Array) -> Radiation:
+    def shares_of(total: Array) -> Array:
+        return total // LANES + (jnp.arange(LANES, dtype=jnp.int32) < total % LANES)
+
+    def run_round(index: Array, sums: Tallies) -> Tallies:
+        seeds = jax.random.bits(jax.random.fold_in(key, index), (2, LANES), jnp.uint32)
+        quota = shares_of(jnp.minimum(photons - index * _ROUND, _ROUND))
+        return jax.tree.map(operator.add, sums, _on_devices(scene, seeds, quota, settings, devices))
+
+    rounds = (photons + _ROUND - 1) // _ROUND
+    sums = jax.lax.fori_loop(0, rounds, run_round, empty_tallies(scene, settings, LANES))
+    counts = shares_of(photons).astype(jnp.float32)
+    mean = functools.partial(_mean, counts=counts)
+    maps = [None, None]
+    if sums.maps is not None:
+        per_cell = counts.reshape(-1, MAP_GROUPS).sum(0) / np.prod(sums.maps.shape[1:3])
+        maps = [_mean(each, per_cell) for each in sums.maps]  # type: ignore[misc]
+    return Radiation(
+        albedo=mean(sums.up[0]),
+        transmission=mean(sums.down[-1]),
+        direct_transmission=mean(sums.direct[-1]),
+        diffuse_transmission=mean(sums.down[-1] - sums.direct[-1]),
+        absorption=mean(sums.absorbed.sum(0)),
+        heights=stratify(scene).heights,
+        up=mean(sums.up),
+        down=mean(sums.down),
+        direct=mean(sums.direct),
+        absorbed=mean(sums.absorbed),
+        lost=mean(sums.lost),
+        lost_photons=sums.lost_photons.sum(),
+        albedo_map=maps[0],
+        transmission_map=maps[1],
+    )
+
+
+def _on_devices(scene: Scene, seeds: Array, quota: Array, settings: Settings, devices: tuple[Any, ...]) -> Tallies:
+    run = functools.partial(run_lanes, settings=settings)
+    if len(devices) < 2 or settings.maps:
+        return run(scene, seeds, quota)
+    row, table = jax.P("lane"), jax.P(None, "lane")
+    return jax.shard_map(
+        run,
+        mesh=jax.sharding.Mesh(np.array(devices), "lane"),
+        in_specs=(jax.P(), table, row),
+        out_specs=Tallies._make([table] * 4 + [row, row, None]),
+        check_vma=False,
+    )(scene, seeds, quota)
+
+
+def _mean(sums: Float[Array, "... sample"], counts: Float[Array, "sample"]) -> Estimate:
+    """The mean per photon, from independent sums over `counts` photons each."""
+    total, samples = counts.sum(), (counts > 0).sum().astype(counts.dtype)
+    value = sums.sum(-1) / total
+    scatter = ((sums - value[..., None] * counts) ** 2).sum(-1)
+    return Estimate(value=value, error=jnp.sqrt(scatter * samples / (samples - 1)) / total)
+
+
+@functools.partial(jax.custom_jvp, nondiff_argnums=(0, 1))
+def _trace(settings: Settings, devices: tuple[Any, ...], scene: Scene, key: Any, photons: Array) -> Radiation:
+    return _estimate(settings, devices, scene, key, photons)
+
+
+@functools.partial(_trace.defjvp, symbolic_zeros=True)
+def _trace_jvp(settings: Settings, devices: tuple[Any, ...], primals: Any, tangents: Any) -> Any:
+    """Likelihood-ratio gradients: the paths stay as drawn, and their weights carry the change.
+
+    The loop cannot be run backward, so the Jacobian is built forward and then applied.
+    """
+    scene, key, photons = primals
+    leaves, structure = jax.tree.flatten(scene)
+    names = [name for name, _, _ in list_fields(scene)]
+    changes = {n: d for n, d in enumerate(jax.tree.leaves(tangents[0])) if not isinstance(d, SymbolicZero)}
+    if not settings.closed:
+        raise NotImplementedError("gradients need Poisson clouds and method='closed'")
+    for n in changes:
+        if names[n] not in _DIFFERENTIABLE:
+            raise NotImplementedError(
+                f"no Monte Carlo gradient with respect to {names[n]}; there are ones for {', '.join(_DIFFERENTIABLE)}"
+            )
+
+    def estimate(moving: dict[int, Array]) -> Radiation:
+        moved = jax.tree.unflatten(structure, [moving.get(n, leaf) for n, leaf in enumerate(leaves)])
+        return _estimate(settings._replace(differentiating=True), devices, moved, key, photons)
+
+    def apply(path: Any, value: Array, jacobian: dict[int, Array]) -> Array:
+        # The weights give the derivative of a mean, not of its error; NaN says so.
+        factor = jnp.nan if path[-1].name == "error" else 1.0
+        terms = [jnp.tensordot(factor * jacobian[n], d, d.ndim, precision="highest") for n, d in changes.items()]
+        return functools.reduce(operator.add, terms).astype(value.dtype)
+
+    result = _trace(settings, devices, scene, key, photons)
+    return result, jax.tree.map_with_path(apply, result, jax.jacfwd(estimate)({n: leaves[n] for n in changes}))
+
+
+def effective_fraction_of(broken: Estimate, overcast: Estimate, clear: Estimate) -> Estimate:
+    """The Ne for which broken = Ne overcast + (1 − Ne) clear, from three independent runs."""
+    contrast = overcast.value - clear.value
+    value = (broken.value - clear.value) / contrast
+    variance = broken.error**2 + (value * overcast.error) ** 2 + ((1 - value) * clear.error) ** 2
+    return Estimate(value=value, error=jnp.sqrt(variance) / jnp.abs(contrast))

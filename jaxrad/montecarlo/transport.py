@@ -1,0 +1,256 @@
+"""The photon loop.
+
+A fixed number of lanes advance together, one event a step: a collision, a cell edge or an
+interface. A lane whose photon ends starts its next one in the same step, until its quota is done.
+Each lane keeps its own tallies, which are independent samples and so give the standard errors.
+"""
+
+import functools
+import itertools
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float, UInt32
+
+from jaxrad.montecarlo.hashing import Draws
+from jaxrad.montecarlo.media import ClosedEquations, Grid, Index, Mask, Medium, Realisations, choose
+from jaxrad.montecarlo.phase import Direction, Lanes, henyey_greenstein, rayleigh, turn
+from jaxrad.montecarlo.scene import GriddedClouds, Scene
+from jaxrad.montecarlo.strata import Coefficients, guide_for, stratify
+from jaxrad.numerics import mean_decay
+
+MAP_GROUPS = 16  # lanes share the tallies of a map in this many independent groups
+_ROULETTE_BELOW = 0.01
+
+
+class Settings(NamedTuple):
+    """What selects the code that is compiled."""
+
+    closed: bool
+    maps: bool
+    max_steps: int
+    differentiating: bool = False
+
+
+class Tallies(NamedTuple):
+    """Sums of photon weights, for each lane. Levels are top first."""
+
+    up: Float[Array, "interface lane"]
+    down: Float[Array, "interface lane"]
+    direct: Float[Array, "interface lane"]
+    absorbed: Float[Array, "layer lane"]
+    lost: Lanes  # at the step limit
+    lost_photons: Lanes
+    maps: Float[Array, "2 x y group"] | None  # up at the top, and down at the surface
+
+
+class _Photon(NamedTuple):
+    height: Lanes
+    layer: Index
+    direction: Direction
+    place: Any
+    weight: Float[Array, "term lane"]
+    importance: Lanes  # the weight as the guide sees it, which decides the roulette
+    direct: Mask
+    steps: Index
+
+
+def _at(table: Array, layer: Index) -> Array:
+    """table[..., layer]. A few selects are quicker than a gather, which is not vectorised."""
+    if table.shape[-1] > 6:
+        return jnp.take(table, layer, axis=-1, mode="clip")
+    values = table[..., :1]
+    for n in range(1, table.shape[-1]):
+        values = jnp.where(layer == n, table[..., n, None], values)
+    return values
+
+
+def _local(coefficients: Coefficients, layer: Index, density: Lanes) -> tuple[list[Array], Array]:
+    """The scattering by cloud and by any air and aerosol, and the absorption, around each photon."""
+    here = jax.tree.map(lambda table: _at(table, layer), coefficients)
+    scattering, absorption = [density * here.cloud_scattering], density * here.cloud_absorption
+    if here.rayleigh is None:
+        return scattering, absorption
+    return [*scattering, here.rayleigh, here.aerosol], absorption + here.absorption
+
+
+class _Tracer:
+    """One scene's constants, and the step that advances all lanes through it."""
+
+    def __init__(self, scene: Scene, settings: Settings) -> None:
+        self.scene, self.settings = scene, settings
+        self.strata = stratify(scene)
+        self.guide = guide_for(self.strata, settings.differentiating)
+        self.weighted = settings.differentiating or len(self.strata.share) > 1
+        self.medium: Medium
+        clouds = scene.clouds
+        if isinstance(clouds, GriddedClouds):
+            self.medium = Grid(clouds)
+        elif not settings.closed:
+            self.medium = Realisations(clouds)
+        else:
+            self.true = ClosedEquations(clouds.probabilities, clouds.point_densities())
+            table, densities = jax.lax.stop_gradient((self.true.table, self.true.densities))
+            if settings.differentiating:
+                table = jnp.maximum(table, 0.02 / table.size)
+            self.medium = self.guiding = ClosedEquations(table, densities)
+
+    def launch(self, draws: Draws, like: Lanes) -> _Photon:
+        ones, scene = jnp.ones_like(like), self.scene
+        sine, azimuth = jnp.sqrt(jnp.maximum(1 - scene.cos_zenith**2, 0)), jnp.deg2rad(scene.azimuth)
+        place, weight = self.medium.place(draws), self.strata.share[:, None] * ones
+        if self.settings.differentiating:
+            weight *= self.true.odds_of_state(self.guiding, place, [True] * len(place))
+        return _Photon(
+            height=self.guide.heights[0] * ones,
+            layer=jnp.zeros_like(like, jnp.int32),
+            direction=(sine * jnp.cos(azimuth) * ones, sine * jnp.sin(azimuth) * ones, -scene.cos_zenith * ones),
+            place=place,
+            weight=weight,
+            importance=ones,
+            direct=ones > 0,
+            steps=jnp.zeros_like(like, jnp.int32),
+        )
+
+    def advance(self, photon: _Photon, draws: Draws) -> tuple[_Photon, "_Events"]:
+        """Fly to the next event and undergo it."""
+        medium, guide, direction, layer = self.medium, self.guide, photon.direction, photon.layer
+        cloud_layer = _at(guide.cloud_layer, layer)
+        density = medium.density(photon.place, jnp.maximum(cloud_layer, 0))
+        scattering, least_absorption = _local(guide.coefficients, layer, density)
+        total = functools.reduce(jnp.add, scattering)
+
+        rising = direction[2] > 0
+        interface = jnp.where(rising, layer, layer + 1)
+        boundary = _at(guide.heights, interface)
+        to_boundary = jnp.abs(boundary - photon.height) / (jnp.abs(direction[2]) + 1e-9)
+        to_collision = -jnp.log(draws.uniform()) / (total + 1e-30)
+        free = jnp.minimum(to_boundary, to_collision)
+        leap = (cloud_layer < 0) & medium.may_leap(direction, free)
+        edges = medium.edges(photon.place, direction, draws)
+        distance = jnp.where(leap, free, functools.reduce(jnp.minimum, edges, free))
+        crossed = distance == to_boundary
+        collided = (distance == to_collision) & ~crossed
+        grounded = crossed & (interface == len(guide.heights) - 1)
+        place = medium.move(photon.place, direction, distance, edges, leap, draws)
+
+        u, pick = draws.uniform(), draws.uniform() * total
+        by = [pick <= part for part in itertools.accumulate(scattering[:-1])]
+        cosines = [self.scene.phase.sample(u)]
+        if len(scattering) > 1:
+            cosines += [rayleigh(u), henyey_greenstein(_at(guide.aerosol_asymmetry, layer), u)]
+        cosine = jnp.where(grounded, jnp.sqrt(u), _first_where(by, cosines))
+        turned = turn(choose(grounded, (0.0, 0.0, 1.0), direction), cosine, draws.uniform())
+
+        own_scattering, absorption = _local(self.strata.coefficients, layer, density)
+        absorbed = photon.weight * (1 - jnp.exp(-absorption * distance))
+        weight = photon.weight - absorbed
+        if self.weighted:
+            excess = functools.reduce(jnp.add, own_scattering) - total
+            # Absorption happens along the flight, so it takes the odds of getting part way.
+            reached = jnp.exp(-(absorption + excess) * distance)
+            absorbed = photon.weight * absorption * distance * mean_decay(1.0, reached, (absorption + excess) * distance)
+            odds = _first_where(by, own_scattering) / (_first_where(by, scattering) + 1e-30)
+            weight = photon.weight * reached * jnp.where(collided, odds, 1.0)
+        if self.settings.differentiating:
+            weight *= self.true.odds_of_move(self.guiding, place, direction, distance, edges, leap)
+
+        importance = photon.importance * jnp.exp(-least_absorption * distance)
+        importance = jnp.where(grounded, guide.albedo * importance, importance)
+        survival = jnp.where(importance < _ROULETTE_BELOW, importance / (2 * _ROULETTE_BELOW), 1.0)
+        survived = draws.uniform() < survival
+        boost = 1 / jnp.where(survived, survival, 1.0)
+        reflected = jnp.where(grounded, self.strata.albedo[:, None], 1.0)
+        moved = _Photon(
+            height=jnp.where(crossed, boundary, photon.height + direction[2] * distance),
+            layer=jnp.where(crossed & ~grounded, jnp.where(rising, layer - 1, layer + 1), layer),
+            direction=choose(collided | grounded, turned, direction),
+            place=place,
+            weight=weight * reflected * boost,
+            importance=importance * boost,
+            direct=photon.direct & ~collided & ~grounded,
+            steps=photon.steps + 1,
+        )
+        escaped = crossed & (interface == 0)
+        return moved, _Events(
+            interface=jnp.where(crossed, interface, -1),
+            rising=rising,
+            grounded=grounded,
+            escaped=escaped,
+            ended=escaped | ~survived,
+            arriving=weight.sum(0),
+            reflected=(weight * reflected).sum(0),
+            absorbed=absorbed.sum(0),
+        )
+
+
+class _Events(NamedTuple):
+    """What happened to each lane's photon in one step. Weights are summed over the terms."""
+
+    interface: Index  # the one reached, or −1
+    rising: Mask
+    grounded: Mask
+    escaped: Mask
+    ended: Mask
+    arriving: Lanes
+    reflected: Lanes
+    absorbed: Lanes
+
+
+def _first_where(conditions: list[Mask], values: list[Array]) -> Array:
+    """The value of the first condition that holds; the last value if none does."""
+    result = values[-1]
+    for condition, value in zip(conditions[::-1], values[-2::-1], strict=True):
+        result = jnp.where(condition, value, result)
+    return result
+
+
+def _tally(tallies: Tallies, before: _Photon, after: _Photon, events: _Events, live: Mask, lost: Mask) -> Tallies:
+    def add(sums: Array, index: Index, where: Mask, weight: Lanes) -> Array:
+        here = jnp.arange(len(sums))[:, None] == jnp.where(live & where, index, -1)
+        return sums + jnp.where(here, weight, 0.0)
+
+    maps = tallies.maps
+    if maps is not None:
+        x, y = (cursor.cell for cursor in after.place)
+        weight = jnp.where(live & (events.escaped | events.grounded), events.arriving, 0.0)
+        maps = maps.at[events.grounded.astype(int), x, y, jnp.arange(len(x)) % MAP_GROUPS].add(weight)
+    return Tallies(
+        up=add(tallies.up, events.interface, events.rising | events.grounded, events.reflected),
+        down=add(tallies.down, events.interface, ~events.rising, events.arriving),
+        direct=add(tallies.direct, events.interface, before.direct, events.arriving),
+        absorbed=add(tallies.absorbed, before.layer, live, events.absorbed),
+        lost=tallies.lost + jnp.where(lost, after.weight.sum(0), 0.0),
+        lost_photons=tallies.lost_photons + lost,
+        maps=maps,
+    )
+
+
+def empty_tallies(scene: Scene, settings: Settings, lanes: int) -> Tallies:
+    interfaces = len(stratify(scene).heights)
+    shapes = [(interfaces, lanes)] * 3 + [(interfaces - 1, lanes), (lanes,), (lanes,)]
+    maps = None
+    if settings.maps:
+        maps = jnp.zeros((2, *scene.clouds.extinction.shape[1:], MAP_GROUPS), jnp.float32)
+    return Tallies._make([*(jnp.zeros(shape, jnp.float32) for shape in shapes), maps])
+
+
+def run_lanes(scene: Scene, seeds: UInt32[Array, "2 lane"], quota: Index, settings: Settings) -> Tallies:
+    """Trace `quota` photons in each lane."""
+    tracer, like = _Tracer(scene, settings), jnp.zeros(quota.shape, jnp.float32)
+
+    def step(carry: Any) -> Any:
+        count, left, photon, tallies = carry
+        draws, live = Draws(seeds, count), left > 0
+        moved, events = tracer.advance(photon, draws)
+        lost = ~events.ended & (moved.steps >= settings.max_steps)
+        tallies = _tally(tallies, photon, moved, events, live, live & lost)
+        ended = events.ended | lost
+        return count + 1, left - ended, choose(ended, tracer.launch(draws, like), moved), tallies
+
+    first = tracer.launch(Draws(seeds, jnp.int32(0)), like)
+    start = (jnp.int32(1), quota, first, empty_tallies(scene, settings, len(quota)))
+    tallies = jax.lax.while_loop(lambda carry: carry[1].max() > 0, step, start)[-1]
+    incoming = tracer.strata.share.sum() * quota
+    return tallies._replace(down=tallies.down.at[0].set(incoming), direct=tallies.direct.at[0].set(incoming))
