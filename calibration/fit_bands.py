@@ -17,7 +17,7 @@ from calibration.socrates import AIR_MOLAR_MASS, MOLAR_MASS, Spectrum
 from jaxrad.constants import DIFFUSIVITY, WATER_TO_AIR
 from jaxrad.optics.gas import REFERENCE_AMOUNTS, REFERENCE_MASS
 from jaxrad.optics.planck import BAND_EDGES
-from jaxrad.solvers.adding import Uniform
+from jaxrad.solvers.tiers import Tiers
 
 # The three sets of lines in each band. A gas named twice has a weak and a strong set.
 LINES = [
@@ -110,7 +110,7 @@ def build(free: dict[str, Any]) -> jr.BandLongwave:
 
 def errors_of(free: dict[str, Any], batch: fitting.Batch) -> fitting.Errors:
     air, surface, *_ = fitting.as_block(batch)
-    clear, _ = build(free).fluxes(air, surface, None, Uniform.clear(air.temperature))
+    clear, _ = build(free).fluxes(air, surface, None, Tiers.clear(air.temperature))
     errors = fitting.flux_errors(clear, batch["flux_up_lw_clear"], batch["flux_dn_lw_clear"], air)
     if "band_top_up" in batch:
         top = clear.band_up[0].T - batch["band_top_up"]

@@ -88,7 +88,7 @@ def main() -> None:
 
     def errors_of(free: dict[str, Any], batch: fitting.Batch) -> fitting.Errors:
         scheme, block = build(free, solar, mie), fitting.as_block(batch)
-        skies = scheme.streams(*block)
+        skies = scheme.skies(*block)
         cloudy, clear = (scheme.broadband(sky, block.air) for sky in skies)
         weights = scheme.spectrum / scheme.spectrum.sum(1, keepdims=True)
         band_errors = skies[1].surface_down.T @ weights - batch["solar_band_down"]

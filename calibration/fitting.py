@@ -129,7 +129,11 @@ def absorbers_from(free: dict[str, Any], gases: tuple[str, ...]) -> Absorbers:
 
 
 def gas_optics_from(free: dict[str, Any], gases: tuple[str, ...]) -> GasOptics:
-    return GasOptics(absorbers=absorbers_from(free, gases), strength=jnp.exp(free["strength"]))
+    """The quadratic is −(ax + by)² − (cy)², so that no absorber can run away outside the data."""
+    a, b, c = (free["shape"][:, 3:] + np.array([0.3, 0.0, 0.3])).T
+    shape = jnp.column_stack([free["shape"][:, :3], -(a**2), -2 * a * b, -(b**2) - c**2])
+    absorbers = absorbers_from(free | {"shape": shape}, gases)
+    return GasOptics(absorbers=absorbers, strength=jnp.exp(free["strength"]))
 
 
 def as_table(record: Record, *names: str) -> dict[str, Any]:

@@ -1,6 +1,6 @@
 """Random columns for the fits: the RFMIP sites, strongly perturbed, on random vertical grids.
 
-Columns come in pairs that differ only in their well-mixed gases, so that forcing can be fitted.
+Columns come in pairs that differ in one gas or in temperature, so that sensitivities are fitted.
 """
 
 import importlib.metadata
@@ -22,6 +22,10 @@ WELL_MIXED = {
     "cfc11": (800e-12, 20e-12, 2000e-12, 6000.0),
     "cfc12": (500e-12, 20e-12, 700e-12, 2500.0),
 }
+CHANGE_ODDS = {
+    **{"co2": 0.54, "ch4": 0.08, "n2o": 0.08, "cfc11": 0.04, "cfc12": 0.04},
+    **{"temperature": 0.11, "h2o": 0.11},
+}
 
 
 def draw_columns(pairs: int, layers: int, seed: int) -> xr.Dataset:
@@ -32,7 +36,13 @@ def draw_columns(pairs: int, layers: int, seed: int) -> xr.Dataset:
     fields |= _clouds(rng, pressure, fields["temperature_hl"][1])
     fields |= _boundaries(rng, fields["temperature_hl"][1][:, -1])
     columns = xr.Dataset(fields).isel(column=np.arange(2 * pairs) // 2)
-    return columns.assign(**_gases(rng, pressure), o2_vmr=0.20946, solar_irradiance=1361.0).astype("f4")
+    changed = rng.choice(list(CHANGE_ODDS), pairs, p=list(CHANGE_ODDS.values()))
+    columns = columns.assign(_gases(rng, pressure, changed))
+    height = np.log(pressure[:, -1:] / (pressure + 1))
+    change = _wiggle(rng, height, 3.0)
+    columns.temperature_hl[1::2] += 2 * change * (changed == "temperature")[:, None]
+    columns.q[1::2] *= np.exp(0.15 * _middle(change) * (changed == "h2o")[:, None])
+    return columns.assign(o2_vmr=0.20946, solar_irradiance=1361.0).astype("f4")
 
 
 def _log_uniform(rng: Random, low: float, high: float, size: tuple[int, ...] | int) -> np.ndarray:
@@ -93,18 +103,21 @@ def _profiles(rng: Random, pressure: np.ndarray) -> dict[str, tuple]:
     sites = rng.integers(100, size=count)
     base = from_sites("temp_level", "pres_level", sites)
     lower = 1 / (1 + (0.12 / sigma) ** 4)  # 1 in the troposphere, 0 above it
-    offset = rng.normal(0, 6, (count, 1)) - 20 * (rng.random((count, 1)) < 0.06)
+    offset = rng.normal(0, 6, (count, 1)) + rng.choice([0, -20, -50, 20], (count, 1), p=[0.9, 0.06, 0.02, 0.02])
     inversion = rng.normal(-1, 4, (count, 1)) * np.exp(-height / _log_uniform(rng, 0.005, 0.1, (count, 1)))
     temperature = base + inversion + lower * (offset + 2 * _wiggle(rng, height, 2.0))
     temperature += (1 - lower) * (11 * _wiggle(rng, height, 10.0) + 2 * _wiggle(rng, height, 1.5))
-    temperature += 0.7 * _wiggle(rng, sigma, 0.15)
+    # RFMIP's levels end below the mesopause, which can be as cold as 130 K.
+    temperature += rng.uniform(-22, 4, (count, 1)) * np.clip(np.log(20 / (fine + 0.01)), 0, 4)
+    temperature = np.clip(temperature + 0.7 * _wiggle(rng, sigma, 0.15), 130, 345)
 
     humidity = WATER_TO_AIR * from_sites("water_vapor", "pres_layer", sites)
     humidity *= (saturation(temperature) / saturation(base)) ** lower
     humidity *= np.exp((0.25 + 0.3 * lower) * _wiggle(rng, height, 3.0))
     humidity *= np.exp(0.3 * lower * _wiggle(rng, sigma, 0.3))
     humidity = np.minimum(humidity, np.clip(1.1 * saturation(temperature), 3e-6, 0.05))
-    ozone = from_sites("ozone", "pres_layer", sites) * np.exp(0.3 * _wiggle(rng, height, 6.0))
+    ozone = from_sites("ozone", "pres_layer", sites)
+    ozone *= np.exp(np.where(fine < 20, 0.9, 0.3) * _wiggle(rng, height, 6.0))
 
     # Many hosts put the skin temperature at the lowest interface.
     temperature[:, -1] += rng.normal(0, 3, count) * (rng.random(count) < 0.5)
@@ -114,16 +127,15 @@ def _profiles(rng: Random, pressure: np.ndarray) -> dict[str, tuple]:
 
     return {
         "pressure_hl": (INTERFACE, pressure),
-        "temperature_hl": (INTERFACE, np.clip(temperature[:, ::4], 130, 335)),
+        "temperature_hl": (INTERFACE, temperature[:, ::4]),
         "q": (LAYER, layer_mean(humidity)),
         "o3_mmr": (LAYER, OZONE_TO_AIR * layer_mean(ozone)),
     }
 
 
-def _gases(rng: Random, pressure: np.ndarray) -> dict[str, tuple]:
+def _gases(rng: Random, pressure: np.ndarray, changed: np.ndarray) -> dict[str, tuple]:
     count = len(pressure)
     modern = rng.random(count) < 0.6
-    changed = rng.choice(list(WELL_MIXED), count, p=[0.68, 0.1, 0.1, 0.06, 0.06])
     thinning = rng.random((count, 1)) < 0.7
     gases = {}
     for gas, (today, low, high, ceiling) in WELL_MIXED.items():

@@ -5,6 +5,7 @@ from jaxtyping import Array, Bool
 
 from jaxrad.climatology import default_ozone
 from jaxrad.constants import GRAVITY, HEAT_CAPACITY, WATER_TO_AIR
+from jaxrad.fusion import fuse
 from jaxrad.numerics import clamp, ratio
 from jaxrad.record import Record
 from jaxrad.shapes import Interfaces, Layers, Row
@@ -17,6 +18,8 @@ class Air(Record):
     """Top first, with the level axis first and the column axis last."""
 
     pressure_interface: Interfaces  # Pa
+    pressure: Layers  # Pa, at the middle
+    mass: Layers  # kg/m2
     temperature: Layers  # K
     temperature_interface: Interfaces  # K
     emission_scale: Layers  # multiplies the Planck function at a layer's two edges
@@ -45,8 +48,10 @@ class Air(Record):
             "cfc11": atmosphere.cfc11_vmr,
             "cfc12": atmosphere.cfc12_vmr,
         }
-        return cls(
+        air = cls(
             pressure_interface=pressure,
+            pressure=(pressure[1:] + pressure[:-1]) / 2,
+            mass=(pressure[1:] - pressure[:-1]) / GRAVITY,
             temperature=temperature,
             temperature_interface=edges,
             emission_scale=emission_scale,
@@ -54,16 +59,7 @@ class Air(Record):
             latitude=atmosphere.latitude,
             aerosol=atmosphere.aerosol,
         )
-
-    @property
-    def pressure(self) -> Layers:
-        """At the middle of each layer, Pa."""
-        return (self.pressure_interface[1:] + self.pressure_interface[:-1]) / 2
-
-    @property
-    def mass(self) -> Layers:
-        """Of each layer, kg/m2."""
-        return (self.pressure_interface[1:] - self.pressure_interface[:-1]) / GRAVITY
+        return fuse(air)
 
     @property
     def empty(self) -> Bool[Array, "layer column"]:

@@ -18,12 +18,13 @@ from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
 
 from jaxrad.column import Scene, solve_block
+from jaxrad.derivatives import jvp_of_moving
 from jaxrad.fluxes import Fluxes, flux_structure
 from jaxrad.longwave import BandLongwave
 from jaxrad.record import Axes, list_fields, map_fields
 
 # Layers times columns in a block. A CPU block fits the cache; other backends need to be filled.
-_CPU_CELLS, _ACCELERATOR_CELLS = 4400, 2**20
+_CPU_CELLS, _ACCELERATOR_CELLS = 8800, 2**21
 
 _solve_block = jax.jit(solve_block, static_argnums=1)
 
@@ -44,8 +45,8 @@ def block_width(scene: Scene, columns: int, platform: str) -> int:
     layers = scene.atmosphere.pressure_interface.shape[-1] - 1
     cells = _CPU_CELLS if platform == "cpu" else _ACCELERATOR_CELLS
     if isinstance(scene.model.longwave, BandLongwave):
-        cells //= 2
-    best = 32 * max(round(cells / layers / 32), 1)
+        cells //= 4
+    best = 16 * min(max(round(cells / layers / 16), 1), cells // 512)
     blocks = max(math.ceil(columns / best), 1)
     return min(8 * math.ceil(columns / blocks / 8), columns)
 
@@ -111,14 +112,8 @@ def _result_types(*types: Any, structure: Any) -> Sequence[Any]:
 
 
 def _jvp(primals: Sequence[Any], tangents: Sequence[Any], *, structure: Any) -> Any:
-    moving = [n for n, tangent in enumerate(tangents) if type(tangent) is not ad.Zero]
     evaluate = _evaluator(structure, jax.default_backend(), _loop_recomputing)
-
-    def of_moving(*values: Any) -> list[Any]:
-        replaced = dict(zip(moving, values, strict=True))
-        return evaluate(*(replaced.get(n, primal) for n, primal in enumerate(primals)))
-
-    return jax.jvp(of_moving, [primals[n] for n in moving], [tangents[n] for n in moving])
+    return jvp_of_moving(evaluate, primals, tangents)
 
 
 def _batch(leaves: Sequence[Any], mapped: Sequence[int | None], *, structure: Any) -> Any:

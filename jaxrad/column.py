@@ -6,13 +6,16 @@ import jax
 import jax.numpy as jnp
 
 from jaxrad.air import Air
+from jaxrad.derivatives import with_derivative_of
 from jaxrad.fluxes import Fluxes, ShortwaveFlux
+from jaxrad.fusion import fuse
 from jaxrad.model import Model
 from jaxrad.numerics import clamp
 from jaxrad.record import Axes, Record, Tree, map_fields, static
 from jaxrad.shapes import PerColumn, PerInterface
-from jaxrad.solvers.adding import Uniform
+from jaxrad.shortwave import DeltaEddington
 from jaxrad.solvers.layout import Layout
+from jaxrad.solvers.tiers import Tiers
 from jaxrad.state import Atmosphere, Clouds, Sun, Surface
 from jaxrad.sun import daylight_quadrature
 
@@ -63,7 +66,7 @@ def kernel_layout(tree: Tree, pressure: PerInterface, columns: int) -> Tree:
             return jnp.broadcast_to(value, (columns,))
         levels = level_count(axes[0], pressure.shape[-1] - 1)
         spread = jnp.broadcast_to(value, (columns, value.shape[-1] if levels is None else levels)).T
-        return spread if levels is None else _top_first(spread, pressure)
+        return fuse(spread if levels is None else _top_first(spread, pressure))
 
     return map_fields(convert, tree)
 
@@ -81,7 +84,7 @@ def _solve(scene: Scene) -> Fluxes:
         longwave = [flux.replace(band_up=None, band_down=None) for flux in longwave]
 
     def sunlit(sun: Sun) -> list[ShortwaveFlux]:
-        return model.shortwave.fluxes(air, scene.surface, sun, clouds, layout)
+        return _sunlight(model.shortwave, air, scene.surface, sun, clouds, layout)
 
     if isinstance(scene.sun, Day):
         day = scene.sun
@@ -98,13 +101,28 @@ def _solve(scene: Scene) -> Fluxes:
     )
 
 
+def _skip_night(scheme: DeltaEddington, air: Air, surface: Surface, sun: Sun, *rest: Any) -> Any:
+    def solve() -> list[ShortwaveFlux]:
+        return scheme.fluxes(air, surface, sun, *rest)
+
+    def dark() -> list[ShortwaveFlux]:
+        return jax.tree.map(lambda x: jnp.zeros_like(air.mass, shape=x.shape), jax.eval_shape(solve))
+
+    return jax.lax.cond((sun.cos_zenith <= 0).all(), dark, solve)
+
+
+# A branch would make reverse mode store all of its workings.
+_sunlight = with_derivative_of(DeltaEddington.fluxes, _skip_night)
+
+
 def arrange_clouds(air: Air, clouds: Clouds | None, model: Model) -> tuple[Clouds | None, Layout]:
     """Clouds held to their physical range, and their arrangement across the cell."""
     if clouds is None:
-        return None, Uniform.clear(air.temperature)
+        return None, Tiers.clear(air.temperature)
     clouds = clouds.replace(
         fraction=jnp.where(air.empty, 0.0, clamp(clouds.fraction, 0.0, 1.0)),
         liquid_path=jnp.where(air.empty, 0.0, clamp(clouds.liquid_path)),
         ice_path=jnp.where(air.empty, 0.0, clamp(clouds.ice_path)),
     )
-    return clouds, model.overlap.arrange(air, clouds)
+    clouds = fuse(clouds)
+    return clouds, fuse(model.overlap.arrange(air, clouds))

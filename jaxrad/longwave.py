@@ -8,6 +8,7 @@ from jaxtyping import Float
 from jaxrad.air import Air
 from jaxrad.constants import DIFFUSIVITY, ICE_DENSITY, WATER_DENSITY
 from jaxrad.fluxes import LongwaveFlux
+from jaxrad.numerics import add_up
 from jaxrad.optics.cloud import Shifrin, cloud_depth
 from jaxrad.optics.gas import Absorbers, GasOptics, relative_mass
 from jaxrad.optics.planck import BAND_EDGES, thermal_sources
@@ -15,7 +16,7 @@ from jaxrad.record import Record, static
 from jaxrad.shapes import PerColumn, TermLayers
 from jaxrad.solvers.bands import GasPath, solve_bands
 from jaxrad.solvers.emission import grey_emitter, scattering_emitter
-from jaxrad.solvers.layout import Layout, in_forms, on_interfaces
+from jaxrad.solvers.layout import Layout, in_forms
 from jaxrad.state import Clouds, Surface
 from jaxrad.tables import shipped
 
@@ -58,9 +59,9 @@ class BandLongwave(Record):
         forms = in_forms(layout, cloud)
         return [
             LongwaveFlux(
-                up=up.sum(1),
-                down=down.sum(1),
-                heating_rate=air.heating_rate((jnp.diff(up, axis=0) - jnp.diff(down, axis=0)).sum(1)),
+                up=add_up(up, 1),
+                down=add_up(down, 1),
+                heating_rate=air.heating_rate(add_up(jnp.diff(up, axis=0) - jnp.diff(down, axis=0), 1)),
                 band_up=up,
                 band_down=down,
             )
@@ -95,9 +96,9 @@ class FastLongwave(Record):
             layers = grey_emitter(depth, *planck)
         return [
             LongwaveFlux(
-                up=on_interfaces(sky.up.sum(1), top=sky.top_up.sum(0)),
-                down=on_interfaces(sky.down.sum(1), surface=sky.surface_down.sum(0)),
-                heating_rate=air.heating_rate(sky.absorbed.sum(1)),
+                up=sky.up,
+                down=sky.down,
+                heating_rate=air.heating_rate(sky.streams.absorbed),
             )
             for sky in layout.emit(layers, ground)
         ]

@@ -13,7 +13,7 @@ from jaxrad.optics.gas import GasOptics, relative_mass
 from jaxrad.optics.sunlight import PAR_BANDS, aerosol_depths, reflecting_ground, term_mean
 from jaxrad.record import Record
 from jaxrad.solvers.eddington import Depths, eddington
-from jaxrad.solvers.layout import Layout, Streams, in_forms, on_interfaces
+from jaxrad.solvers.layout import Layout, Sky, in_forms
 from jaxrad.state import Clouds, Sun, Surface
 from jaxrad.tables import shipped
 
@@ -39,10 +39,10 @@ class DeltaEddington(Record):
         """In-cloud liquid and ice together."""
         return Depths(*(cloud_depth(table, clouds) for table in self.cloud))
 
-    def streams(
+    def skies(
         self, air: Air, surface: Surface, sun: Sun, clouds: Clouds | None, layout: Layout
-    ) -> tuple[Streams, Streams]:
-        """All-sky and clear-sky fluxes of each term."""
+    ) -> list[Sky]:
+        """The all-sky and the clear-sky solution."""
         depths = [depth[:, None] for depth in self.clear_depths(air)]
         if clouds is not None:
             depths = [
@@ -50,24 +50,23 @@ class DeltaEddington(Record):
                 for clear, cloud in zip(depths, self.cloud_depths(clouds), strict=True)
             ]
         night = sun.cos_zenith <= 0
-        layers = eddington(Depths(*depths), clamp(sun.cos_zenith, 1e-4))
+        layers = eddington(Depths(*depths), 1 / clamp(sun.cos_zenith, 1e-4))
         shares = self.spectrum.sum(1, keepdims=True) / self.spectrum.sum()
         incoming = shares * jnp.where(night, 0.0, sun.cos_zenith * sun.irradiance)
         return layout.scatter(layers, reflecting_ground(surface, self.spectrum), incoming)
 
-    def broadband(self, streams: Streams, air: Air) -> ShortwaveFlux:
-        """Sum the terms."""
+    def broadband(self, sky: Sky, air: Air) -> ShortwaveFlux:
         par_share = term_mean(self.spectrum, PAR_BANDS)[:, None]
         return ShortwaveFlux(
-            up=on_interfaces(streams.up.sum(1), top=streams.top_up.sum(0)),
-            down=on_interfaces(streams.down.sum(1), surface=streams.surface_down.sum(0)),
-            direct=on_interfaces(streams.direct.sum(1), surface=streams.surface_direct.sum(0)),
-            heating_rate=air.heating_rate(streams.absorbed.sum(1)),
-            surface_par=(par_share * streams.surface_down).sum(0),
+            up=sky.up,
+            down=sky.down,
+            direct=sky.direct,
+            heating_rate=air.heating_rate(sky.streams.absorbed),
+            surface_par=(par_share * sky.surface_down).sum(0),
         )
 
     def fluxes(
         self, air: Air, surface: Surface, sun: Sun, clouds: Clouds | None, layout: Layout
     ) -> list[ShortwaveFlux]:
         """All-sky and clear-sky fluxes in a block of columns."""
-        return [self.broadband(sky, air) for sky in self.streams(air, surface, sun, clouds, layout)]
+        return [self.broadband(sky, air) for sky in self.skies(air, surface, sun, clouds, layout)]

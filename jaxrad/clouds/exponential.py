@@ -41,7 +41,7 @@ class ExponentialOverlap(Record):
             water=jnp.stack([jnp.zeros_like(thin), thin_water, thick_water], axis=1),
             area=jnp.stack([1 - fraction, fraction * thin, fraction * (1 - thin)], axis=1),
             downward=jnp.concatenate([_transfers(upper, lower, alpha), stay]),
-            upward=jnp.concatenate([stay, _transfers(lower, upper, alpha)]),
+            upward=jnp.concatenate([_transfers(lower, upper, alpha), stay]),
         )
 
 

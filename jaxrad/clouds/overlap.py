@@ -10,10 +10,10 @@ from jaxrad.air import Air
 from jaxrad.numerics import lesser, ratio, share_power
 from jaxrad.record import Record
 from jaxrad.shapes import Layers, PerColumn, Row
-from jaxrad.solvers.adding import Uniform
-from jaxrad.solvers.tiers import TIERS, Tiers
+from jaxrad.solvers.tiers import Tiers
 from jaxrad.state import Clouds
 
+TIERS = 3
 TIER_BOUNDARIES = (400e2, 700e2)  # Pa: high above the first, low below the second
 
 
@@ -63,11 +63,8 @@ class TierOverlap(Record):
         covers = _tier_covers(tier, clouds)
         own_cover = jnp.where(tier == 0, covers[0], jnp.where(tier == 1, covers[1], covers[2]))
         water = share_power(ratio(clouds.fraction, own_cover, 1.0), self.smoothing)
-        return Tiers(
-            water=_clear_and(water),
-            tier=tier,
-            weights=configuration_weights(covers, self.correlation(air.latitude)),
-        )
+        weights = configuration_weights(covers, self.correlation(air.latitude))
+        return Tiers(water=_clear_and(water), tier=tier, weights=weights, cover=1 - weights[0, 0, 0])
 
 
 class SmearedOverlap(Record):
@@ -75,9 +72,9 @@ class SmearedOverlap(Record):
 
     smoothing: PerColumn = 0.5  # α: optical depth is scaled by fraction ** (1 + α)
 
-    def arrange(self, air: Air, clouds: Clouds) -> Uniform:
+    def arrange(self, air: Air, clouds: Clouds) -> Tiers:
         # The scheme has no cover of its own; it stands in for random overlap (eq. 8 with g = 0).
-        return Uniform(
+        return Tiers.uniform(
             water=_clear_and(share_power(clouds.fraction, self.smoothing)),
             cover=1 - jnp.prod(1 - clouds.fraction, axis=0),
         )

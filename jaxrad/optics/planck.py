@@ -8,7 +8,8 @@ from jaxtyping import Array, Float
 
 from jaxrad.air import Air
 from jaxrad.constants import STEFAN_BOLTZMANN
-from jaxrad.numerics import clamp, mix
+from jaxrad.fusion import fuse, fuse_cotangents
+from jaxrad.numerics import add_up, clamp, mix
 from jaxrad.shapes import TermLayers
 from jaxrad.solvers.layout import Ground
 from jaxrad.state import Surface
@@ -33,8 +34,8 @@ def planck_predictors(temperature: Float[Array, "level column"]) -> Float[Array,
 
 def band_planck(temperature: Float[Array, "level column"]) -> Float[Array, "level band column"]:
     """Black-body flux in each band, W/m2. The bands sum to σT⁴."""
-    shares = jnp.exp(mix(load_table("planck")["log_share"], planck_predictors(temperature)))
-    return shares * (STEFAN_BOLTZMANN * temperature**4 / shares.sum(1))[:, None]
+    shares = fuse(jnp.exp(mix(load_table("planck")["log_share"], planck_predictors(temperature))))
+    return fuse(shares * fuse(STEFAN_BOLTZMANN * temperature**4 / add_up(shares, 1))[:, None])
 
 
 def thermal_sources(
@@ -58,4 +59,5 @@ def thermal_sources(
     emission = emissivity * by_term(skin)[0]
     ground = Ground(jnp.broadcast_to(1 - emissivity, emission.shape), emission)
     scale = air.emission_scale[:, None]
-    return scale * planck[:-1], scale * planck[1:], ground
+    top, bottom = fuse_cotangents((planck[:-1], planck[1:]))
+    return scale * top, scale * bottom, ground

@@ -4,6 +4,7 @@ A band's transmission along a path is not the product of its layers' transmissio
 pair of levels is visited. Each pair is visited once, and serves both directions.
 """
 
+import functools
 import itertools
 from typing import Any, NamedTuple
 
@@ -12,10 +13,11 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from jaxrad.fusion import fuse, fuse_cotangents
 from jaxrad.numerics import Values, clamp, ratio
 from jaxrad.shapes import FormLayers, TermLayers
 from jaxrad.solvers.emission import Emitter, attenuate
-from jaxrad.solvers.layout import Ground, Layout, on_interfaces
+from jaxrad.solvers.layout import Ground, Layout
 
 BandFlux = Float[Array, "interface band column"]
 
@@ -80,30 +82,33 @@ def solve_bands(
     layout: Layout,
 ) -> list[tuple[BandFlux, BandFlux]]:
     """All-sky and then clear-sky (upward, downward) fluxes in each band."""
-    source = _describe_layers(gas, cloud_depth, planck_top, planck_bottom)
+    gas, cloud_depth = fuse((gas, cloud_depth))
+    source = fuse(_describe_layers(gas, cloud_depth, planck_top, planck_bottom))
     cloud = jnp.exp(-cloud_depth)
-    from_top = jax.tree.map(_running_sum, gas)
+    from_top = _running_sum(gas)
     skies = _exchange(from_top, cloud, source, layout)
 
     # What the ground sends up depends on the clouds above it. Seen from the ground, the gas is a
     # stack of grey layers, so the layout's own solver can follow that exactly.
-    to_ground = jax.tree.map(lambda path: path[-1] - path, from_top).depth()
+    to_ground = fuse(jax.tree.map(lambda path: path[-1] - path, from_top).depth())
     added = clamp(to_ground[:-1] - to_ground[1:])[:, None]
     step = jnp.exp(-added)
     emitted_down = jax.tree.map(lambda x: x[:, None], source).seen(
         added, (1.0, step), (1.0, cloud), from_above=False
     )
-    layers = Emitter(step * cloud, 1 - step * cloud, jnp.zeros_like(cloud), emitted_down)
+    layers = fuse(Emitter(step * cloud, 1 - step * cloud, jnp.zeros_like(cloud), emitted_down))
     return [
-        (up + on_interfaces(streams.up, top=streams.top_up), down)
-        for (up, down), streams in zip(skies, layout.emit(layers, ground), strict=True)
+        (up + jnp.concatenate([sky.top_up[None], sky.streams.up]), down)
+        for (up, down), sky in zip(skies, layout.emit(layers, ground, by_term=True), strict=True)
     ]
 
 
-def _running_sum(layers: TermLayers) -> BandFlux:
+def _running_sum(gas: GasPath) -> GasPath:
     """A cumulative sum taken in order, so that no path between two levels is negative."""
-    total, above = jax.lax.scan(lambda sum, x: (sum + x, sum), jnp.zeros_like(layers[0]), layers)
-    return on_interfaces(above, surface=total)
+    paths, structure = jax.tree.flatten(gas)
+    layers = jnp.pad(jnp.stack(paths, axis=1), ((0, 1), (0, 0), (0, 0), (0, 0)))
+    above = jax.lax.scan(lambda total, x: (total + x, total), jnp.zeros_like(layers[0]), layers)[1]
+    return structure.unflatten(fuse(jnp.unstack(above, axis=1)))
 
 
 def _describe_layers(
@@ -141,41 +146,55 @@ def _exchange(
     layer_count, forms = cloud.shape[:2]
     cloudy = forms > 1
 
-    def cross(carry: Any, layer: Array) -> tuple[Any, list[Array]]:
-        near_depth, near_gas, near_cloud, sight, ups = carry
-        levels = len(near_gas)
-        above = (jnp.arange(levels) <= layer)[:, None, None]
-        path = jax.tree.map(lambda x: jnp.where(above, x[layer + 1] - x[:levels], 0.0), from_top)
-        depth = path.depth()
+    def cross(levels: GasPath, higher: _Source, carry: Any, layer: Any) -> tuple[Any, Array]:
+        near_depth, near_gas, near_sight, ups = fuse_cotangents(carry)
+        above, far, this, opacities, arrangement = layer
+        depth = jax.tree.map(lambda end, start: above * (end - start), far, levels).depth()
         gas = jnp.exp(-depth)
-        crossed = [jnp.where(above, cloud[layer, form], 1.0) for form in range(1, forms)]
-        sight = layout.extend_sight(sight, layer, crossed)
-        mean_cloud = layout.mean_sight(sight) if cloudy else near_cloud
-
-        this = jax.tree.map(lambda x: x[layer], source)
-        higher = jax.tree.map(lambda x: x[: levels - 1], source)
-        skies = [((near_cloud, mean_cloud), (mean_cloud[1:], mean_cloud[:-1]))] if cloudy else []
-        skies.append((None, None))
+        sight, clouds = near_sight, [None]
+        if cloudy:
+            sight = layout.extend_sight(sight, arrangement, [above * x for x in opacities])
+            clouds.insert(0, (layout.mean_sight(near_sight), layout.mean_sight(sight)))
         ups = [
-            up + jnp.where(above, this.seen(depth - near_depth, (near_gas, gas), looking_down, from_above=True), 0.0)
-            for up, (looking_down, _) in zip(ups, skies, strict=True)
+            up + above * this.seen(depth - near_depth, (near_gas, gas), ends, from_above=True)
+            for up, ends in zip(ups, clouds, strict=True)
         ]
-        downs = [
-            higher.seen(depth[:-1] - depth[1:], (gas[1:], gas[:-1]), looking_up, from_above=False).sum(0)
-            for _, looking_up in skies
-        ]
-        return (depth, gas, mean_cloud, sight, ups), downs
+        carry, mean_cloud = fuse(((depth, gas, sight, ups), clouds[0] and clouds[0][1]))
 
-    ones = jnp.ones_like(source.planck_top[:1] * cloud[:1, 0])
-    carry = (0 * ones, ones, ones, layout.start_sight(ones), [0 * ones] * (1 + cloudy))
-    downs = [[0 * ones] * (1 + cloudy)]
+        # Looking up from the far level, each layer's near edge is its bottom.
+        depth, gas = carry[:2]
+        edges = fuse_cotangents([x if x is None else (x[1:], x[:-1]) for x in (depth, gas, mean_cloud)])
+        (near, far), gas_edges, cloud_edges = edges
+        downs = [
+            higher.seen(far - near, gas_edges, ends, from_above=False)
+            for ends in ([cloud_edges, None] if cloudy else [None])
+        ]
+        return carry, jnp.stack([down.sum(0) for down in fuse(downs)])
+
+    ones = jnp.ones_like(source.planck_top[:1])
+    carry = (0 * ones, ones, layout.start_sight(ones) if cloudy else (), [0 * ones] * (1 + cloudy))
+    downs = [jnp.stack([0 * ones] * (1 + cloudy), axis=1)]
+    by_layer = (
+        jax.tree.map(lambda path: path[1:], from_top),
+        source,
+        [1 - form for form in jnp.unstack(cloud, axis=1)[1:]],
+        layout.sight_layers(),
+    )
     stops = np.unique(np.linspace(0, layer_count, _STAGES + 1).round().astype(int))
     for start, stop in itertools.pairwise(stops):
         # The last level held is still below the far level, as the new ones are.
-        pad = ((0, stop - start), (0, 0), (0, 0))
-        carry = jax.tree.map(lambda x, pad=pad: jnp.pad(x, pad, mode="edge"), carry)
-        step = jax.checkpoint(cross, prevent_cse=False)
-        carry, stage = jax.lax.scan(step, carry, jnp.arange(start, stop))
+        pad = functools.partial(jnp.pad, pad_width=((0, stop - start), (0, 0), (0, 0)), mode="edge")
+        above = np.tri(stop, stop + 1, dtype=ones.dtype)[start:, :, None, None]
+        step = functools.partial(cross, _rows(from_top, 0, stop + 1), _rows(source, 0, stop))
+        carry, stage = jax.lax.scan(
+            jax.checkpoint(step, prevent_cse=False),
+            jax.tree.map(pad, carry),
+            (above, *_rows(by_layer, start, stop)),
+        )
         downs.append(stage)
-    skies = list(zip(carry[-1], map(jnp.concatenate, zip(*downs, strict=True)), strict=True))
+    skies = list(zip(carry[-1], jnp.unstack(jnp.concatenate(downs), axis=1), strict=True))
     return [skies[0], skies[-1]]
+
+
+def _rows(tree: Any, start: int, stop: int) -> Any:
+    return jax.tree.map(lambda x: x[start:stop], tree)

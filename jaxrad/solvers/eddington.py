@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 
+from jaxrad.fusion import one_kernel
 from jaxrad.numerics import Values, clamp, decay_series, mean_decay, near_zero, reciprocal
 
 
@@ -33,8 +34,9 @@ def delta_scale(extinction: Values, albedo: Values, asymmetry: Values) -> Depths
     return Depths(extinction * (1 - albedo), scattering * (1 + asymmetry), scattering * asymmetry)
 
 
-def eddington(depths: Depths, cos_zenith: Values) -> Scatterer:
-    """Solve the Eddington two-stream equations in a uniform layer.
+@one_kernel
+def eddington(depths: Depths, secant: Values) -> Scatterer:
+    """Solve the Eddington two-stream equations in a uniform layer, for `secant` = 1 / μ₀.
 
     The beam terms integrate the scattered beam against the layer's response to diffuse light,
     instead of adding a particular solution. That form has no pole at k μ₀ = 1 and no
@@ -45,7 +47,6 @@ def eddington(depths: Depths, cos_zenith: Values) -> Scatterer:
     gamma2 = clamp(0.75 * (scattering - forward) - 0.25 * absorption)
     gamma1 = gamma2 + 2 * absorption
     k = jnp.sqrt(4 * absorption * (gamma2 + absorption) + 1e-14)
-    secant = reciprocal(cos_zenith)
     slant = (absorption + scattering) * secant
     source_up = 0.5 * scattering * secant - 0.75 * forward  # ω γ₃ / μ₀
     source_down = 0.5 * scattering * secant + 0.75 * forward  # ω γ₄ / μ₀

@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 
+from jaxrad.fusion import one_kernel
 from jaxrad.numerics import Values, decay_series, near_zero, ratio, reciprocal
 
 
@@ -35,7 +36,7 @@ def attenuate(depth: Values) -> tuple[Values, Values, Values]:
     return transmittance, absorptance, mean_absorptance
 
 
-def grey_emitter(depth: Values, planck_top: Values, planck_bottom: Values) -> Emitter:
+def _grey(depth: Values, planck_top: Values, planck_bottom: Values) -> Emitter:
     """A layer of slant optical depth `depth`, whose Planck flux is linear in optical depth."""
     transmittance, absorptance, mean_absorptance = attenuate(depth)
     tilt = (planck_bottom - planck_top) * mean_absorptance
@@ -47,6 +48,10 @@ def grey_emitter(depth: Values, planck_top: Values, planck_bottom: Values) -> Em
     )
 
 
+grey_emitter = one_kernel(_grey)
+
+
+@one_kernel
 def scattering_emitter(
     absorption: Values, backscatter: Values, planck_top: Values, planck_bottom: Values
 ) -> Emitter:
@@ -57,7 +62,7 @@ def scattering_emitter(
     for the upward stream that emission is swapped for true reflection (after Tang et al. 2018).
     """
     depth = absorption + backscatter
-    grey = grey_emitter(depth, planck_top, planck_bottom)
+    grey = _grey(depth, planck_top, planck_bottom)
     reflectance = ratio(backscatter, depth) * grey.absorptance * (1 + grey.transmittance) / 2
     return grey._replace(
         emitted_up=grey.emitted_up - reflectance * planck_top, reflectance=reflectance

@@ -4,33 +4,25 @@ This is the Tripleclouds method of Shonk & Hogan (2008). Reflected light goes ba
 region that it came down through. A region's fluxes are per unit area of the whole cell.
 """
 
-from collections.abc import Sequence
+import functools
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from jaxrad.fusion import fuse, fuse_cotangents
 from jaxrad.numerics import reciprocal
 from jaxrad.record import Record
 from jaxrad.shapes import Row, TermRow
-from jaxrad.solvers.adding import (
-    absorbed_heat,
-    absorbed_sunlight,
-    emit_uniform,
-    scatter_uniform,
-    select_form,
-)
+from jaxrad.solvers.adding import sunlit, warmed
 from jaxrad.solvers.eddington import Scatterer
 from jaxrad.solvers.emission import Emitter
-from jaxrad.solvers.layout import Ground, Streams
+from jaxrad.solvers.layout import Ground, Sky, Streams
+from jaxrad.solvers.march import accumulate, by_form, integrate, restore
+from jaxrad.solvers.tiers import Tiers
 
-ByRegion = Float[Array, "form term column"]
 Transfers = Float[Array, "layer destination origin column"]
-
-
-def _transfer(shares: Float[Array, "destination origin column"], values: Sequence[Array]) -> Any:
-    return sum(shares[:, origin, None] * value for origin, value in enumerate(values))
 
 
 class Regions(Record):
@@ -38,86 +30,123 @@ class Regions(Record):
 
     water: Float[Array, "layer form column"]
     area: Float[Array, "layer form column"]
-    downward: Transfers  # where what leaves the bottom of each layer goes; each origin sums to 1
-    upward: Transfers  # likewise from the top of each layer
+    # Across the bottom of each layer. Each origin sums to 1; at the ground, nothing moves.
+    downward: Transfers
+    upward: Transfers
 
     @property
     def cover(self) -> Row:
         return 1 - self.area[0, 0] * jnp.prod(self.downward[:-1, 0, 0], axis=0)
 
-    def scatter(self, layers: Scatterer, ground: Ground, sun: TermRow) -> tuple[Streams, Streams]:
-        def add_layer(below: Any, inputs: Any) -> tuple[Any, Any]:
+    def scatter(self, layers: Scatterer, ground: Ground, sun: TermRow) -> list[Sky]:
+        downward, inward = self.downward[..., None, :], self._inward()
+        regions = self.area.shape[1]
+
+        def reflect(below: Any, inputs: Any) -> list[Any]:
             layer, downward = inputs
-            albedo, beam_albedo = (_transfer(downward.swapaxes(0, 1), x) for x in below)
-            gain = layer.transmittance * reciprocal(1 - layer.reflectance * albedo)
-            returned = layer.beam_transmittance * beam_albedo + layer.beam_scattered_down * albedo
-            above = (
-                layer.reflectance + gain * layer.transmittance * albedo,
-                layer.beam_reflectance + gain * returned,
-            )
-            return above, (albedo, beam_albedo)
+            return list(map(_albedos_over, by_form(layer), _under(downward, below)))
 
-        blank = jnp.zeros_like(layers.reflectance[0])
-        lowest = (blank + ground.reflectance, blank + ground.source)
-        (_, top_albedo), (albedo, beam_albedo) = jax.lax.scan(
-            add_layer, lowest, (layers, self.downward), reverse=True
+        lowest = [tuple(jnp.broadcast_arrays(ground.reflectance, ground.source, sun)[:2])] * regions
+        albedos, highest = accumulate(reflect, lowest, (layers, downward), upward=True)
+
+        def descend(above: Any, inputs: Any, _: Any) -> Any:
+            layer, below, inward, downward = inputs
+            entering, under = _transfer(inward, above), _under(downward, restore([(0, 0)] * regions, below))
+            passed = map(_pass_down, *fuse_cotangents((by_form(layer), under, entering)))
+            leaving, streams = zip(*passed, strict=True)
+            return list(leaving), _summed(streams)
+
+        incoming = [(area * sun, jnp.zeros_like(sun)) for area in self.area[0]]
+        inputs = (layers, albedos, inward, downward)
+        leaving, streams = integrate(descend, incoming, inputs, upward=False)
+        top_up = sum(beam * albedo for (beam, _), (_, albedo) in zip(incoming, highest, strict=True))
+        beam, down = _summed(leaving)
+        all_sky = Sky(Streams(*streams), top_up, beam + down, beam)
+        return [all_sky, self._clear().scatter(_clear_form(layers), ground, sun)[0]]
+
+    def emit(self, layers: Emitter, ground: Ground, by_term: bool = False) -> list[Sky]:
+        def descend(above: Any, inputs: Any) -> list[TermRow]:
+            layer, areas, inward = inputs
+            regions = zip(by_form(layer), areas, _transfer(inward, above), strict=True)
+            return [form.transmittance * down + area * form.emitted_down for form, area, down in regions]
+
+        inputs = (layers, self.area[:, :, None], self._inward())
+        downs, at_ground = accumulate(descend, [jnp.zeros_like(ground.source)] * self.area.shape[1], inputs)
+
+        def rise(below: Any, inputs: Any, _: Any) -> Any:
+            layer, areas, inward, above, upward = inputs
+            entering = _transfer(inward, above), _transfer(upward, below)
+            forms, entering = fuse_cotangents((by_form(layer), entering))
+            regions = list(zip(forms, *entering, areas, strict=True))
+            leaving = [form.transmittance * up + form.rising(down, area) for form, down, up, area in regions]
+            return leaving, _summed([warmed(*region) for region in regions])
+
+        from_ground = [
+            area * ground.source + ground.reflectance * down for area, down in zip(self.area[-1], at_ground, strict=True)
+        ]
+        top_up, streams = integrate(
+            rise, from_ground, (*inputs, downs, self.upward[..., None, :]), upward=True, by_term=by_term
         )
-
-        incoming = blank + self.area[0, :, None] * sun
-        beam, surface_beam = _sweep(self.downward, layers.beam_transmittance, 0.0, incoming)
-        bounce = reciprocal(1 - layers.reflectance * albedo)
-        beam_returned = beam_albedo * layers.beam_transmittance * beam
-        source = bounce * (layers.beam_scattered_down * beam + layers.reflectance * beam_returned)
-        gain = bounce * layers.transmittance
-        down, surface_down = _sweep(self.downward, gain, source, blank)
-        up = albedo * (gain * down + source) + beam_returned
-        all_sky = Streams(
-            down=(beam + down).sum(1),
-            up=up.sum(1),
-            absorbed=absorbed_sunlight(layers, beam, down, up).sum(1),
-            surface_down=(surface_beam + surface_down).sum(0),
-            top_up=(top_albedo * incoming).sum(0),
-            direct=beam.sum(1),
-            surface_direct=surface_beam.sum(0),
-        )
-        return all_sky, scatter_uniform(select_form(layers, 0), ground, sun)
-
-    def emit(self, layers: Emitter, ground: Ground) -> tuple[Streams, Streams]:
-        area, gain = self.area[:, :, None], layers.transmittance
-        blank = jnp.zeros_like(gain[0])
-        down, surface_down = _sweep(self.downward, gain, area * layers.emitted_down, blank)
-        from_ground = area[-1] * ground.source + ground.reflectance * surface_down
-        up, top_up = _sweep(self.upward, gain, layers.rising(down, area), from_ground, upward=True)
-        absorbed = absorbed_heat(layers, down, up, area)
-        all_sky = Streams(down.sum(1), up.sum(1), absorbed.sum(1), surface_down.sum(0), top_up.sum(0))
-        return all_sky, emit_uniform(select_form(layers, 0), ground)
+        all_sky = Sky(Streams(*streams), *_summed(top_up), *_summed(at_ground))
+        return [all_sky, self._clear().emit(_clear_form(layers), ground, by_term)[0]]
 
     def start_sight(self, ones: Array) -> tuple[Array, ...]:
         """The state is the part of each line's light that is in each region."""
         return tuple(area * ones for area in self.area[0])
 
-    def extend_sight(
-        self, state: tuple[Array, ...], layer: Array, transmittances: list[Array]
-    ) -> tuple[Array, ...]:
-        leaving = [state[0], *map(jnp.multiply, state[1:], transmittances)]
-        return tuple(
-            sum(map(jnp.multiply, shares[1:], leaving[1:]), shares[0] * leaving[0])
-            for shares in self.downward[layer]
-        )
+    def sight_layers(self) -> list[tuple[Array, ...]]:
+        return [jnp.unstack(row, axis=1) for row in jnp.unstack(self.downward, axis=1)]
+
+    def extend_sight(self, state: tuple[Array, ...], layer: Any, opacities: list[Array]) -> tuple[Array, ...]:
+        cloudy = (x * (1 - opacity) for x, opacity in zip(state[1:], opacities, strict=True))
+        return tuple(_transfer(layer, [state[0], *cloudy]))
 
     def mean_sight(self, state: tuple[Array, ...]) -> Array:
         return sum(state[1:], state[0])
 
+    def _inward(self) -> Array:
+        """The transfers into the top of each layer, with an axis for the terms."""
+        return fuse(jnp.roll(self.downward, 1, axis=0)[..., None, :])
 
-def _sweep(
-    transfers: Transfers, gain: Array, source: Any, start: ByRegion, upward: bool = False
-) -> tuple[Array, ByRegion]:
-    """What enters each layer, and what leaves the last."""
+    def _clear(self) -> Tiers:
+        return Tiers.clear(self.area[:, 0])
 
-    def cross(entering: ByRegion, inputs: Any) -> tuple[ByRegion, ByRegion]:
-        shares, gain, source = inputs
-        return _transfer(shares, gain * entering + source), entering
 
-    sources = jnp.broadcast_to(source, gain.shape if jnp.ndim(source) else gain.shape[:1])
-    leaving, entering = jax.lax.scan(cross, start, (transfers, gain, sources), reverse=upward)
-    return entering, leaving
+def _summed(regions: Any) -> list[TermRow]:
+    """Each field's total over the regions."""
+    return jax.tree.leaves(jax.tree.map(lambda first, *rest: sum(rest, first), *regions))
+
+
+def _transfer(shares: Any, regions: Any) -> list[Any]:
+    """For each row of shares, that mixture of the regions' values."""
+
+    def mixture(row: Any, *values: TermRow) -> TermRow:
+        first, *rest = map(jnp.multiply, row, values)
+        return sum(rest, first)
+
+    return [jax.tree.map(functools.partial(mixture, row), *regions) for row in shares]
+
+
+def _under(downward: Any, albedos: Any) -> list[Any]:
+    """The diffuse and beam albedo under each region, from those of the next layer's regions."""
+    return _transfer(zip(*downward, strict=True), albedos)
+
+
+def _albedos_over(layer: Scatterer, under: Any) -> tuple[TermRow, TermRow]:
+    albedo, beam_albedo = under
+    gain = layer.transmittance * reciprocal(1 - layer.reflectance * albedo)
+    returned = layer.beam_transmittance * beam_albedo + layer.beam_scattered_down * albedo
+    return layer.reflectance + gain * layer.transmittance * albedo, layer.beam_reflectance + gain * returned
+
+
+def _pass_down(layer: Scatterer, under: Any, entering: Any) -> tuple[Any, Streams]:
+    (albedo, beam_albedo), (beam, down) = under, entering
+    beam_out = layer.beam_transmittance * beam
+    passed = layer.transmittance * down + layer.beam_scattered_down * beam
+    bounce = reciprocal(1 - layer.reflectance * albedo)
+    down_out = bounce * (passed + layer.reflectance * beam_albedo * beam_out)
+    return (beam_out, down_out), sunlit(layer, beam, down, albedo * down_out + beam_albedo * beam_out)
+
+
+def _clear_form(layers: Any) -> Any:
+    return jax.tree.map(lambda x: x[:, :1], layers)

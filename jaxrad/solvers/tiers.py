@@ -1,150 +1,76 @@
 """The sum over eight cloud configurations, at the cost of two columns.
 
-Each tier is reduced, in its clear and its cloudy form, to its response to unit light at its
-boundaries. The eight configurations are solved on those three slabs alone. Transfer is linear,
-so the probability-weighted boundary fluxes times the responses give the exact sum.
+On the way down, each tier is reduced to one slab in its clear and one in its cloudy form. The
+configurations are solved on those slabs alone. Transfer is linear, so on the way up it is enough
+to send the probability-weighted boundary fluxes through each form once.
+
+With one tier, this is the plain solver for a uniform column.
 """
 
-from typing import Any, NamedTuple
+import functools
+import operator
+from typing import Any
 
+import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, Float, Int
 
+from jaxrad.fusion import fuse, fuse_cotangents
 from jaxrad.record import Record
-from jaxrad.shapes import FormLayers, Row, TermRow
-from jaxrad.solvers.adding import absorbed_heat, absorbed_sunlight, descend, select_form
+from jaxrad.shapes import Layers, Row, TermRow
+from jaxrad.solvers.adding import EmittingSlab, ScatteringSlab
 from jaxrad.solvers.eddington import Scatterer
 from jaxrad.solvers.emission import Emitter
-from jaxrad.solvers.layout import Ground, Streams
-from jaxrad.solvers.sweep import sweep
+from jaxrad.solvers.layout import Ground, Sky, Streams
+from jaxrad.solvers.march import States, accumulate, by_form, integrate, restore
 
-TIERS = 3  # high, middle, low
-
-# Axes (high, middle, low, term, column); a tier's axis is its form, or 1 if nothing depends on it.
-Configurations = Float[Array, "#2 #2 #2 term column"]
-
-
-class _Slab(NamedTuple):
-    """One tier as a whole."""
-
-    beam: Configurations
-    beam_scattered_down: Configurations
-    beam_reflectance: Configurations
-    transmittance: Configurations
-    reflectance_top: Configurations
-    reflectance_bottom: Configurations
+# One axis for each tier's form, of length 1 if nothing depends on it, then term and column.
+Configurations = Float[Array, "*tiers term column"]
 
 
 class Tiers(Record):
-    """A `Layout` of three tiers, each wholly clear or wholly cloudy."""
+    """A `Layout` of tiers, each of which takes one form across the whole cell."""
 
-    water: Float[Array, "layer 2 column"]
-    tier: Int[Array, "layer column"]  # 0, 1 or 2, never decreasing downward
-    weights: Float[Array, "2 2 2 column"]  # index 1 where the tier is cloudy
+    water: Float[Array, "layer form column"]
+    tier: Int[Array, "layer column"]  # from 0, never decreasing downward
+    weights: Float[Array, "*tiers column"]  # the probability of each choice of forms
+    cover: Row
 
-    @property
-    def cover(self) -> Row:
-        return 1 - self.weights[0, 0, 0]
+    @classmethod
+    def uniform(cls, water: Float[Array, "layer form column"], cover: Row) -> "Tiers":
+        """One tier, always in its last form."""
+        forms = water.shape[1]
+        weights = jnp.where(jnp.arange(forms)[:, None] == forms - 1, jnp.ones_like(cover), 0.0)
+        return cls(water=water, tier=jnp.zeros_like(water[:, 0], jnp.int32), weights=weights, cover=cover)
 
-    def scatter(self, layers: Scatterer, ground: Ground, sun: TermRow) -> tuple[Streams, Streams]:
-        first, last = self._boundaries()
-        stack = descend(layers, restart=last)
-        gain = layers.transmittance * stack.bounce
-        down_from_above = sweep(gain, start=1.0, restart=last)
-        beam_rising = stack.rising(layers, stack.beam, stack.diffuse)
-        diffuse_rising = stack.bounce * layers.reflectance * down_from_above
-        up_from_beam = sweep(gain, beam_rising, restart=first, upward=True)
-        up_from_above = sweep(gain, diffuse_rising, restart=first, upward=True)
-        up_from_below = sweep(gain, start=1.0, restart=first, upward=True)
+    @classmethod
+    def clear(cls, like: Layers) -> "Tiers":
+        return cls.uniform(jnp.zeros_like(like)[:, None], jnp.zeros_like(like[0]))
 
-        beam_out, diffuse_out, reflectance_bottom = stack.with_layer(layers)
-        slabs = zip(
-            self._at_bottom(beam_out, empty=1.0),
-            self._at_bottom(diffuse_out),
-            self._at_top(gain * up_from_beam + beam_rising),
-            self._at_bottom(gain * down_from_above, empty=1.0),
-            self._at_top(gain * up_from_above + diffuse_rising),
-            self._at_bottom(reflectance_bottom),
-            strict=True,
-        )
-        beams, downs, ups = _add_slabs([_Slab(*slab) for slab in slabs], ground, sun)
+    def scatter(self, layers: Scatterer, ground: Ground, sun: TermRow) -> list[Sky]:
+        stacks, slabs = self._descend(ScatteringSlab(), layers)
+        beams, downs, ups = _join_scattering(slabs, ground, sun)
+        inflows = list(zip(ups[1:], beams, downs, strict=False))
+        ends = (ups[0], beams[-1] + downs[-1], beams[-1])
+        return self._ascend(ScatteringSlab(), stacks, layers, inflows, ends, by_term=False)
 
-        def streams(sky: "_Sky") -> Streams:
-            take = sky.forms
-            beam_in, down_in, up_in = map(sky.per_layer, (beams[:-1], downs[:-1], ups[1:]))
-            beam = beam_in * take(stack.beam)
-            up = (
-                beam_in * take(up_from_beam)
-                + down_in * take(up_from_above)
-                + up_in * take(up_from_below)
-            )
-            leaving = take(gain) * up + beam_in * take(beam_rising) + down_in * take(diffuse_rising)
-            down = (
-                beam_in * take(stack.diffuse)
-                + down_in * take(down_from_above)
-                + take(stack.reflectance) * leaving
-            )
-            return Streams(
-                down=(beam + down).sum(1),
-                up=up.sum(1),
-                absorbed=absorbed_sunlight(take(layers), beam, down, up).sum(1),
-                surface_down=sky.mean(beams[-1] + downs[-1]),
-                top_up=sky.mean(ups[0]),
-                direct=beam.sum(1),
-                surface_direct=sky.mean(beams[-1]),
-            )
-
-        return streams(_Sky(self.tier, self.weights)), streams(_Sky(self.tier, None))
-
-    def emit(self, layers: Emitter, ground: Ground) -> tuple[Streams, Streams]:
-        first, last = self._boundaries()
-        gain = layers.transmittance
-        own_down = sweep(gain, layers.emitted_down, restart=last)
-        rising = layers.rising(own_down)
-        own_up = sweep(gain, rising, restart=first, upward=True)
-        from_above = sweep(gain, start=1.0, restart=last)
-        from_below = sweep(gain, start=1.0, restart=first, upward=True)
-
-        through = self._at_bottom(gain * from_above, empty=1.0)
-        emitted_down = self._at_bottom(gain * own_down + layers.emitted_down)
-        emitted_up = self._at_top(gain * own_up + rising)
-        downs = [jnp.zeros_like(ground.source)]
-        for tier in range(TIERS):
-            downs.append(through[tier] * downs[-1] + emitted_down[tier])
-        echo = None
-        if layers.reflectance is not None:
-            reflected = layers.reflectance * from_above
-            echo = sweep(gain, reflected, restart=first, upward=True)
-            for tier, reflectance in enumerate(self._at_top(gain * echo + reflected)):
-                emitted_up[tier] += reflectance * downs[tier]
-        ups = [ground.source + ground.reflectance * downs[-1]]
-        for tier in reversed(range(TIERS)):
-            ups.insert(0, through[tier] * ups[0] + emitted_up[tier])
-
-        def streams(sky: "_Sky") -> Streams:
-            take = sky.forms
-            area = sky.per_layer([jnp.ones_like(ground.source[:1])] * TIERS)
-            down_in = sky.per_layer(downs[:-1])
-            down = area * take(own_down) + down_in * take(from_above)
-            up = area * take(own_up) + sky.per_layer(ups[1:]) * take(from_below)
-            if echo is not None:
-                up += down_in * take(echo)
-            absorbed = absorbed_heat(take(layers), down, up, area)
-            return Streams(
-                down.sum(1), up.sum(1), absorbed.sum(1), sky.mean(downs[-1]), sky.mean(ups[0])
-            )
-
-        return streams(_Sky(self.tier, self.weights)), streams(_Sky(self.tier, None))
+    def emit(self, layers: Emitter, ground: Ground, by_term: bool = False) -> list[Sky]:
+        empty = EmittingSlab(reflectance=None if layers.reflectance is None else 0.0)
+        stacks, slabs = self._descend(empty, layers)
+        downs, ups = _join_emitting(slabs, ground)
+        inflows = [(up, jnp.ones_like(downs[0]), down) for up, down in zip(ups[1:], downs, strict=False)]
+        return self._ascend(empty, stacks, layers, inflows, (ups[0], downs[-1]), by_term)
 
     def start_sight(self, ones: Array) -> tuple[Array, ...]:
         """The state is the transmission of each tier's cloud."""
-        return (ones,) * TIERS
+        return (ones,) * self._count
 
-    def extend_sight(
-        self, state: tuple[Array, ...], layer: Array, transmittances: list[Array]
-    ) -> tuple[Array, ...]:
-        (cloud,) = transmittances
-        return tuple(jnp.where(self.tier[layer] == n, x * cloud, x) for n, x in enumerate(state))
+    def sight_layers(self) -> list[Layers]:
+        return [(self.tier == n).astype(self.water.dtype) for n in range(self._count)]
+
+    def extend_sight(self, state: tuple[Array, ...], layer: Any, opacities: list[Array]) -> tuple[Array, ...]:
+        (opacity,) = opacities
+        return tuple(x * (1 - inside * opacity) for x, inside in zip(state, layer, strict=True))
 
     def mean_sight(self, state: tuple[Array, ...]) -> Array:
         def contract(weights: Array, tiers: tuple[Array, ...]) -> Array:
@@ -154,57 +80,106 @@ class Tiers(Record):
 
         return contract(self.weights, state)
 
-    def _boundaries(self) -> tuple[Bool[Array, "layer 1 1 column"], ...]:
-        """Mark the first and the last layer of each tier."""
-        padded = jnp.pad(self.tier, ((1, 1), (0, 0)), constant_values=-1)[:, None, None]
-        return padded[1:-1] != padded[:-2], padded[1:-1] != padded[2:]
+    @property
+    def _count(self) -> int:
+        return self.weights.ndim - 1
 
-    def _at_top(self, values: FormLayers) -> list[Configurations]:
-        return self._pick(values, 0.0, lambda n: (self.tier < n).sum(0))
+    def _others(self, tier: int) -> tuple[int, ...]:
+        return tuple(n for n in range(self._count) if n != tier)
 
-    def _at_bottom(self, values: FormLayers, empty: float = 0.0) -> list[Configurations]:
-        return self._pick(values, empty, lambda n: (self.tier <= n).sum(0) - 1)
+    def _ends_of_tiers(self) -> list[Layers]:
+        """1 in the first, and 1 in the last layer of each tier; 0 elsewhere."""
+        padded = jnp.pad(self.tier, ((1, 1), (0, 0)), constant_values=-1)
+        return fuse([(padded[1:-1] != x).astype(self.water.dtype) for x in (padded[:-2], padded[2:])])
 
-    def _pick(self, values: FormLayers, empty: float, layer_of: Any) -> list[Configurations]:
-        """One layer's values for each tier, or `empty` for a tier with no layers."""
-        index = jnp.stack([layer_of(n) for n in range(TIERS)]).clip(0, len(values) - 1)
-        picked = jnp.take_along_axis(values, index[:, None, None], 0, mode="promise_in_bounds")
+    def _descend(self, empty: Any, layers: Any) -> tuple[States, list[Any]]:
+        """The slabs, one for each form, that reach down to each layer; and each whole tier's."""
+
+        def add(slabs: list[Any], inputs: Any) -> list[Any]:
+            layer, first = inputs
+            return [_choose(first, empty, slab).above(form) for slab, form in zip(slabs, by_form(layer), strict=True)]
+
+        blank = jax.tree.map(lambda x: jnp.full_like(layers.transmittance[0, 0], x), empty)
+        start = [blank] * self.water.shape[1]
+        stacks, whole = accumulate(add, start, (layers, self._ends_of_tiers()[0]))
+        # A tier is complete where the next layer meets it, or at the end.
+        stops = jnp.stack([(self.tier <= n).sum(0) for n in range(self._count)])
+        met = jnp.take_along_axis(stacks, stops[:-1, None, None], axis=0, mode="clip")
+        slabs = []
+        for n, stop in enumerate(stops):
+            forms = whole
+            if n < len(met):
+                forms = _choose((stop == len(stacks)).astype(met.dtype), whole, restore(start, jnp.unstack(met[n])))
+            slab = jax.tree.map(lambda *rows, n=n: jnp.expand_dims(jnp.stack(rows), self._others(n)), *forms)
+            slabs.append(_choose((self.tier == n).any(0).astype(met.dtype), slab, empty))
+        return stacks, fuse(slabs)
+
+    def _ascend(
+        self, empty: Any, stacks: States, layers: Any, inflows: list[Any], ends: Any, by_term: bool
+    ) -> list[Sky]:
+        """Pass the all-sky share of each form upward, and beside them the clear column."""
+        forms, weights = self.water.shape[1], self.weights[..., None, :]
+        routes = [*range(forms), 0] if forms > 1 else [0]  # the form that each goes through
+
+        def shares(tier: int, flux: Configurations) -> list[TermRow]:
+            weighted = (weights * flux).sum(self._others(tier))
+            return [*weighted, self._all_clear(flux)][: len(routes)]
+
+        def rise(ups: list[TermRow], inputs: Any, boundaries: list[Array]) -> Any:
+            layer, stack, tier, first, last = inputs
+            # What enters this layer's tier, by route: from below, and the two kinds from above.
+            inflows = boundaries[0]
+            for n, boundary in enumerate(boundaries[1:], 1):
+                inflows = jnp.where(tier == n, boundary, inflows)
+            inflows = [jnp.unstack(route) for route in jnp.unstack(inflows)]
+            ups, layer, stack, inflows = fuse_cotangents((ups, layer, stack, inflows))
+            layers, slabs, passed = by_form(layer), restore([empty] * forms, stack), []
+            for form, up, (from_below, *from_above) in zip(routes, ups, inflows, strict=True):
+                slab, up = _choose(first, empty, slabs[form]), _choose(last, from_below, up)
+                passed.append(slab.pass_up(layers[form], up, *from_above))
+            leaving, streams = zip(*passed, strict=True)
+            return list(leaving), jax.tree.leaves([jax.tree.map(_total, *streams[:forms]), streams[forms:]])
+
+        boundaries = fuse(
+            [jnp.array([shares(n, flux) for flux in inflow]).swapaxes(0, 1) for n, inflow in enumerate(inflows)]
+        )
+        inputs = (layers, stacks, self.tier, *self._ends_of_tiers())
+        start = [jnp.zeros_like(stacks[0, 0])] * len(routes)
+        _, outputs = integrate(rise, start, inputs, boundaries, upward=True, by_term=by_term)
+        fields = len(ends) + 1
+        all_sky = ((weights * flux).sum(tuple(range(self._count))) for flux in ends)
         return [
-            jnp.expand_dims(jnp.where((self.tier == n).any(0), picked[n], empty), _others(n))
-            for n in range(TIERS)
+            Sky(Streams(*outputs[:fields]), *all_sky),
+            Sky(Streams(*outputs[-fields:]), *map(self._all_clear, ends)),
         ]
 
-
-def _others(tier: int) -> tuple[int, ...]:
-    return tuple(n for n in range(TIERS) if n != tier)
-
-
-class _Sky(NamedTuple):
-    """The configurations that count: all by their weights, or with None the clear one alone."""
-
-    tier: Int[Array, "layer column"]
-    weights: Float[Array, "2 2 2 column"] | None
-
-    def forms(self, tree: Any) -> Any:
-        return select_form(tree, slice(1 if self.weights is None else 2))
-
-    def mean(self, values: Configurations) -> TermRow:
-        return self._weigh(values).sum((0, 1, 2))
-
-    def per_layer(self, entering: list[Configurations]) -> FormLayers:
-        """Weight what enters each tier by the tier's form, and hand it to the tier's layers."""
-        high, middle, low = (self._weigh(x).sum(_others(n)) for n, x in enumerate(entering))
-        tier = self.tier[:, None, None]
-        return jnp.where(tier == 0, high, jnp.where(tier == 1, middle, low))
-
-    def _weigh(self, values: Configurations) -> Configurations:
-        if self.weights is None:
-            return jnp.array(values, ndmin=5)[:1, :1, :1]
-        return self.weights[:, :, :, None] * values
+    def _all_clear(self, flux: Configurations) -> TermRow:
+        return flux[(0,) * (flux.ndim - 2)]
 
 
-def _add_slabs(slabs: list[_Slab], ground: Ground, sun: TermRow) -> tuple[list[Array], ...]:
-    """The beam and the downward and upward diffuse fluxes at the four tier boundaries."""
+def _choose(switch: Array, on: Any, off: Any) -> Any:
+    """`where`, by arithmetic: a kernel with dozens of selects is not vectorised."""
+    return jax.tree.map(lambda on, off: switch * on + (1 - switch) * off, on, off)
+
+
+def _total(*parts: Array) -> Array:
+    return functools.reduce(operator.add, parts)
+
+
+def _join_emitting(slabs: list[EmittingSlab], ground: Ground) -> tuple[list[Configurations], ...]:
+    """The downward and upward fluxes at the boundaries of the tiers."""
+    downs = [jnp.zeros_like(ground.source)]
+    for slab in slabs:
+        downs.append(slab.transmittance * downs[-1] + slab.emitted_down)
+    ups = [ground.source + ground.reflectance * downs[-1]]
+    for slab, down in zip(slabs[::-1], downs[-2::-1], strict=True):
+        reflected = 0.0 if slab.reflectance is None else slab.reflectance * down
+        ups.insert(0, slab.transmittance * ups[0] + slab.emitted_up + reflected)
+    return fuse((downs, ups))
+
+
+def _join_scattering(slabs: list[ScatteringSlab], ground: Ground, sun: TermRow) -> tuple[list[Configurations], ...]:
+    """The beam and the downward and upward diffuse fluxes at the boundaries of the tiers."""
     albedos, beam_albedos, bounces = [ground.reflectance], [ground.source], []
     for slab in reversed(slabs):
         albedo, beam_albedo = albedos[0], beam_albedos[0]
@@ -223,4 +198,4 @@ def _add_slabs(slabs: list[_Slab], ground: Ground, sun: TermRow) -> tuple[list[A
         albedo * down + beam_albedo * beam
         for albedo, beam_albedo, down, beam in zip(albedos, beam_albedos, downs, beams, strict=True)
     ]
-    return beams, downs, ups
+    return fuse((beams, downs, ups))
