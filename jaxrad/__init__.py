@@ -4,11 +4,59 @@ from jaxrad.api import diagnose_clouds, radiate, radiate_daily
 from jaxrad.checks import InputError
 from jaxrad.climatology import standard_atmosphere
 from jaxrad.clouds.diagnosis import DiagnosticClouds
+from jaxrad.clouds.effective import broadband_fractions, effective_fraction
 from jaxrad.clouds.exponential import ExponentialOverlap
-from jaxrad.clouds.overlap import SmearedOverlap, TierOverlap
+from jaxrad.clouds.overlap import SmearedOverlap, TierOverlap, configuration_weights
 from jaxrad.fluxes import Fluxes, LongwaveFlux, ShortwaveFlux
+from jaxrad.hosts import (
+    clouds_from_mixing_ratios,
+    interfaces_from_hybrid,
+    interfaces_from_layers,
+    skin_temperature_derivative,
+)
 from jaxrad.longwave import BandLongwave, FastLongwave
 from jaxrad.model import Model
+from jaxrad.model_format import preset
+from jaxrad.optics.planck import BAND_EDGES
 from jaxrad.shortwave import DeltaEddington
 from jaxrad.state import Aerosol, Atmosphere, Clouds, Convection, SpectralAlbedo, Sun, Surface
 from jaxrad.sun import sun_position
+from jaxrad.thermodynamics import relative_humidity, specific_humidity
+
+__all__ = [
+    "Aerosol",
+    "Atmosphere",
+    "BAND_EDGES",
+    "BandLongwave",
+    "Clouds",
+    "Convection",
+    "DeltaEddington",
+    "DiagnosticClouds",
+    "ExponentialOverlap",
+    "FastLongwave",
+    "Fluxes",
+    "InputError",
+    "LongwaveFlux",
+    "Model",
+    "ShortwaveFlux",
+    "SmearedOverlap",
+    "SpectralAlbedo",
+    "Sun",
+    "Surface",
+    "TierOverlap",
+    "broadband_fractions",
+    "clouds_from_mixing_ratios",
+    "configuration_weights",
+    "diagnose_clouds",
+    "effective_fraction",
+    "interfaces_from_hybrid",
+    "interfaces_from_layers",
+    "preset",
+    "radiate",
+    "radiate_daily",
+    "relative_humidity",
+    "skin_temperature_derivative",
+    "specific_humidity",
+    "standard_atmosphere",
+    "sun_position",
+]

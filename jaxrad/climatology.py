@@ -39,7 +39,7 @@ def default_ozone(
 ) -> Float[Array, "..."]:
     """Annual-mean ozone mole fraction between two pressures, so the column total fits any grid."""
     # A layer is widened to 2% of its pressure, to keep the difference below above rounding.
-    middle = (top + bottom) / 2
+    middle = jnp.asarray(top + bottom) / 2
     half = jnp.maximum((bottom - top) / 2, 0.01 * middle + 1e-6)
 
     def mean_in_layer(*names: str) -> Float[Array, "..."]:

@@ -1,11 +1,12 @@
 """The physics of one block of columns: state -> optics -> overlap -> solver -> fluxes."""
 
-from typing import Any
+from typing import Any, cast
 
 import jax
 import jax.numpy as jnp
 
 from jaxrad.air import Air
+from jaxrad.clouds.overlap import TierOverlap
 from jaxrad.derivatives import with_derivative_of
 from jaxrad.fluxes import Fluxes, ShortwaveFlux
 from jaxrad.fusion import fuse
@@ -84,7 +85,11 @@ def _solve(scene: Scene) -> Fluxes:
         longwave = [flux.replace(band_up=None, band_down=None) for flux in longwave]
 
     def sunlit(sun: Sun) -> list[ShortwaveFlux]:
-        return _sunlight(model.shortwave, air, scene.surface, sun, clouds, layout)
+        overlap, lit = model.overlap, layout
+        if clouds and isinstance(overlap, TierOverlap) and overlap.aspect_ratio is not None:
+            albedo = model.shortwave.visible_albedo(scene.surface)
+            lit = fuse(overlap.in_sunlight(cast(Tiers, layout), air, clouds, sun.cos_zenith, albedo))
+        return _sunlight(model.shortwave, air, scene.surface, sun, clouds, lit)
 
     if isinstance(scene.sun, Day):
         day = scene.sun

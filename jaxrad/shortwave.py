@@ -12,6 +12,7 @@ from jaxrad.optics.cloud import cloud_depth
 from jaxrad.optics.gas import GasOptics, relative_mass
 from jaxrad.optics.sunlight import PAR_BANDS, aerosol_depths, reflecting_ground, term_mean
 from jaxrad.record import Record
+from jaxrad.shapes import Row
 from jaxrad.solvers.eddington import Depths, eddington
 from jaxrad.solvers.layout import Layout, Sky, in_forms
 from jaxrad.state import Clouds, Sun, Surface
@@ -38,6 +39,11 @@ class DeltaEddington(Record):
     def cloud_depths(self, clouds: Clouds) -> Depths:
         """In-cloud liquid and ice together."""
         return Depths(*(cloud_depth(table, clouds) for table in self.cloud))
+
+    def visible_albedo(self, surface: Surface) -> Row:
+        """The surface's diffuse albedo at 0.4-0.7 µm."""
+        weights = self.spectrum[:, PAR_BANDS].sum(1, keepdims=True)
+        return (weights * reflecting_ground(surface, self.spectrum).reflectance).sum(0) / weights.sum()
 
     def skies(
         self, air: Air, surface: Surface, sun: Sun, clouds: Clouds | None, layout: Layout

@@ -15,7 +15,7 @@ from jaxrad.thermodynamics import layer_thickness, relative_humidity
 
 _BOUNDARY_LAYER_DEPTH = 1000.0  # m
 _MOST_CONVECTIVE_COVER = 0.8
-_TROPOPAUSE_POLE, _TROPOPAUSE_EQUATOR = 200e2, 80e2  # Pa
+_TROPOPAUSE_POLE, _TROPOPAUSE_EQUATOR = 200e2, 110e2  # Pa
 
 
 class DiagnosticClouds(Record):

@@ -7,7 +7,10 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
 from jaxrad.air import Air
-from jaxrad.numerics import lesser, ratio, share_power
+from jaxrad.clouds.effective import effective_fraction
+from jaxrad.constants import DIFFUSIVITY
+from jaxrad.numerics import clamp, lesser, ratio, share_power
+from jaxrad.optics.cloud import visible_depth
 from jaxrad.record import Record
 from jaxrad.shapes import Layers, PerColumn, Row
 from jaxrad.solvers.tiers import Tiers
@@ -15,6 +18,8 @@ from jaxrad.state import Clouds
 
 TIERS = 3
 TIER_BOUNDARIES = (400e2, 700e2)  # Pa: high above the first, low below the second
+_DIFFUSE_COSINE = 1 / DIFFUSIVITY
+_SIDE_SCATTER = 1 - 0.86**2  # 1 − g²
 
 
 def tier_of(pressure: Float[Array, "..."]) -> Int[Array, "..."]:
@@ -52,6 +57,7 @@ class TierOverlap(Record):
     correlation_equator: PerColumn = 0.25  # g, the share of maximum overlap between tiers
     correlation_pole: PerColumn = 0.05
     smoothing: PerColumn = 0.0  # α; 0 conserves the water of a layer spread over its tier
+    aspect_ratio: PerColumn | None = None  # cloud depth over width; turns on 3D effects in sunlight
 
     def correlation(self, latitude: Row) -> Row:
         """g at a latitude in degrees."""
@@ -65,6 +71,21 @@ class TierOverlap(Record):
         water = share_power(ratio(clouds.fraction, own_cover, 1.0), self.smoothing)
         weights = configuration_weights(covers, self.correlation(air.latitude))
         return Tiers(water=_clear_and(water), tier=tier, weights=weights, cover=1 - weights[0, 0, 0])
+
+    def in_sunlight(self, layout: Tiers, air: Air, clouds: Clouds, cos_zenith: Row, albedo: Row) -> Tiers:
+        """Give each tier its effective cover for this sun, over a surface of this visible albedo.
+
+        Light that a higher tier has scattered arrives as if from the mean angle of diffuse light.
+        """
+        depths = layout.water[:, 1] * visible_depth(clouds)
+        depths = jnp.stack([jnp.where(layout.tier == n, depths, 0.0).sum(0) for n in range(TIERS)])
+        suns = jnp.stack([cos_zenith, jnp.full_like(cos_zenith, _DIFFUSE_COSINE)])[:, None]
+        in_beam, in_diffuse = effective_fraction(_tier_covers(layout.tier, clouds), self.aspect_ratio, suns, depths, albedo)
+        # The share of the beam that each tier turns aside by more than its forward peak.
+        scattered = -in_beam * jnp.expm1(-_SIDE_SCATTER * depths / clamp(cos_zenith, 1e-2))
+        beam = jnp.cumprod(jnp.concatenate([jnp.ones_like(scattered[:1]), 1 - scattered[:-1]]), axis=0)
+        covers = in_diffuse + beam * (in_beam - in_diffuse)
+        return layout.replace(weights=configuration_weights(covers, self.correlation(air.latitude)))
 
 
 class SmearedOverlap(Record):

@@ -1,21 +1,24 @@
 """Files and xarray datasets."""
 
-from jaxrad.io.builtin import standard_atmospheres, synthetic_january
+from jaxrad.io.builtin import ceres_targets, standard_atmospheres, synthetic_january
 from jaxrad.io.dataset import radiate_dataset, read_state
 from jaxrad.io.files import open_input
 from jaxrad.io.model_file import load_model, save_model
 from jaxrad.io.notes import IgnoredInputWarning, Notes
 from jaxrad.io.state import Options, State
+from jaxrad.io.targets import read_targets
 
 __all__ = [
     "IgnoredInputWarning",
     "Notes",
     "Options",
     "State",
+    "ceres_targets",
     "load_model",
     "open_input",
     "radiate_dataset",
     "read_state",
+    "read_targets",
     "save_model",
     "standard_atmospheres",
     "synthetic_january",

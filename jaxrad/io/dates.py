@@ -42,6 +42,11 @@ def month_of(day: Any) -> np.ndarray:
     return np.searchsorted(_MONTH_STARTS, np.asarray(day) % 365, side="right")
 
 
+def mid_month(month: Any) -> np.ndarray:
+    """The day of the year at the middle of each month, 1 to 12."""
+    return (_MONTH_STARTS + _MONTH_LENGTHS / 2)[np.asarray(month) - 1]
+
+
 def parse_date(text: object, name: str) -> datetime.datetime:
     """An ISO 8601 date, with or without its separators, in UTC."""
     compact = re.sub(r"^(\d{8}) ?(\d{2,6})$", r"\1T\2", str(text).strip()).removesuffix(" UTC")

@@ -4,7 +4,6 @@ import contextlib
 import errno
 import itertools
 import math
-import os
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -40,7 +39,7 @@ def write_fluxes(
     size = math.prod(cut.stop - cut.start for cut in parts[0].values())
     for part in parts:
         result = radiate_piece(fields.dataset.isel(part), model, options, fields.notes, advance, size)
-        with _writing(path):
+        with _writing():
             if part is parts[0]:
                 _create(path, result, fields, sizes)
             with netCDF4.Dataset(path, "a") as file:
@@ -63,13 +62,13 @@ def _create(path: Path, first: xr.Dataset, fields: Fields, sizes: dict[str, int]
 
 
 @contextlib.contextmanager
-def _writing(path: Path) -> Iterator[None]:
+def _writing() -> Iterator[None]:
     """netCDF reports a full disk as an "HDF error" or as "Permission denied"."""
     try:
         yield
     except (RuntimeError, OSError) as error:
         reason = f"could not be written; is the disk full? ({getattr(error, 'strerror', error)})"
-        raise OSError(errno.EIO, reason, os.fspath(path)) from error
+        raise OSError(errno.EIO, reason) from error
 
 
 def write_csv(fluxes: xr.Dataset, path: Path) -> None:

@@ -1,0 +1,3 @@
+from jaxrad.cli import main
+
+main()

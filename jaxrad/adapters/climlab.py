@@ -1,0 +1,81 @@
+"""A radiation process for climlab, in the place of its RRTMG or CAM3."""
+
+from typing import Any
+
+import numpy as np
+from climlab import constants
+from climlab.radiation.radiation import _Radiation_LW, _Radiation_SW
+
+import jaxrad as jr
+
+_GASES = ("O3", "CO2", "CH4", "N2O", "CFC11", "CFC12")
+
+
+class JaxradRadiation(_Radiation_SW, _Radiation_LW):
+    """Longwave and shortwave, with climlab's usual inputs, units and diagnostics.
+
+    Water paths `clwp` and `ciwp` are in-cloud, in g/m2. Radii `r_liq` and `r_ice` are in µm, and
+    0 means the model's. Ozone left out of `absorber_vmr` is jaxrad's climatology, so nothing is
+    downloaded. O2 is fixed, and CFC22 and CCL4 have no effect.
+    """
+
+    def __init__(self, model: jr.Model | None = None, **kwargs: Any) -> None:
+        super().__init__(**{"ozone_file": None} | kwargs)
+        if kwargs.get("absorber_vmr") is None and kwargs.get("ozone_file") is None:
+            del self.absorber_vmr["O3"]
+        self.model = model or jr.Model()
+
+    def _compute_heating_rates(self) -> None:
+        fluxes = self._radiate()
+        self.heating_rate["Ts"], self.heating_rate["Tatm"] = 0 * self.Ts, 0 * self.Tatm
+        for part, whole, clear in (("LW", fluxes.lw, fluxes.lw_clear), ("SW", fluxes.sw, fluxes.sw_clear)):
+            for suffix, flux in (("_clr", clear), ("", whole)):
+                for way in ("up", "down"):
+                    name = f"{part}_flux_{way}{suffix}"
+                    setattr(self, name, 0 * getattr(self, name) + np.asarray(getattr(flux, way), float))
+                net = np.asarray(flux.down, float) - np.asarray(flux.up, float)
+                absorbed = 0 * self.Tatm - np.diff(net)  # W/m2, as climlab counts heating
+                rate = absorbed / self.Tatm.domain.heat_capacity * constants.seconds_per_day
+                setattr(self, f"Tdot{part}{suffix}", rate)
+            self.heating_rate["Tatm"] += absorbed
+            self.heating_rate["Ts"] += net[..., -1:]
+        self._compute_LW_flux_diagnostics()
+        self._compute_SW_flux_diagnostics()
+
+    def _radiate(self) -> jr.Fluxes:
+        columns = self.Tatm.shape[:-1]
+
+        def by_layer(values: Any) -> np.ndarray:
+            return np.broadcast_to(np.asarray(values, float), self.Tatm.shape)
+
+        def by_column(values: Any) -> np.ndarray:
+            values = np.asarray(values, float)
+            return values.reshape(columns) if values.size > 1 else np.full(columns, values.item())
+
+        axes, scheme = self.Tatm.domain.axes, self.model.cloud_scheme
+        latitude = axes["lat"].points.reshape(-1, *[1] * (len(columns) - 1)) if "lat" in axes else 30.0
+        gases = {f"{gas.lower()}_vmr": by_layer(self.absorber_vmr[gas]) for gas in _GASES if gas in self.absorber_vmr}
+        atmosphere = jr.Atmosphere(
+            pressure_interface=100 * self.lev_bounds,
+            temperature=by_layer(self.Tatm),
+            specific_humidity=by_layer(self.specific_humidity),
+            latitude=latitude if columns else float(np.ravel(latitude)[0]),
+        ).replace(**gases)
+        surface = jr.Surface(
+            temperature=by_column(self.Ts),
+            emissivity=by_column(self.emissivity),
+            albedo_visible=by_column(self.asdif),
+            albedo_visible_direct=by_column(self.asdir),
+            albedo_near_ir=by_column(self.aldif),
+            albedo_near_ir_direct=by_column(self.aldir),
+        )
+        sun = jr.Sun(cos_zenith=by_column(self.coszen), irradiance=by_column(self.S0 * self.irradiance_factor))
+        liquid_radius, ice_radius = 1e-6 * by_layer(self.r_liq), 1e-6 * by_layer(self.r_ice)
+        clouds = jr.Clouds(
+            fraction=by_layer(self.cldfrac),
+            liquid_path=1e-3 * by_layer(self.clwp),
+            ice_path=1e-3 * by_layer(self.ciwp),
+            liquid_radius=np.where(liquid_radius > 0, liquid_radius, scheme.liquid_radius),
+            ice_radius=np.where(ice_radius > 0, ice_radius, scheme.ice_radius),
+        )
+        return jr.radiate(atmosphere, surface, sun, clouds if clouds.fraction.any() else None, self.model)

@@ -1,0 +1,48 @@
+"""States from different files as one list of columns."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxrad.checks import InputError
+from jaxrad.climatology import default_ozone
+from jaxrad.io.state import State
+from jaxrad.record import map_fields
+from jaxrad.state import Convection
+
+
+def join_states(states: Sequence[State]) -> State:
+    """Shorter columns gain layers of zero thickness at the top, which change nothing."""
+    if len(states) == 1:
+        return states[0]
+    layers = max(state.atmosphere.temperature.shape[1] for state in states)
+    alike = [_padded(_filled(state), layers) for state in states]
+    if len({jax.tree.structure(state) for state in alike}) > 1:
+        raise InputError(
+            "these states cannot be fitted together: some have interface temperatures, or a "
+            "spectral albedo or emissivity, that the others lack"
+        )
+    return jax.tree.map(lambda *parts: np.concatenate(parts), *alike)
+
+
+def _filled(state: State) -> State:
+    """Spell out the defaults that one file may have and another not."""
+    atmosphere, nothing = state.atmosphere, np.zeros(len(state), np.float32)
+    if atmosphere.o3_vmr is None:
+        edges = atmosphere.pressure_interface
+        ozone = default_ozone(edges[:, :-1], edges[:, 1:], atmosphere.latitude[:, None])
+        atmosphere = atmosphere.replace(o3_vmr=np.asarray(ozone))
+    calm = Convection(precipitation=nothing, base_pressure=nothing, top_pressure=nothing)
+    return state.replace(atmosphere=atmosphere, convection=state.convection or calm)
+
+
+def _padded(state: State, layers: int) -> State:
+    def pad(name: str, axes: Any, values: np.ndarray) -> np.ndarray:
+        if axes not in (("layer",), ("interface",)):
+            return values
+        missing = layers + (axes == ("interface",)) - values.shape[1]
+        return np.pad(values, ((0, 0), (missing, 0)), mode="edge")
+
+    return map_fields(pad, state)

@@ -1,0 +1,147 @@
+"""The optimisation loop."""
+
+import dataclasses
+import os
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import optax
+
+from jaxrad.calibrate.checkpoint import Progress, describe_run, load_checkpoint, save_checkpoint
+from jaxrad.calibrate.newton import GaussNewtonState, gauss_newton
+from jaxrad.calibrate.parameters import Parameter, Space, Vector, with_values
+from jaxrad.calibrate.problem import Means, Predictor, Problem, Sample, on_devices
+from jaxrad.calibrate.steps import Stepper
+from jaxrad.calibrate.uncertainty import Uncertainty, estimate_uncertainty
+from jaxrad.checks import InputError
+from jaxrad.model import Model
+
+MOST_FOR_JACOBIAN = 32  # parameters; it costs a forward pass for each
+
+
+class Score(NamedTuple):
+    """Weighted statistics of predicted minus observed."""
+
+    rms: float
+    bias: float
+
+
+@dataclasses.dataclass(frozen=True)
+class Calibration:
+    """The result of `calibrate`. `before` and `after` are the predictions for each group."""
+
+    model: Model
+    names: tuple[str, ...]
+    start: np.ndarray
+    values: np.ndarray
+    history: np.ndarray  # the loss at each step
+    before: dict[str, np.ndarray]
+    after: dict[str, np.ndarray]
+    scores_before: dict[str, Score]
+    scores_after: dict[str, Score]
+    uncertainty: Uncertainty | None  # None for a custom loss, or over MOST_FOR_JACOBIAN values
+
+    def summary(self) -> dict[str, Any]:
+        """The figures as plain data, for `save_model`'s `about`."""
+        summary: dict[str, Any] = {
+            "rms_before": {name: round(each.rms, 3) for name, each in self.scores_before.items()},
+            "rms_after": {name: round(each.rms, 3) for name, each in self.scores_after.items()},
+        }
+        if self.uncertainty is not None:
+            rows = [" ".join(f"{x:+.2f}" for x in row) for row in self.uncertainty.correlation]
+            summary["errors"] = {n: float(f"{e:.3g}") for n, e in zip(self.names, self.uncertainty.errors, strict=True)}
+            summary["correlations"] = dict(zip(self.names, rows, strict=True))
+            summary["warnings"] = list(self.uncertainty.warnings)
+        return summary
+
+
+def score(problem: Problem, predicted: Any) -> dict[str, Score]:
+    """Scores of each observed quantity, given the predictions for each group."""
+    scores = {}
+    for name, observed in problem.observed.items():
+        weights, error = problem.weights_of(name), np.nan_to_num(np.asarray(predicted[name]) - observed)
+        if weights.any():
+            scores[name] = Score(
+                float(np.sqrt(np.average(error**2, weights=weights))), float(np.average(error, weights=weights))
+            )
+    return scores
+
+
+def calibrate(
+    model: Model,
+    problem: Problem,
+    parameters: Sequence[Parameter | str] | None = None,
+    *,
+    optimiser: optax.GradientTransformation | None = None,
+    steps: int | None = None,
+    tolerance: float = 1e-3,
+    batch_size: int | None = None,
+    seed: int = 0,
+    checkpoint: str | os.PathLike[str] | None = None,
+    on_step: Callable[[int, int, float], Any] = lambda step, steps, loss: None,
+) -> Calibration:
+    """Fit the chosen leaves of a model.
+
+    The default optimiser is `gauss_newton`, for at most 20 steps and until two steps gain less
+    than `tolerance` of the loss. With minibatches, a custom loss or many parameters it is Adam,
+    for 200 steps. A `checkpoint` file is resumed from if it exists, rewritten at every step, and
+    left for the caller to remove.
+    """
+    space = Space(model, parameters)
+    least_squares = problem.loss is None and len(space.labels) <= MOST_FOR_JACOBIAN
+    if optimiser is None and least_squares and batch_size is None:
+        optimiser = gauss_newton()
+    if (steps is not None and steps < 1) or (batch_size is not None and batch_size < 1):
+        raise InputError(f"steps ({steps}) and batch_size ({batch_size}) must be at least 1")
+    optimiser = optax.with_extra_args_support(
+        optimiser or optax.adam(optax.cosine_decay_schedule(0.15, steps or 200), b2=0.95)
+    )
+    start = space.unbounded_start()
+    progress = Progress(start, optimiser.init(start), start, [])
+    second_order = isinstance(progress.optimiser_state, GaussNewtonState)
+    if second_order and not (least_squares and batch_size is None):
+        raise InputError(f"gauss_newton needs the default loss, whole batches and at most {MOST_FOR_JACOBIAN} values")
+    steps = steps or (20 if second_order else 200)
+    run = describe_run(problem, space, seed=seed, batch_size=batch_size)
+    if checkpoint is not None and Path(checkpoint).exists():
+        progress = load_checkpoint(checkpoint, run, progress)
+
+    fit = Stepper(problem, space, optimiser, second_order)
+    while len(progress.history) < steps and not (second_order and _settled(progress.history, tolerance)):
+        step = len(progress.history)
+        batch = batch_size and problem.minibatch(batch_size, np.random.default_rng([seed, step]))
+        loss, point, state = fit.step(progress, batch)
+        # A minibatch's loss is too noisy to choose by.
+        improved = batch or loss <= min(progress.history, default=np.inf)
+        progress = Progress(point, state, progress.point if improved else progress.best, [*progress.history, loss])
+        if checkpoint is not None:
+            save_checkpoint(checkpoint, run, progress)
+        on_step(step + 1, steps, loss)
+
+    values = np.asarray(space.values(progress.best), float)
+    before, _ = fit.linearise(space.start, slopes=second_order)
+    after, jacobian = fit.linearise(values, slopes=least_squares)
+    return Calibration(
+        model=space.model_at(values),
+        names=tuple(space.labels),
+        start=space.start,
+        values=values,
+        history=np.array(progress.history),
+        before=before,
+        after=after,
+        scores_before=score(problem, before),
+        scores_after=score(problem, after),
+        uncertainty=estimate_uncertainty(problem, space, values, after, jacobian) if least_squares else None,
+    )
+
+
+def _settled(history: list[float], tolerance: float) -> bool:
+    """Whether the last two steps gained next to nothing; a step that overshot does not count."""
+    if len(history) < 4:
+        return False
+    gain, miss = min(history[:-2]) - min(history), history[-1] - min(history)
+    return max(gain, miss) <= tolerance * min(history) + 1e-8 * history[0]

@@ -1,0 +1,54 @@
+"""Levenberg-Marquardt as an optax optimiser."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import optax
+from jaxtyping import Array, Float
+
+
+class GaussNewtonState(NamedTuple):
+    """The best point so far, with what was known there."""
+
+    value: Float[Array, ""]
+    point: Float[Array, "free"]
+    gradient: Float[Array, "free"]
+    curvature: Float[Array, "free free"]
+    damping: Float[Array, ""]
+
+
+def gauss_newton(damping: float = 0.01, longest_step: float = 1.5) -> optax.GradientTransformationExtraArgs:
+    """Damped Gauss-Newton steps on one flat vector, for least squares in a few parameters.
+
+    `update` also takes the loss as `value` and JᵀWJ as `curvature`. A step that made the loss
+    worse is retaken, shorter, from where it began. No coordinate moves by over `longest_step`.
+    """
+
+    def init(point: Array) -> GaussNewtonState:
+        scalar = jnp.zeros((), point.dtype)
+        return GaussNewtonState(scalar + jnp.inf, point, 0 * point, jnp.outer(0 * point, point), scalar + damping)
+
+    def update(gradient: Any, state: Any, params: Any = None, **extra: Any) -> Any:
+        here = GaussNewtonState(extra["value"], params, gradient, extra["curvature"], state.damping / 4)
+        retreat = state._replace(damping=jnp.maximum(8 * state.damping, 0.05))
+        best = jax.tree.map(lambda a, b: jnp.where(here.value <= state.value, a, b).astype(b.dtype), here, retreat)
+
+        # Scaling to a unit diagonal makes the damping, and float32, indifferent to units.
+        diagonal = jnp.diag(best.curvature)
+        scale = jax.lax.rsqrt(diagonal + 1e-12 * diagonal.max() + 1e-30)
+        identity = jnp.eye(len(scale), dtype=scale.dtype)
+        matrix = best.curvature * jnp.outer(scale, scale) + (best.damping + 1e-6) * identity
+        limit = longest_step / (1 + best.damping) / scale
+        step, held = jnp.zeros_like(scale), jnp.zeros(len(scale), bool)
+        # A coordinate that wants more than the limit is held at it, and the rest solved again.
+        for _ in range(min(len(scale), 8)):
+            step = jnp.linalg.solve(
+                jnp.where(held[:, None], identity, matrix), jnp.where(held, step, -scale * best.gradient)
+            )
+            excess = jnp.where(held, 0.0, jnp.abs(step) / limit)
+            held |= (excess > 1) & (excess == excess.max())
+            step = jnp.clip(step, -limit, limit)
+        return best.point + scale * step - params, best
+
+    return optax.GradientTransformationExtraArgs(init, update)

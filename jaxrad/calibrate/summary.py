@@ -1,0 +1,33 @@
+"""A calibration in words."""
+
+import numpy as np
+
+from jaxrad.calibrate.loop import Calibration
+from jaxrad.calibrate.problem import Problem
+
+_STRONG_CORRELATION = 0.7
+_ASSUMPTIONS = (
+    "Error bars are one standard deviation, by Gauss-Newton. They take the model as linear across",
+    "a bar and right in its structure, and the misfit as noise. They hold for this host only.",
+)
+
+
+def report(result: Calibration, problem: Problem) -> str:
+    """The parameters and the scores, before and after, and what the data do not constrain."""
+    uncertainty = result.uncertainty
+    lines = [f"{'parameter':<28}{'before':>10}{'after':>10}{'error':>10}"]
+    for n, name in enumerate(result.names):
+        error = f"± {uncertainty.errors[n]:.2g}" if uncertainty else ""
+        lines.append(f"{name:<28}{result.start[n]:>10.3g}{result.values[n]:>10.3g}{error:>10}")
+    lines += ["", f"{'misfit':<28}{'rms before':>12}{'rms after':>12}{'bias before':>13}{'bias after':>12}"]
+    for name, before in result.scores_before.items():
+        after, label = result.scores_after[name], name + " (fitted)" * (name in problem.errors)
+        lines.append(f"{label:<28}{before.rms:>12.2f}{after.rms:>12.2f}{before.bias:>13.2f}{after.bias:>12.2f}")
+    if uncertainty:
+        lines.append("")
+        for a, b in np.argwhere(np.abs(np.triu(uncertainty.correlation, 1)) > _STRONG_CORRELATION):
+            correlation = uncertainty.correlation[a, b]
+            lines.append(f"{result.names[a]} and {result.names[b]} trade off (correlation {correlation:+.2f})")
+        lines += [f"warning: {warning}" for warning in uncertainty.warnings]
+        lines += _ASSUMPTIONS
+    return "\n".join(lines)

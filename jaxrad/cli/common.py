@@ -1,0 +1,105 @@
+"""What the commands share: the choice of model, the machine's set-up, and the terminal."""
+
+import contextlib
+import enum
+import io
+import os
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated, Any
+
+import jax
+import platformdirs
+import typer
+from rich.console import Console
+from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
+
+import jaxrad as jr
+from jaxrad.model_format import PRESETS
+
+_MOST_DEVICES = 32
+_PICTURE_TYPES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
+
+
+class Longwave(enum.StrEnum):
+    bands = "bands"
+    fast = "fast"
+
+
+class Overlap(enum.StrEnum):
+    tiers = "tiers"
+    exponential = "exponential"
+    smeared = "smeared"
+
+
+_SCHEMES: dict[str, Any] = {
+    "bands": jr.BandLongwave,
+    "fast": jr.FastLongwave,
+    "tiers": jr.TierOverlap,
+    "exponential": jr.ExponentialOverlap,
+    "smeared": jr.SmearedOverlap,
+}
+
+LongwaveOption = Annotated[Longwave | None, typer.Option(help="Default: the model's, else bands.")]
+OverlapOption = Annotated[Overlap | None, typer.Option(help="Default: the model's, else tiers.")]
+ModelOption = Annotated[str | None, typer.Option(help=f"A model.json, or a preset: {', '.join(PRESETS)}.")]
+
+
+def choose_model(source: str | None, longwave: Longwave | None, overlap: Overlap | None) -> jr.Model:
+    """The stored model, with a scheme replaced only if another kind is asked for."""
+    from jaxrad.io import load_model
+
+    model = jr.Model()
+    if source is not None:
+        model = jr.preset(source) if source in PRESETS and not Path(source).exists() else load_model(source)
+    for role, choice in (("longwave", longwave), ("overlap", overlap)):
+        if choice is not None and not isinstance(getattr(model, role), _SCHEMES[choice]):
+            model = model.replace(**{role: _SCHEMES[choice]()})
+    return model
+
+
+def set_up() -> None:
+    """Use a device for each core, keep compiled programs between runs, and survive any terminal."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")
+    chosen = "JAX_NUM_CPU_DEVICES" in os.environ or "device_count" in os.environ.get("XLA_FLAGS", "")
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    if not chosen:
+        with contextlib.suppress(RuntimeError):  # JAX has started already, in a host program
+            jax.config.update("jax_num_cpu_devices", min(cores, _MOST_DEVICES))
+    if not jax.config.jax_compilation_cache_dir:  # type: ignore[attr-defined]
+        with contextlib.suppress(OSError):  # no cache is no reason to stop
+            folder = platformdirs.user_cache_path("jaxrad", ensure_exists=True)
+            if os.access(folder, os.W_OK):
+                jax.config.update("jax_compilation_cache_dir", str(folder))
+
+
+@contextlib.contextmanager
+def progress_bar(description: str, total: int | None) -> Iterator[Any]:
+    """Yield `update(**fields)`. Off a terminal, a line is printed every ten seconds or so."""
+    console = Console(stderr=True)
+    columns = (*Progress.get_default_columns()[:2], MofNCompleteColumn(), TimeElapsedColumn())
+    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
+        identity = bar.add_task(description, total=total)
+        task, reported = bar.tasks[0], 0.0
+
+        def update(**fields: Any) -> None:
+            nonlocal reported
+            bar.update(identity, **fields)
+            if not console.is_terminal and (task.elapsed or 0) > reported + 10 and not task.finished:
+                reported = task.elapsed or 0
+                print(f"{task.description}: {task.completed:,.0f} of {task.total:,.0f}", file=sys.stderr, flush=True)
+
+        yield update
+
+
+def check_picture(path: Path | None) -> None:
+    if path is not None and path.suffix.lower() not in _PICTURE_TYPES:
+        raise jr.InputError(f"cannot draw {path}: its name must end in {', '.join(_PICTURE_TYPES)}")
+
+
+def print_notes(lines: list[str]) -> None:
+    for line in lines:
+        print(line, file=sys.stderr if line.startswith("warning") else sys.stdout, flush=True)

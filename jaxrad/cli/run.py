@@ -1,0 +1,93 @@
+"""`jaxrad run`."""
+
+import contextlib
+import enum
+import tempfile
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from jaxrad.checks import InputError
+from jaxrad.cli import common
+
+
+class CloudSource(enum.StrEnum):
+    file = "file"
+    diagnose = "diagnose"
+    none = "none"
+
+
+def run(
+    inputs: Annotated[
+        list[Path] | None,
+        typer.Argument(help="netCDF, GRIB or a text sounding; several files are merged. Default: a synthetic January globe.", show_default=False),
+    ] = None,
+    output: Annotated[Path, typer.Option("--output", "-o", help="netCDF, or CSV if it ends in .csv.")] = Path("jaxrad_fluxes.nc"),
+    longwave: common.LongwaveOption = None,
+    overlap: common.OverlapOption = None,
+    clouds: Annotated[CloudSource | None, typer.Option(help="Default: file if it has cloud fractions, else diagnose.")] = None,
+    model: common.ModelOption = None,
+    cos_zenith: Annotated[float | None, typer.Option(min=-1, max=1, help="One sun for all columns.")] = None,
+    albedo: Annotated[float | None, typer.Option(min=0, max=1, help="One grey albedo for all columns.")] = None,
+    daily_mean: Annotated[bool, typer.Option("--daily-mean", help="Average the sunlight over 24 hours.")] = False,
+    per_band: Annotated[bool, typer.Option("--per-band", help="Also write the 17 longwave bands.")] = False,
+    standard: Annotated[bool, typer.Option("--standard", help="Run the six AFGL standard atmospheres.")] = False,
+    plot: Annotated[Path | None, typer.Option(help="Draw profiles, or maps and zonal means.")] = None,
+) -> None:
+    """Compute fluxes and heating rates."""
+    common.set_up()
+    # Imported here so that --help and mistakes in the arguments answer at once.
+    from jaxrad import io
+    from jaxrad.io.atomic import replacing
+    from jaxrad.io.budget import budget_table
+    from jaxrad.io.fields import Fields
+    from jaxrad.io.files import open_netcdf
+    from jaxrad.io.stream import write_csv, write_fluxes
+
+    _check_paths(inputs or [], output, plot, standard)
+    chosen, notes = common.choose_model(model, longwave, overlap), io.Notes()
+    as_csv = output.suffix.lower() == ".csv"
+    if as_csv and per_band:
+        raise InputError("fluxes by band can be written to netCDF only")
+    with contextlib.ExitStack() as drafts, contextlib.ExitStack() as files:
+        picture = plot and drafts.enter_context(replacing(plot))
+        draft = drafts.enter_context(replacing(output))
+        if inputs:
+            dataset = files.enter_context(io.open_input(*inputs))
+        else:
+            dataset = io.standard_atmospheres() if standard else io.synthetic_january()
+            daily_mean |= not standard and cos_zenith is None
+            notes.add(f"input: the built-in {dataset.attrs['title']}")
+        options = io.Options(
+            clouds=clouds and clouds.value, cos_zenith=cos_zenith, albedo=albedo, daily_mean=daily_mean, per_band=per_band
+        )
+        schemes = (type(scheme).__name__ for scheme in (chosen.longwave, chosen.overlap))
+        notes.add(f"model: {', '.join(schemes)}; sunlight: {'daily mean' if daily_mean else 'instantaneous'}")
+        fields, netcdf = Fields(dataset, notes), draft
+        if as_csv:
+            netcdf = Path(files.enter_context(tempfile.TemporaryDirectory(dir=draft.parent)), "fluxes.nc")
+        with common.progress_bar("columns", fields.count) as update:
+            write_fluxes(fields, netcdf, chosen, options, lambda columns: update(advance=columns))
+
+        fluxes = files.enter_context(open_netcdf(netcdf))
+        table = budget_table(fluxes)
+        if as_csv:
+            write_csv(fluxes, draft)
+        if picture:
+            from jaxrad.plots import plot_fluxes
+
+            plot_fluxes(fluxes).savefig(picture, dpi=110)
+    common.print_notes(notes.lines())
+    print(f"\n{table}\n\nwrote {output}" + (f" and {plot}" if plot else ""))
+
+
+def _check_paths(inputs: list[Path], output: Path, plot: Path | None, standard: bool) -> None:
+    common.check_picture(plot)
+    if standard and inputs:
+        raise InputError("give input files or --standard, not both")
+    for written in filter(None, (output, plot)):
+        if written.exists() and any(path.exists() and path.samefile(written) for path in inputs):
+            raise InputError(f"{written} is an input too, and would be overwritten")
+    if plot is not None and plot.resolve() == output.resolve():
+        raise InputError(f"{output} cannot be both the output and the plot")

@@ -1,0 +1,47 @@
+import jax
+import numpy as np
+import pytest
+
+import jaxrad as jr
+from benchmarks import broken_clouds
+from benchmarks.common import rms
+from tests.columns import assert_same_fluxes, column, solve
+
+
+def test_the_limits_are_exact():
+    assert jr.effective_fraction(np.array([0.0, 1.0]), 1.3, 0.4, 7.0, 0.2).tolist() == [0, 1]
+    assert jr.effective_fraction(0.37, 0.0, 0.4, 7.0, 0.2) == pytest.approx(0.37, abs=1e-7)
+    assert jr.broadband_fractions(0.5) == pytest.approx((0.495, 0.515))
+
+
+def test_an_independent_tracers_values():
+    ours = jr.effective_fraction(np.array([0.5, 0.1, 0.5, 0.5, 0.3]), 2.0, np.array([1, 1, 1, 0.5, 0.5]), np.array([5, 15, 15, 15, 15.0]))
+    np.testing.assert_allclose(ours, [0.426, 0.065, 0.431, 0.665, 0.459], rtol=0.04)
+
+
+def test_fluxes_off_the_grid():
+    assert np.abs(broken_clouds.interpolation_errors(12, 200_000)).max() < 0.04
+
+
+def test_gradients_are_finite_everywhere_and_right_inside():
+    slopes = jax.grad(lambda x: jr.effective_fraction(*x).sum())
+    assert np.isfinite(slopes(np.float32([[0, 1, 0.5], [0, 5, 1], [1, 0, -1], [0, 1e4, 1], [0, 1, 0.9]]))).all()
+    point = np.float32([0.4, 0.7, 0.58, 7, 0.1])
+    steps = 0.02 * np.diag(point)
+    differences = [(jr.effective_fraction(*(point + d)) - jr.effective_fraction(*(point - d))) / (2 * d.sum()) for d in steps]
+    np.testing.assert_allclose(slopes(point), differences, rtol=0.02, atol=1e-4)
+
+
+def test_the_aspect_ratio_acts_on_sunlight_alone():
+    plain = jr.Model(longwave=jr.FastLongwave())
+    columns = [column(cos_zenith=0.25), column(cos_zenith=1.0)]
+    flat, deep = (solve(plain.replace(overlap=jr.TierOverlap(aspect_ratio=x)), *columns) for x in (0.0, 1.5))
+    assert_same_fluxes(flat, solve(plain, *columns))
+    assert_same_fluxes((deep[0].lw, deep[0].sw_clear, deep[0].cloud_cover), (flat[0].lw, flat[0].sw_clear, flat[0].cloud_cover))
+    assert deep[0].sw.up[0] > flat[0].sw.up[0] + 5  # a low sun lights the clouds' sides
+    assert deep[1].sw.up[0] < flat[1].sw.up[0]  # a high sun leaks out of them
+
+
+def test_the_aspect_ratio_halves_the_error_against_the_monte_carlo():
+    plain, corrected = broken_clouds.scene_errors(16, 10_000).T
+    assert rms(corrected) < rms(plain) / 2

@@ -1,0 +1,34 @@
+"""The published targets, through the benchmarks' own code."""
+
+import numpy as np
+import pytest
+
+from benchmarks import accuracy, longwave_paper
+from benchmarks.common import LONGWAVES, model_of
+
+
+@pytest.mark.parametrize("longwave", LONGWAVES)
+def test_line_by_line(reference, longwave):
+    np.testing.assert_array_less(accuracy.ckdmip_scores(reference, model_of(longwave)), [0.55, 0.8, 0.14, 0.5, 0.7, 0.1])
+
+
+@pytest.mark.parametrize("longwave", LONGWAVES)
+@pytest.mark.parametrize(("case", "overlap"), [("overcast", "tiers"), ("uniform", "exponential"), ("variable", "exponential")])
+def test_cloudy_columns_match_ecrad(reference, case, overlap, longwave):
+    np.testing.assert_array_less(accuracy.cloudy_scores(reference, case, model_of(longwave, overlap)), [3, 3, 8, 8, 0.01])
+
+
+def test_longwave_scattering_recovers_most_of_its_effect(reference):
+    top, top_error, surface, surface_error = accuracy.scattering_scores(reference, "uniform")
+    assert top_error < top / 2
+    assert surface_error < surface / 2
+
+
+def test_the_longwave_papers_tables():
+    clear, surface, cooling = longwave_paper.our_tables()
+    np.testing.assert_allclose(clear, longwave_paper.PAPER_CLEAR, atol=6)
+    np.testing.assert_allclose(surface[:, -1], longwave_paper.PAPER_SURFACE[:, -1], atol=9)
+    np.testing.assert_allclose(cooling[..., -1], longwave_paper.PAPER_COOLING[..., -1], atol=0.6)
+    assert (np.diff(surface) > 0).all()
+    assert (np.diff(cooling[..., 0], axis=1) < 0).all()  # thin cloud cools less as drops grow
+    assert np.ptp(cooling[..., -1], axis=1).max() < 0.1  # in thick cloud, radius stops mattering

@@ -1,0 +1,135 @@
+"""Many columns: blocks, vmap, other backends, and sharding."""
+
+import re
+import socket
+import subprocess
+import sys
+
+import jax
+import numpy as np
+import pytest
+from jax.sharding import AxisType
+
+import jaxrad as jr
+from jaxrad.blocks import block_width
+from jaxrad.column import Scene
+from tests.columns import assert_same_fluxes, column, solve, split
+
+FAST = jr.Model(longwave=jr.FastLongwave())
+COLLECTIVES = r" (all-gather|all-to-all|collective-permute|all-reduce|reduce-scatter)(?:-start)?\("
+
+
+def many(count):
+    inputs = jax.tree.map(lambda x: np.repeat(np.float32(x)[None], count, 0), column())
+    return inputs[0], inputs[1], inputs[2].replace(cos_zenith=np.linspace(-0.9, 1, count, dtype="f4")), inputs[3]
+
+
+def assert_right(fluxes, inputs):
+    """At the ends and across the block boundaries."""
+    rows = np.linspace(0, len(inputs[2].cos_zenith) - 1, 12).astype(int)
+    expected = solve(FAST, *(column(cos_zenith=mu) for mu in inputs[2].cos_zenith[rows]))
+    assert_same_fluxes(split(jax.tree.map(lambda x: np.asarray(x)[rows], fluxes), 12), expected)
+
+
+def test_blocks_cover_any_count_in_the_same_working_memory():
+    few, more = (jax.jit(jr.radiate).lower(*many(n), FAST).compile() for n in (1087, 10871))
+    assert_right(few(*many(1087), FAST), many(1087))
+    assert more.memory_analysis().temp_size_in_bytes <= 1.1 * few.memory_analysis().temp_size_in_bytes
+
+
+def test_vmap_of_one_column_is_the_batch():
+    assert_right(jax.jit(jax.vmap(jr.radiate, (0, 0, 0, 0, None)))(*many(1087), FAST), many(1087))
+
+
+def test_gradients_cross_blocks_and_their_padding():
+    def reflected(sun):
+        return jax.vmap(lambda sun: jr.radiate(*column()[:2], sun, model=FAST).sw.up[0])(sun)
+
+    sun = many(701)[2]
+    (value, pull) = jax.jit(lambda sun: jax.vjp(reflected, sun))(sun)
+    np.testing.assert_allclose(jax.jit(lambda pull: pull(np.ones(701, "f4")))(pull)[0].irradiance * 1361, value, atol=1e-3)
+
+
+def test_vmap_over_an_ensemble_of_tables():
+    def reflected(factor):
+        shortwave = FAST.shortwave.replace(rayleigh=factor * FAST.shortwave.rayleigh)
+        return jr.radiate(*column(), FAST.replace(shortwave=shortwave)).sw_clear.up[0]
+
+    usual, hazy = jax.jit(jax.vmap(reflected))(np.float32([1, 2]))
+    assert usual == pytest.approx(solve(FAST, column())[0].sw_clear.up[0], abs=1e-3)
+    assert hazy > usual + 10
+
+
+@pytest.mark.parametrize("model", [jr.Model(), FAST.replace(overlap=jr.ExponentialOverlap())], ids=["bands", "fast"])
+def test_the_program_lowers_for_cuda_with_wide_blocks(model):
+    inputs = many(4096)
+    text = jax.export.export(jax.jit(jr.radiate), platforms=["cuda"])(*inputs, model).mlir_module()
+    assert "custom_call" not in text
+    assert "x12x4096xf32" in text  # all the columns at once
+    scene = Scene(**dict(zip(("atmosphere", "surface", "sun", "clouds"), inputs, strict=True)), model=model)
+    assert block_width(scene, 4096, "cpu") < 512
+
+
+@pytest.mark.parametrize("kind", [AxisType.Auto, AxisType.Explicit])
+def test_sharded_columns_need_no_communication(kind):
+    sharding = jax.NamedSharding(jax.make_mesh((2,), ("column",), axis_types=(kind,)), jax.P("column"))
+    inputs = jax.device_put(many(1200), sharding)
+    program = jax.jit(jr.radiate).lower(*inputs, FAST).compile()
+    assert not re.findall(COLLECTIVES, program.as_text())
+    fluxes = program(*inputs, FAST)
+    assert fluxes.lw.up.sharding.is_equivalent_to(sharding, 2)
+    assert_right(fluxes, many(1200))
+
+
+def test_inside_a_callers_shard_map():
+    mesh = jax.sharding.Mesh(np.array(jax.devices()), "column")
+    mapped = jax.shard_map(lambda *x: jr.radiate(*x, FAST), mesh=mesh, in_specs=jax.P("column"), out_specs=jax.P("column"))
+    assert_right(jax.jit(mapped)(*many(1200)), many(1200))
+
+
+def loss_and_slope(inputs):
+    """Compiled, with the collectives in the program."""
+
+    def loss(smoothing, inputs):
+        fluxes = jr.radiate(*inputs, FAST.replace(overlap=jr.TierOverlap(smoothing=smoothing)))
+        return (fluxes.lw.up[:, 0] ** 2).mean()
+
+    program = jax.jit(jax.value_and_grad(loss)).lower(0.3, inputs).compile()
+    return [float(x) for x in program(0.3, inputs)], set(re.findall(COLLECTIVES, program.as_text()))
+
+
+def varied(count):
+    atmosphere, surface, sun, clouds = many(count)
+    return atmosphere, surface.replace(temperature=np.linspace(270, 300, count, dtype="f4")), sun, clouds
+
+
+WORKER = """
+import sys, jax, numpy as np
+jax.distributed.initialize(sys.argv[1], 2, int(sys.argv[2]), coordinator_bind_address=sys.argv[1], initialization_timeout=120)
+from tests.test_blocks import loss_and_slope, varied
+sharding = jax.NamedSharding(jax.sharding.Mesh(np.array(jax.devices()), "column"), jax.P("column"))
+inputs = jax.tree.map(lambda x: jax.make_array_from_callback(x.shape, sharding, x.__getitem__), varied(32))
+numbers, collectives = loss_and_slope(inputs)
+print("result", *numbers, *collectives)
+"""
+
+
+def test_two_processes_match_one(request):
+    with socket.socket() as free:
+        free.bind(("127.0.0.1", 0))
+        address = f"127.0.0.1:{free.getsockname()[1]}"
+    command = [sys.executable, "-c", WORKER, address]
+    with (
+        subprocess.Popen([*command, "0"], stdout=subprocess.PIPE, text=True, cwd=request.config.rootpath) as first,
+        subprocess.Popen([*command, "1"], stdout=subprocess.PIPE, text=True, cwd=request.config.rootpath) as second,
+    ):
+        try:
+            outputs = [worker.communicate(timeout=400)[0] for worker in (first, second)]
+        finally:
+            first.kill()
+            second.kill()
+    expected, _ = loss_and_slope(varied(32))
+    for output in outputs:
+        value, slope, *collectives = output.split("result")[1].splitlines()[0].split()
+        np.testing.assert_allclose([float(value), float(slope)], expected, rtol=1e-5)
+        assert collectives == ["all-reduce"]

@@ -1,0 +1,88 @@
+"""What holds for any physical column."""
+
+import numpy as np
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
+
+import jaxrad as jr
+from tests.columns import (
+    LAYERS,
+    all_finite,
+    assert_physical,
+    assert_same_fluxes,
+    column,
+    gradients,
+    middle,
+    reverse,
+    solve,
+)
+
+seeded = settings(
+    max_examples=25, derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
+)
+
+
+def number(low, high):
+    return st.floats(low, high, allow_subnormal=False)
+
+
+def profile(low, high):
+    return arrays(float, LAYERS, elements=number(low, high))
+
+
+@st.composite
+def columns(draw):
+    thickness = 10 ** draw(profile(0, 2))
+    edges = np.float32(np.r_[0, np.cumsum(thickness)] / thickness.sum() * draw(number(5e4, 1.08e5)))
+    pressure, skin = middle(edges), draw(number(220, 320))
+    temperature = np.maximum(skin * (pressure / edges[-1]) ** 0.19, 200) + draw(profile(-15, 15))
+    humidity = jr.specific_humidity(draw(profile(0, 1.1)), temperature, np.maximum(pressure, 2e4))
+    return column(
+        edges,
+        temperature=temperature,
+        specific_humidity=np.minimum(humidity, 0.04),
+        co2_vmr=draw(number(0, 4e-3)),
+        skin=skin,
+        albedo=draw(number(0, 1)),
+        emissivity=draw(number(0.8, 1)),
+        cos_zenith=draw(number(-0.2, 1)),
+        fraction=np.float32(draw(profile(0, 1))),
+        liquid_path=draw(profile(0, 1)) ** 4,
+        ice_path=draw(profile(0, 0.8)) ** 4,
+        liquid_radius=draw(number(3e-6, 30e-6)),
+        ice_radius=draw(number(10e-6, 120e-6)),
+    )
+
+
+@seeded
+@given(columns())
+def test_energy_closes_and_no_flux_is_negative(scheme, inputs):
+    (fluxes,) = solve(scheme, inputs)
+    assert_physical(fluxes, inputs)
+    _, surface, sun, _ = inputs
+    np.testing.assert_allclose(fluxes.sw.down[0], max(sun.cos_zenith, 0) * 1361, atol=2e-3)
+    np.testing.assert_allclose(fluxes.sw.up[-1], surface.albedo * fluxes.sw.down[-1], atol=2e-3)
+    emitted = surface.emissivity * 5.670374e-8 * surface.temperature**4
+    np.testing.assert_allclose(fluxes.lw.up[-1], emitted + (1 - surface.emissivity) * fluxes.lw.down[-1], atol=2e-3)
+
+
+@seeded
+@given(columns(), columns())
+def test_neither_order_nor_neighbours_matter(scheme, inputs, neighbour):
+    (alone,) = solve(scheme, inputs)
+    _, flipped, _, in_company, _ = solve(scheme, neighbour, reverse(inputs), neighbour, inputs, neighbour)
+    assert_same_fluxes(alone, in_company)
+    assert_same_fluxes(alone, reverse(flipped))
+
+
+@seeded
+@given(columns())
+def test_float32_is_accurate(scheme, inputs):
+    assert_same_fluxes(*solve(scheme, inputs), *solve(scheme, inputs, dtype="f8"), flux=0.02, heating=0.02)
+
+
+@seeded
+@given(columns())
+def test_gradients_are_finite(scheme, inputs):
+    assert all_finite(gradients(scheme, inputs))
