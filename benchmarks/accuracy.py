@@ -37,8 +37,13 @@ def flux_scores(pressure: np.ndarray, flux: Any, up: np.ndarray, down: np.ndarra
 def ckdmip_scores(reference: Path, model: jr.Model) -> list[float]:
     """Longwave and then shortwave `flux_scores` against line-by-line."""
     state = read_state(ckdmip_file(reference, "concentrations"), albedo=0.15, cos_zenith=1.0)
-    lw, sw = ckdmip_file(reference, "lw_fluxes"), ckdmip_file(reference, "sw_fluxes").transpose("mu0", ...)
-    fluxes = jr.radiate(state.atmosphere, state.surface, jr.Sun(cos_zenith=sw.mu0.values[:, None]), model=model)
+    lw, sw = (
+        ckdmip_file(reference, "lw_fluxes"),
+        ckdmip_file(reference, "sw_fluxes").transpose("mu0", ...),
+    )
+    fluxes = jr.radiate(
+        state.atmosphere, state.surface, jr.Sun(cos_zenith=sw.mu0.values[:, None]), model=model
+    )
     pressure = state.atmosphere.pressure_interface
     return [
         *flux_scores(pressure, fluxes.lw, lw.flux_up_lw.values, lw.flux_dn_lw.values),
@@ -57,7 +62,12 @@ def cloudy_scores(reference: Path, name: str, model: jr.Model) -> list[float]:
     scores = []
     for part in ("lw", "sw"):
         flux = getattr(fluxes, part)
-        scores += flux_scores(ecrad.pressure_hl.values, flux, ecrad[f"flux_up_{part}"].values, ecrad[f"flux_dn_{part}"].values)[:2]
+        scores += flux_scores(
+            ecrad.pressure_hl.values,
+            flux,
+            ecrad[f"flux_up_{part}"].values,
+            ecrad[f"flux_dn_{part}"].values,
+        )[:2]
     lit = np.asarray(fluxes.sw.down[:, 0] > 0)  # ecRad gives no cover at night
     return [*scores, float(np.abs(fluxes.cloud_cover - ecrad.cloud_cover_sw.values)[lit].max())]
 
@@ -66,7 +76,9 @@ def scattering_scores(reference: Path, name: str) -> list[float]:
     """The rms effect of longwave scattering in ecRad and our error in it: top, then surface."""
     model = model_of("fast", "exponential")
     plain, ecrad = cloudy_case(reference, name, model)
-    scattered, _ = cloudy_case(reference, name, model.replace(longwave=jr.FastLongwave(scattering=True)))
+    scattered, _ = cloudy_case(
+        reference, name, model.replace(longwave=jr.FastLongwave(scattering=True))
+    )
     scores = []
     for way, variable, level in (("up", "flux_up_lw", 0), ("down", "flux_dn_lw", -1)):
         gap = (ecrad[f"{variable}_scattering"] - ecrad[variable]).values[:, level]
@@ -84,17 +96,25 @@ def clear_columns(reference: Path, layers: int | None = None) -> xr.Dataset:
     new = old if layers is None else np.maximum(sigma[layers] * old[:, -1:], old[:, :1])
 
     def at_edges(values: np.ndarray, scale: Any = lambda p: p) -> np.ndarray:
-        return np.array([np.interp(scale(a), scale(b), c) for a, b, c in zip(new, old, values, strict=True)])
+        return np.array(
+            [np.interp(scale(a), scale(b), c) for a, b, c in zip(new, old, values, strict=True)]
+        )
 
     def conserved(values: np.ndarray) -> tuple:
         above = np.pad(np.cumsum(values * np.diff(old), axis=1), ((0, 0), (1, 0)))
         return ("column", "level"), np.diff(at_edges(above)) / np.diff(new)
 
-    gases = {f"{g}_vmr": conserved(getattr(atmosphere, f"{g}_vmr")) for g in ("co2", "ch4", "n2o", "cfc11", "cfc12")}
+    gases = {
+        f"{g}_vmr": conserved(getattr(atmosphere, f"{g}_vmr"))
+        for g in ("co2", "ch4", "n2o", "cfc11", "cfc12")
+    }
     return xr.Dataset(
         {
             "pressure_hl": (("column", "half_level"), new),
-            "temperature_hl": (("column", "half_level"), at_edges(atmosphere.temperature_interface, np.log)),
+            "temperature_hl": (
+                ("column", "half_level"),
+                at_edges(atmosphere.temperature_interface, np.log),
+            ),
             "q": conserved(atmosphere.specific_humidity),
             "o3_mmr": conserved(OZONE_TO_AIR * atmosphere.o3_vmr),
             "cos_solar_zenith_angle": ("column", np.resize([0.1, 0.3, 0.5, 0.7, 0.9], len(new))),
@@ -107,7 +127,9 @@ def clear_columns(reference: Path, layers: int | None = None) -> xr.Dataset:
 
 
 def teacher(ecrad: Path, columns: xr.Dataset) -> xr.Dataset:
-    return run_ecrad(ecrad, columns, **FINE_SHORTWAVE, sw_solver_name="Cloudless", lw_solver_name="Cloudless")[0]
+    return run_ecrad(
+        ecrad, columns, **FINE_SHORTWAVE, sw_solver_name="Cloudless", lw_solver_name="Cloudless"
+    )[0]
 
 
 def grid_scores(reference: Path, ecrad: Path, layers: int, model: jr.Model) -> list[float]:
@@ -117,7 +139,10 @@ def grid_scores(reference: Path, ecrad: Path, layers: int, model: jr.Model) -> l
         score
         for part in ("lw", "sw")
         for score in flux_scores(
-            columns.pressure_hl.values, getattr(fluxes, part), truth[f"flux_up_{part}"].values, truth[f"flux_dn_{part}"].values
+            columns.pressure_hl.values,
+            getattr(fluxes, part),
+            truth[f"flux_up_{part}"].values,
+            truth[f"flux_dn_{part}"].values,
         )
     ]
 
@@ -138,30 +163,60 @@ def co2_forcing(reference: Path, ecrad: Path, model: jr.Model | None) -> np.ndar
 
 def main() -> None:
     parser = argument_parser(__doc__, "reference")
-    parser.add_argument("--ecrad", type=Path, help="the ecRad executable, for forcing and other grids")
+    parser.add_argument(
+        "--ecrad", type=Path, help="the ecRad executable, for forcing and other grids"
+    )
     args = parser.parse_args()
     clear = [f"{part} {what}" for part in ("LW", "SW") for what in ("top", "surface", "heating")]
-    print_table("CKDMIP", ["longwave", *clear], ([n, *ckdmip_scores(args.reference, model_of(n))] for n in LONGWAVES))
-    cases = [("overcast", "tiers"), *((n, o) for n in ("uniform", "variable") for o in ("exponential", "tiers"))]
+    print_table(
+        "CKDMIP",
+        ["longwave", *clear],
+        ([n, *ckdmip_scores(args.reference, model_of(n))] for n in LONGWAVES),
+    )
+    cases = [
+        ("overcast", "tiers"),
+        *((n, o) for n in ("uniform", "variable") for o in ("exponential", "tiers")),
+    ]
     print_table(
         "ecRad's cloudy columns",
         ["case", "overlap", "longwave", "LW top", "LW surface", "SW top", "SW surface", "cover"],
-        ([n, o, lw, *cloudy_scores(args.reference, n, model_of(lw, o))] for n, o in cases for lw in LONGWAVES),
+        (
+            [n, o, lw, *cloudy_scores(args.reference, n, model_of(lw, o))]
+            for n, o in cases
+            for lw in LONGWAVES
+        ),
         digits=2,
     )
     print_table(
         "Longwave scattering",
         ["case", "top effect", "top error", "surface effect", "surface error"],
-        ([name, *scattering_scores(args.reference, name)] for name in ("overcast", "uniform", "variable")),
+        (
+            [name, *scattering_scores(args.reference, name)]
+            for name in ("overcast", "uniform", "variable")
+        ),
         digits=2,
     )
     if args.ecrad:
-        rows = ([n, lw, *grid_scores(args.reference, args.ecrad, n, model_of(lw))] for n in (8, 137) for lw in LONGWAVES)
-        print_table("Other grids, against the teacher", ["layers", "longwave", *clear], rows, digits=2)
+        rows = (
+            [n, lw, *grid_scores(args.reference, args.ecrad, n, model_of(lw))]
+            for n in (8, 137)
+            for lw in LONGWAVES
+        )
+        print_table(
+            "Other grids, against the teacher", ["layers", "longwave", *clear], rows, digits=2
+        )
         models = {"teacher": None} | {name: model_of(name) for name in LONGWAVES}
-        forcing = {name: co2_forcing(args.reference, args.ecrad, model) for name, model in models.items()}
-        rows = ([where, name, *each[n]] for n, where in enumerate(("top", "surface")) for name, each in forcing.items())
-        print_table("CO2 forcing, W/m2", ["level", "code", *(f"× {f:g}" for f in CO2_FACTORS)], rows)
+        forcing = {
+            name: co2_forcing(args.reference, args.ecrad, model) for name, model in models.items()
+        }
+        rows = (
+            [where, name, *each[n]]
+            for n, where in enumerate(("top", "surface"))
+            for name, each in forcing.items()
+        )
+        print_table(
+            "CO2 forcing, W/m2", ["level", "code", *(f"× {f:g}" for f in CO2_FACTORS)], rows
+        )
 
 
 if __name__ == "__main__":

@@ -23,7 +23,9 @@ def benchmark_columns(reference: Path, layers: int, count: int) -> xr.Dataset:
             above = np.pad(np.cumsum(values * np.diff(old), axis=1), ((0, 0), (1, 0)))
             values = np.clip(np.diff(at_edges(above)) / np.diff(at_edges(old)), 0, values.max())
         elif "level_interface" in field.dims:
-            values = at_edges(np.pad(values, ((0, 0), (1, 1)), mode="edge"))[:, 1:-1] ** (len(old[0]) / layers)
+            values = at_edges(np.pad(values, ((0, 0), (1, 1)), mode="edge"))[:, 1:-1] ** (
+                len(old[0]) / layers
+            )
         return field.dims, values.astype("f4"), field.attrs
 
     columns = xr.Dataset({name: regrid(field) for name, field in source.items()})

@@ -10,7 +10,11 @@ import numpy as np
 import jaxrad as jr
 
 LONGWAVES = {"bands": jr.BandLongwave, "fast": jr.FastLongwave}
-OVERLAPS = {"tiers": jr.TierOverlap, "exponential": jr.ExponentialOverlap, "smeared": jr.SmearedOverlap}
+OVERLAPS = {
+    "tiers": jr.TierOverlap,
+    "exponential": jr.ExponentialOverlap,
+    "smeared": jr.SmearedOverlap,
+}
 
 
 def model_of(longwave: str, overlap: str = "tiers") -> jr.Model:
@@ -32,7 +36,9 @@ def best_seconds(function: Callable[..., Any], *arguments: Any, repeats: int = 4
     return min(seconds(function, *arguments) for _ in range(repeats + 1))
 
 
-def print_table(title: str, header: Iterable[str], rows: Iterable[Iterable[Any]], digits: int = 3) -> None:
+def print_table(
+    title: str, header: Iterable[str], rows: Iterable[Iterable[Any]], digits: int = 3
+) -> None:
     """In Markdown, ready for the docs."""
 
     def cell(value: Any) -> str:

@@ -18,7 +18,11 @@ def example_inputs(model: jr.Model) -> tuple[Any, ...]:
     edges = np.array([50, 3e3, 1.2e4, 2.5e4, 3.8e4, 5.2e4, 6.6e4, 8e4, 9.2e4, 1e5]) * [[1], [0.98]]
     edge_temperature = np.maximum(293 * (edges / 1e5) ** 0.19, 215) + rng.normal(0, 2, edges.shape)
     temperature, pressure = ((x[:, 1:] + x[:, :-1]) / 2 for x in (edge_temperature, edges))
-    humidity = np.where(pressure > 1.5e4, jr.specific_humidity(rng.uniform(0.8, 0.97, shape), temperature, pressure), 3e-6)
+    humidity = np.where(
+        pressure > 1.5e4,
+        jr.specific_humidity(rng.uniform(0.8, 0.97, shape), temperature, pressure),
+        3e-6,
+    )
     atmosphere = jr.Atmosphere(
         pressure_interface=edges,
         temperature=temperature,
@@ -30,13 +34,18 @@ def example_inputs(model: jr.Model) -> tuple[Any, ...]:
     )
     albedos = ("albedo_visible", "albedo_near_ir", "albedo_visible_direct", "albedo_near_ir_direct")
     surface = jr.Surface(
-        temperature=[295.0, 288.0], emissivity=0.97, emissivity_window=0.93, **dict(zip(albedos, rng.uniform(0.1, 0.4, 4), strict=True))
+        temperature=[295.0, 288.0],
+        emissivity=0.97,
+        emissivity_window=0.93,
+        **dict(zip(albedos, rng.uniform(0.1, 0.4, 4), strict=True)),
     )
     convection = jr.Convection(precipitation=[5e-5, 2e-5], base_pressure=8.7e4, top_pressure=3.3e4)
     overlap = {"smoothing": 0.3, "aspect_ratio": 0.7, "fractional_std": 0.8}
     model = model.replace(
         cloud_scheme=jr.DiagnosticClouds(rounding=0.05, exponent=1.2, boundary_layer_cap=0.02),
-        overlap=model.overlap.replace(**{k: v for k, v in overlap.items() if hasattr(model.overlap, k)}),
+        overlap=model.overlap.replace(
+            **{k: v for k, v in overlap.items() if hasattr(model.overlap, k)}
+        ),
     )
     return atmosphere, surface, jr.Sun(cos_zenith=[0.8, 0.37]), convection, model
 
@@ -61,7 +70,10 @@ def gradient_errors(model: jr.Model) -> dict[str, float]:
         rng, errors = np.random.default_rng(2), {}
         for n, (path, slope) in enumerate(jax.tree.leaves_with_path(gradient)):
             step = 1e-6 * rng.normal(size=leaves[n].shape) * leaves[n]
-            ends = [blend(structure.unflatten([*leaves[:n], leaves[n] + s * step, *leaves[n + 1 :]])) for s in (1, -1)]
+            ends = [
+                blend(structure.unflatten([*leaves[:n], leaves[n] + s * step, *leaves[n + 1 :]]))
+                for s in (1, -1)
+            ]
             difference = float(ends[0] - ends[1]) / 2
             # The floor is float64's rounding of the blend, for leaves that barely move it.
             error = abs(float(np.sum(slope * step)) - difference) / (abs(difference) + 1e-6)
@@ -75,8 +87,12 @@ def main() -> None:
     for longwave in LONGWAVES:
         for overlap in OVERLAPS:
             errors = gradient_errors(model_of(longwave, overlap))
-            rows.append([longwave, overlap, len(errors), max(errors.values()), max(errors, key=errors.get)])
-    print_table("Gradients", ["longwave", "overlap", "leaves", "largest relative error", "in"], rows, 2)
+            rows.append(
+                [longwave, overlap, len(errors), max(errors.values()), max(errors, key=errors.get)]
+            )
+    print_table(
+        "Gradients", ["longwave", "overlap", "leaves", "largest relative error", "in"], rows, 2
+    )
 
 
 if __name__ == "__main__":

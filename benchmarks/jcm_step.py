@@ -22,7 +22,9 @@ STEP_MINUTES = 15.0
 def climate_model(radiation: Any) -> Model:
     """An aquaplanet at T21 with 47 levels: 2,048 columns."""
     coords = get_coords(get_echam_levels(47), spectral_truncation=21)
-    return Model(coords=coords, physics=echam_physics(radiation_scheme=radiation), time_step=STEP_MINUTES)
+    return Model(
+        coords=coords, physics=echam_physics(radiation_scheme=radiation), time_step=STEP_MINUTES
+    )
 
 
 def run(model: Model, steps: int) -> Any:
@@ -35,7 +37,9 @@ def main() -> None:
     every_step, steps, rows = RadiationParameters.default(radiation_interval=0.0), 2, []
     for term in (JaxradRadiation, RRTMGPRadiation):
         model = climate_model(term(params=every_step))
-        first, *later = (seconds(lambda m=model: jax.tree.leaves(run(m, steps).dynamics)) for _ in range(3))
+        first, *later = (
+            seconds(lambda m=model: jax.tree.leaves(run(m, steps).dynamics)) for _ in range(3)
+        )
         rows.append([term.__name__, np.min(later) / steps, first])
     print_table("Radiation on every step", ["term", "seconds a step", "first call"], rows)
 

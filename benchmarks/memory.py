@@ -20,7 +20,12 @@ def measure(*arguments: str | Path) -> tuple[float, float]:
     """Seconds and peak resident GB of a Python process, with an empty compilation cache."""
     with tempfile.TemporaryDirectory() as cache:
         start, environment = time.perf_counter(), os.environ | {"JAX_COMPILATION_CACHE_DIR": cache}
-        process = subprocess.Popen([sys.executable, *arguments], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, env=environment)
+        process = subprocess.Popen(
+            [sys.executable, *arguments],
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+            env=environment,
+        )
         _, status, usage = os.wait4(process.pid, 0)
     if status:
         raise RuntimeError(f"{arguments} failed")
@@ -33,7 +38,9 @@ def working_megabytes(function: object, *arguments: object) -> float:
 
 def main() -> None:
     parser = argument_parser(__doc__, "reference")
-    parser.add_argument("--gradient", choices=LONGWAVES, help="only take one gradient; used by the script itself")
+    parser.add_argument(
+        "--gradient", choices=LONGWAVES, help="only take one gradient; used by the script itself"
+    )
     args = parser.parse_args()
     if args.gradient:
         model = model_of(args.gradient)
@@ -45,18 +52,56 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         jobs = {
             **{
-                f"gradient, 18,432 columns of 47 layers, {name}": ("-m", "benchmarks.memory", "--reference", args.reference, "--gradient", name)
+                f"gradient, 18,432 columns of 47 layers, {name}": (
+                    "-m",
+                    "benchmarks.memory",
+                    "--reference",
+                    args.reference,
+                    "--gradient",
+                    name,
+                )
                 for name in LONGWAVES
             },
-            "`jaxrad run` on the January state": ("-m", "jaxrad", "run", january, "-o", f"{folder}/out.nc"),
+            "`jaxrad run` on the January state": (
+                "-m",
+                "jaxrad",
+                "run",
+                january,
+                "-o",
+                f"{folder}/out.nc",
+            ),
             "`jaxrad calibrate`": ("-m", "jaxrad", "calibrate", "-o", folder),
-            "`jaxrad calibrate` on the January state": ("-m", "jaxrad", "calibrate", "--state", january, "-o", folder),
+            "`jaxrad calibrate` on the January state": (
+                "-m",
+                "jaxrad",
+                "calibrate",
+                "--state",
+                january,
+                "-o",
+                folder,
+            ),
         }
-        print_table("Whole processes, compilation included", ["job", "seconds", "peak GB"], ([name, *measure(*job)] for name, job in jobs.items()))
+        print_table(
+            "Whole processes, compilation included",
+            ["job", "seconds", "peak GB"],
+            ([name, *measure(*job)] for name, job in jobs.items()),
+        )
 
     model, scene = model_of("fast"), mc.Scene(clouds=mc.PoissonClouds.single(0.5, 15.0, 2.0))
-    rows = [[f"{n:,} columns of 47 layers", working_megabytes(jr.radiate, *inputs_for(args.reference, model, 47, n), model)] for n in (5000, 50000)]
-    rows += [[f"{n:,} photons", working_megabytes(lambda key, n=n: mc.trace(key, scene, n), jax.random.key(0))] for n in (10**5, 10**9)]
+    rows = [
+        [
+            f"{n:,} columns of 47 layers",
+            working_megabytes(jr.radiate, *inputs_for(args.reference, model, 47, n), model),
+        ]
+        for n in (5000, 50000)
+    ]
+    rows += [
+        [
+            f"{n:,} photons",
+            working_megabytes(lambda key, n=n: mc.trace(key, scene, n), jax.random.key(0)),
+        ]
+        for n in (10**5, 10**9)
+    ]
     print_table("Working memory", ["job", "MB"], rows)
 
 

@@ -22,7 +22,9 @@ def main() -> None:
     for micrometres in np.arange(0.2, 18, 0.01):
         number = micrometres**6 * np.exp(-1.5 * micrometres)
         size = 2 * np.pi * micrometres * 1e-6 / WAVELENGTH
-        values += number * micrometres**2 * miepython.i_unpolarized(index, size, cosines, norm="qsca")
+        values += (
+            number * micrometres**2 * miepython.i_unpolarized(index, size, cosines, norm="qsca")
+        )
     values /= -np.trapezoid(values, cosines) / 2
     print("asymmetry", -np.trapezoid(values * cosines, cosines) / 2)
     write_table("c1_phase", __file__, CREDIT, {"angles": angles, "values": values}, digits=4)

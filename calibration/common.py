@@ -17,7 +17,9 @@ def argument_parser(description: str | None, *needs: str) -> argparse.ArgumentPa
     if "reference" in needs:
         folder = os.environ.get("JAXRAD_REFERENCE_DATA")
         help = "folder of reference data (default: $JAXRAD_REFERENCE_DATA)"
-        parser.add_argument("--reference", type=Path, default=folder, required=not folder, help=help)
+        parser.add_argument(
+            "--reference", type=Path, default=folder, required=not folder, help=help
+        )
     if "ecrad" in needs:
         parser.add_argument("--ecrad", type=Path, required=True, help="the ecRad executable")
     if "work" in needs:
@@ -25,7 +27,9 @@ def argument_parser(description: str | None, *needs: str) -> argparse.ArgumentPa
     return parser
 
 
-def write_table(name: str, script: str, credit: str, content: dict[str, Any], digits: int = 6) -> None:
+def write_table(
+    name: str, script: str, credit: str, content: dict[str, Any], digits: int = 6
+) -> None:
     """Write `jaxrad/data/<name>.json`, one entry to a line."""
 
     def plain(value: Any) -> Any:

@@ -41,7 +41,9 @@ def run_ecrad(
         namelist, source, result = (Path(folder, name) for name in ("run.nam", "in.nc", "out.nc"))
         namelist.write_text(_group("radiation_driver", driver) + _group("radiation", radiation))
         columns.to_netcdf(source, format="NETCDF3_64BIT")
-        done = subprocess.run([executable, namelist, source, result], capture_output=True, text=True)
+        done = subprocess.run(
+            [executable, namelist, source, result], capture_output=True, text=True
+        )
         timing = re.search(r"elapsed in radiative transfer:\s*(\S+)", done.stdout)
         if done.returncode or not timing:
             raise RuntimeError(f"ecRad failed:\n{done.stdout[-2000:]}{done.stderr[-2000:]}")

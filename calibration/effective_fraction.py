@@ -48,10 +48,18 @@ def main() -> None:
     photons = parser.parse_args().photons
     keys = map(jax.random.key, itertools.count())
     shift = np.zeros([len(axis) for axis in AXES.values()])
-    cases = list(itertools.product(enumerate(AXES["zenith"]), enumerate(AXES["depth"]), enumerate(AXES["albedo"])))
+    cases = list(
+        itertools.product(
+            enumerate(AXES["zenith"]), enumerate(AXES["depth"]), enumerate(AXES["albedo"])
+        )
+    )
     for (z, zenith), (d, depth), (a, albedo) in track(cases):
-        overcast = shortfall(next(keys), 12 * photons / (1 + depth / 10), 1, 0, zenith, depth, albedo)
-        for (n, fraction), (g, aspect) in itertools.product(*(enumerate(AXES[k]) for k in list(AXES)[:2])):
+        overcast = shortfall(
+            next(keys), 12 * photons / (1 + depth / 10), 1, 0, zenith, depth, albedo
+        )
+        for (n, fraction), (g, aspect) in itertools.product(
+            *(enumerate(AXES[k]) for k in list(AXES)[:2])
+        ):
             if aspect == 0:
                 continue
             # Thin and sparse clouds reflect few photons, and cost few steps.
@@ -59,7 +67,9 @@ def main() -> None:
             broken = shortfall(next(keys), count, fraction, aspect, zenith, depth, albedo)
             odds = fraction * np.exp(shift[n, g, z, d, a - 1])
             pull = LEAST_CONTRAST**2 if a else 0.0
-            effective = (broken * overcast + pull * odds / (1 - fraction + odds)) / (overcast**2 + pull)
+            effective = (broken * overcast + pull * odds / (1 - fraction + odds)) / (
+                overcast**2 + pull
+            )
             effective = np.clip(effective, 1e-4, 1 - 1e-4)
             log_odds = np.log(effective / (1 - effective) * (1 - fraction) / fraction)
             shift[n, g, z, d, a] = np.clip(log_odds, -LARGEST_SHIFT, LARGEST_SHIFT)

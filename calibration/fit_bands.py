@@ -34,7 +34,14 @@ GREY = [
 ]
 GREY_GASES = tuple(gas for gas, *_ in GREY)
 WEIGHTS = {
-    **{"top": 1.5, "surface": 1.5, "profile": 0.4, "heating": 25, "heating aloft": 1, "forcing": 25},
+    **{
+        "top": 1.5,
+        "surface": 2.5,
+        "profile": 0.4,
+        "heating": 25,
+        "heating aloft": 1,
+        "forcing": 25,
+    },
     "bands": 0.05,
 }
 BATCHES = {8: (64, 0.15), 21: (32, 0.25), 54: (16, 0.6), 160: (8, 0.03)}
@@ -46,7 +53,9 @@ def homogeneous_transmission(
     """(amount, band) at 300 hPa, for multiples of the gas's reference column."""
     mass = REFERENCE_MASS * REFERENCE_AMOUNTS[gas] * MOLAR_MASS[gas] / AIR_MOLAR_MASS
     ones = np.ones((len(amounts), 1))
-    seen = spectrum.transmission({gas: mass * amounts[:, None]}, 3e4 * ones, temperature * ones, None)
+    seen = spectrum.transmission(
+        {gas: mass * amounts[:, None]}, 3e4 * ones, temperature * ones, None
+    )
     return spectrum.band_mean(seen[:, 0])
 
 
@@ -123,7 +132,9 @@ def main() -> None:
     args = fitting.parse_arguments(__doc__, 12000, "reference")
     start = starting_point(Spectrum(args.reference))
     scheme = build(fitting.fit("bands", args, start, errors_of, WEIGHTS, BATCHES))
-    write_table("bands", __file__, fitting.CREDIT, fitting.as_table(scheme, "weak", "strong", "continuum"))
+    write_table(
+        "bands", __file__, fitting.CREDIT, fitting.as_table(scheme, "weak", "strong", "continuum")
+    )
 
 
 if __name__ == "__main__":

@@ -44,7 +44,7 @@ TERMS = [
     ({8: 0.4}, {"o3": 12, "h2o": 0.03}),
 ]
 WEIGHTS = {
-    **{"top": 1.5, "surface": 1, "profile": 0.4, "heating": 25, "heating aloft": 1, "forcing": 25},
+    **{"top": 1.5, "surface": 2, "profile": 0.4, "heating": 25, "heating aloft": 1, "forcing": 25},
     **{"cloudy top": 0.2, "cloudy surface": 0.2, "cloudy profile": 0.05, "cloudy heating": 0.5},
     **{"cloudy heating aloft": 0, "cloudy forcing": 0, "scattering": 0.1, "cloud adjustment": 0.5},
 }

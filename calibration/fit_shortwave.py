@@ -35,7 +35,14 @@ TERMS = [
     ({13: 1}, {"o3": 60, "air": 1}),
 ]
 WEIGHTS = {
-    **{"top": 1.5, "surface": 1, "profile": 0.3, "heating": 30, "heating aloft": 0.5, "forcing": 10},
+    **{
+        "top": 1.5,
+        "surface": 1,
+        "profile": 0.3,
+        "heating": 30,
+        "heating aloft": 0.5,
+        "forcing": 10,
+    },
     **{"direct": 0.1, "PAR": 0.1, "bands": 0.004, "cloud adjustment": 0.3},
     **{"cloudy top": 0.08, "cloudy surface": 0.08, "cloudy profile": 0.02, "cloudy heating": 1},
     **{"cloudy heating aloft": 0, "cloudy forcing": 0},
@@ -93,8 +100,12 @@ def main() -> None:
         weights = scheme.spectrum / scheme.spectrum.sum(1, keepdims=True)
         band_errors = skies[1].surface_down.T @ weights - batch["solar_band_down"]
         return {
-            **fitting.flux_errors(clear, batch["flux_up_sw_clear"], batch["flux_dn_sw_clear"], block.air),
-            **fitting.flux_errors(cloudy, batch["flux_up_sw"], batch["flux_dn_sw"], block.air, "cloudy "),
+            **fitting.flux_errors(
+                clear, batch["flux_up_sw_clear"], batch["flux_dn_sw_clear"], block.air
+            ),
+            **fitting.flux_errors(
+                cloudy, batch["flux_up_sw"], batch["flux_dn_sw"], block.air, "cloudy "
+            ),
             "direct": jnp.mean((clear.direct[-1] - batch["flux_dn_direct_sw_clear"][:, -1]) ** 2),
             "PAR": jnp.mean((band_errors @ PAR_BANDS) ** 2),
             "bands": jnp.mean(jnp.sum(band_errors**2, axis=1)),

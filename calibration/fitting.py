@@ -101,7 +101,7 @@ def flux_errors(flux: Any, up: jax.Array, down: jax.Array, air: Air, prefix: str
     forcing = net_error[:, ::2] - net_error[:, 1::2]
     errors = {
         "top": _robust(up_error[0], 3.0).mean(),
-        "surface": _robust(down_error[-1], 3.0).mean(),
+        "surface": _robust(down_error[-1], 6.0).mean(),
         "profile": column_mean(_robust(up_error[1:], 3.0) + _robust(down_error[1:], 3.0)),
         "heating": column_mean(_robust(heating, 0.7), below),
         "heating aloft": column_mean(_robust(heating, 1.0), ~below),
@@ -125,7 +125,9 @@ def initial_absorbers(pressure_exponents: Any, exponents: Any = 0.0) -> dict[str
 
 def absorbers_from(free: dict[str, Any], gases: tuple[str, ...]) -> Absorbers:
     """The exponent stays above −1, so that more gas always absorbs more."""
-    return Absorbers(gases=gases, shape=free["shape"], exponent=0.3 + 1.25 * jnp.tanh(free["exponent"]))
+    return Absorbers(
+        gases=gases, shape=free["shape"], exponent=0.3 + 1.25 * jnp.tanh(free["exponent"])
+    )
 
 
 def gas_optics_from(free: dict[str, Any], gases: tuple[str, ...]) -> GasOptics:
@@ -161,7 +163,9 @@ def scale_by_whitening(period: int = 250, memory: float = 0.85) -> optax.Gradien
     def init(vector: jax.Array) -> _Whitening:
         size, zeros = len(vector), jnp.zeros_like(vector)
         square = jnp.zeros((size, size))
-        return _Whitening(jnp.array(0), zeros, jnp.zeros((period, size)), square, jnp.eye(size), zeros)
+        return _Whitening(
+            jnp.array(0), zeros, jnp.zeros((period, size)), square, jnp.eye(size), zeros
+        )
 
     def renew(state: _Whitening) -> _Whitening:
         share = jnp.maximum(1 - memory, period / state.count)
@@ -228,14 +232,20 @@ def fit(
         rows = np.arange(HELD_OUT // size * size).reshape(-1, size)
         scores = [gradient_of(vector, _take(data[layers], each))[1] for each in rows]
         rms = {key: np.sqrt(np.mean([score[key] for score in scores])) for key in scores[0]}
-        print(f"  {layers:3} layers:", ", ".join(f"{k} {v:.3f}" for k, v in rms.items()), flush=True)
+        print(
+            f"  {layers:3} layers:", ", ".join(f"{k} {v:.3f}" for k, v in rms.items()), flush=True
+        )
 
     rng = np.random.default_rng(int(args.resume))
     state = jax.tree.map(jnp.copy, optimiser.init(vector))
     shares = np.array([share for _, share in batches.values()])
-    for count, layers in enumerate(rng.choice(list(batches), args.steps, p=shares / shares.sum()), 1):
+    for count, layers in enumerate(
+        rng.choice(list(batches), args.steps, p=shares / shares.sum()), 1
+    ):
         pairs = rng.integers(HELD_OUT // 2, len(data[layers]["q"]) // 2, batches[layers][0] // 2)
-        gradient, _ = gradient_of(vector, _take(data[layers], (2 * pairs[:, None] + [0, 1]).ravel()))
+        gradient, _ = gradient_of(
+            vector, _take(data[layers], (2 * pairs[:, None] + [0, 1]).ravel())
+        )
         if not np.isfinite(gradient).all():
             raise FloatingPointError(f"the gradient is not finite at step {count}")
         vector, state = step(vector, gradient, state)

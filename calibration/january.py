@@ -31,7 +31,10 @@ def variables(state: xr.Dataset) -> np.ndarray:
         # Calm columns rank below the shallowest convection, so that depth goes with rain.
         "conv_ptop": (state.conv_ptop / 100).where(convecting, 950),
     }
-    rows = [np.reshape(np.asarray(fields.get(name, state.get(name))), (-1, state.sp.size)) for name in JANUARY_UNITS]
+    rows = [
+        np.reshape(np.asarray(fields.get(name, state.get(name))), (-1, state.sp.size))
+        for name in JANUARY_UNITS
+    ]
     return np.nan_to_num(np.concatenate(rows), nan=935.0)
 
 
@@ -39,16 +42,22 @@ def main() -> None:
     args = argument_parser(__doc__, "reference").parse_args()
     state = xr.load_dataset(args.reference / "states/gfs_20110115T12.nc")
     values = variables(state)
-    shares = band_overlaps(np.repeat(state.lat.values, state.sizes["lon"]), BAND_EDGES[:-1], BAND_EDGES[1:])
+    shares = band_overlaps(
+        np.repeat(state.lat.values, state.sizes["lon"]), BAND_EDGES[:-1], BAND_EDGES[1:]
+    )
     quantiles, products = [], []
     for share in shares.T:
         inside, weights = values[:, share > 0], share[share > 0]
-        quantiles.append(np.quantile(inside, RANKS, axis=1, weights=weights, method="inverted_cdf").T)
+        quantiles.append(
+            np.quantile(inside, RANKS, axis=1, weights=weights, method="inverted_cdf").T
+        )
         scores = norm.ppf((rankdata(inside, axis=1) - 0.5) / len(weights))
         products.append(np.cov(scores, aweights=weights) + 1e-6 * np.eye(len(values)))
     zones = np.reshape(products, (-1, BANDS_PER_ZONE, len(values), len(values))).mean(1)
     spread = np.sqrt(np.diagonal(zones, axis1=1, axis2=2))
-    correlations = (zones / spread[:, None] / spread[:, :, None])[:, *np.tril_indices(len(values), -1)]
+    correlations = (zones / spread[:, None] / spread[:, :, None])[
+        :, *np.tril_indices(len(values), -1)
+    ]
     content = {
         "levels": state.level.values,
         "ranks": RANKS,

@@ -57,7 +57,11 @@ def bulk_mie(index: complex, wavelength: float, phase: str) -> np.ndarray:
     per_mass = 0.75 / (DENSITY[phase] * RADII[phase])
     albedo = area @ scattering / (area @ extinction)
     return np.stack(
-        [per_mass * (area @ extinction), albedo, area @ (scattering * asymmetry) / (area @ scattering)]
+        [
+            per_mass * (area @ extinction),
+            albedo,
+            area @ (scattering * asymmetry) / (area @ scattering),
+        ]
     )
 
 
@@ -124,7 +128,10 @@ def main() -> None:
     write_table("shifrin", __file__, CREDIT, constants)
     tables = {
         name: np.concatenate([band_tables(args.reference, p, edges, solar) for p in FILES], axis=2)
-        for name, edges, solar in [("solar", SOLAR_EDGES, True), ("thermal", np.array(BAND_EDGES), False)]
+        for name, edges, solar in [
+            ("solar", SOLAR_EDGES, True),
+            ("thermal", np.array(BAND_EDGES), False),
+        ]
     }
     args.work.mkdir(parents=True, exist_ok=True)
     np.savez(args.work / "particles.npz", **tables)

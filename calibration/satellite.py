@@ -29,7 +29,10 @@ def erbe_albedo(reference: Path, latitude: np.ndarray) -> np.ndarray:
     """January 1987's zonal albedo on 5° bands."""
     erbe = xr.load_dataset(reference / "satellite/erbe_albedo_198611_198701.nc", decode_times=False)
     zonal = erbe.albedo.isel(T=-1).mean("X") / 100
-    shares = band_overlaps(zonal.Y.values, latitude - 2.5, latitude + 2.5) * zonal.notnull().values[:, None]
+    shares = (
+        band_overlaps(zonal.Y.values, latitude - 2.5, latitude + 2.5)
+        * zonal.notnull().values[:, None]
+    )
     return zonal.fillna(0).values @ shares / np.where(shares.any(0), shares.sum(0), np.nan)
 
 
@@ -37,7 +40,9 @@ def albedo_misfit(reference: Path, problem: fitting.ZonalProblem, absorbed: np.n
     """Area-weighted rms against ERBE, in percent."""
     state, (column, group, weight) = problem.whole()
     suns = jr.sun.daylight_quadrature(state.day, state.atmosphere.latitude, 1361.0, 4)
-    incoming = np.bincount(group, weight * np.sum(suns.cos_zenith.clip(0) * suns.irradiance, axis=0)[column])
+    incoming = np.bincount(
+        group, weight * np.sum(suns.cos_zenith.clip(0) * suns.irradiance, axis=0)[column]
+    )
     error = 1 - absorbed / np.maximum(incoming, 1) - erbe_albedo(reference, problem.latitude)
     kept = (problem.latitude < SUNLIT) & np.isfinite(error)
     return 100 * np.sqrt(np.average(error[kept] ** 2, weights=problem.weights[kept]))
@@ -65,11 +70,18 @@ def main() -> None:
     (DATA / "ceres_january.json").write_text(json.dumps(document, indent=2) + "\n")
 
     rows = []
-    models = {"the papers' values": jr.Model(), "smearing, NCAR's α": smeared} | {k: v.model for k, v in fits.items()}
+    models = {"the papers' values": jr.Model(), "smearing, NCAR's α": smeared} | {
+        k: v.model for k, v in fits.items()
+    }
     for name, model in models.items():
         fitted, unseen = (fitting.evaluate(model, problem) for problem in (january, october))
         scores = [fitting.score(january, fitted), fitting.score(october, unseen)]
-        figures = [x for each in scores for effect in CLOUD_EFFECTS for x in [f"{each[effect].rms:.1f} ({each[effect].bias:+.1f})"]]
+        figures = [
+            x
+            for each in scores
+            for effect in CLOUD_EFFECTS
+            for x in [f"{each[effect].rms:.1f} ({each[effect].bias:+.1f})"]
+        ]
         rows.append([name, *figures, albedo_misfit(reference, january, fitted["asr"])])
     columns = ["January LW", "January SW", "October LW", "October SW", "ERBE albedo, %"]
     print_table("Cloud effect: rms (global bias), W/m2", ["model", *columns], rows)
@@ -79,9 +91,14 @@ def main() -> None:
         real = fitting.evaluate(model, january)
         for seed in range(3):
             drawn = fitting.evaluate(model, fitting.zonal_problem(synthetic_january(seed), ceres))
-            errors = [np.sqrt(np.average((drawn[e] - real[e]) ** 2, weights=january.weights)) for e in CLOUD_EFFECTS]
+            errors = [
+                np.sqrt(np.average((drawn[e] - real[e]) ** 2, weights=january.weights))
+                for e in CLOUD_EFFECTS
+            ]
             rows.append([name, seed, *errors])
-    print_table("Synthetic minus real zonal cloud effect, rms W/m2", ["model", "seed", "LW", "SW"], rows, 2)
+    print_table(
+        "Synthetic minus real zonal cloud effect, rms W/m2", ["model", "seed", "LW", "SW"], rows, 2
+    )
 
 
 if __name__ == "__main__":

@@ -14,7 +14,15 @@ from calibration.planck import planck_share
 from jaxrad.constants import DIFFUSIVITY, DRY_GAS_CONSTANT, GRAVITY, STEFAN_BOLTZMANN, WATER_TO_AIR
 from jaxrad.optics.planck import BAND_EDGES
 
-MOLAR_MASS = {"h2o": 18.02, "o3": 48.0, "co2": 44.01, "ch4": 16.04, "n2o": 44.01, "cfc11": 137.4, "cfc12": 120.9}
+MOLAR_MASS = {
+    "h2o": 18.02,
+    "o3": 48.0,
+    "co2": 44.01,
+    "ch4": 16.04,
+    "n2o": 44.01,
+    "cfc11": 137.4,
+    "cfc12": 120.9,
+}
 AIR_MOLAR_MASS = 28.97
 
 
@@ -41,7 +49,11 @@ class Spectrum:
         return values @ (weights / weights.sum(0))
 
     def transmission(
-        self, masses: dict[str, np.ndarray], pressure: np.ndarray, temperature: np.ndarray, vapour: np.ndarray | None
+        self,
+        masses: dict[str, np.ndarray],
+        pressure: np.ndarray,
+        temperature: np.ndarray,
+        vapour: np.ndarray | None,
     ) -> np.ndarray:
         """Diffuse transmission (column, layer, interval) from the first layer through each.
 
@@ -83,8 +95,12 @@ class Spectrum:
 
         def look(order: slice) -> tuple[np.ndarray, np.ndarray]:
             ordered = {gas: mass[:, order] for gas, mass in masses.items()}
-            seen = self.transmission(ordered, pressure[:, order], temperature[:, order], vapour[:, order])
-            return -(np.diff(seen, axis=1, prepend=np.float32(1)) * planck[:, order]).sum(1), seen[:, -1]
+            seen = self.transmission(
+                ordered, pressure[:, order], temperature[:, order], vapour[:, order]
+            )
+            return -(np.diff(seen, axis=1, prepend=np.float32(1)) * planck[:, order]).sum(1), seen[
+                :, -1
+            ]
 
         (from_air, through), (down, _) = look(slice(None)), look(slice(None, None, -1))
         emissivity = columns.lw_emissivity.values[:, None]

@@ -55,7 +55,9 @@ def _middle(edges: np.ndarray) -> np.ndarray:
 
 def _grid(rng: Random, count: int, layers: int) -> np.ndarray:
     """Interfaces evenly spaced in a random blend of pressure, its logarithm and a boundary layer."""
-    surface = np.where(rng.random(count) < 0.8, rng.normal(1e5, 2500, count), rng.uniform(5e4, 1e5, count))
+    surface = np.where(
+        rng.random(count) < 0.8, rng.normal(1e5, 2500, count), rng.uniform(5e4, 1e5, count)
+    )
     sigma = np.unique(np.r_[0, np.geomspace(1e-8, 1, 800), 1 - np.geomspace(1e-5, 0.5, 200)])
     grids = []
     for pressure in surface:
@@ -95,7 +97,9 @@ def _profiles(rng: Random, pressure: np.ndarray) -> dict[str, tuple]:
     def from_sites(name: str, grid: str, sites: np.ndarray) -> np.ndarray:
         known = -np.log(rfmip[grid] / rfmip.pres_level[:, -1]).values[:, ::-1]
         values = np.log(rfmip[name].values[:, ::-1])
-        return np.exp([np.interp(h, known[n], values[n]) for h, n in zip(height, sites, strict=True)])
+        return np.exp(
+            [np.interp(h, known[n], values[n]) for h, n in zip(height, sites, strict=True)]
+        )
 
     def saturation(temperature: np.ndarray) -> np.ndarray:
         return np.asarray(specific_humidity(1.0, temperature, np.maximum(fine, 1e4)))
@@ -103,19 +107,27 @@ def _profiles(rng: Random, pressure: np.ndarray) -> dict[str, tuple]:
     sites = rng.integers(100, size=count)
     base = from_sites("temp_level", "pres_level", sites)
     lower = 1 / (1 + (0.12 / sigma) ** 4)  # 1 in the troposphere, 0 above it
-    offset = rng.normal(0, 6, (count, 1)) + rng.choice([0, -20, -50, 20], (count, 1), p=[0.9, 0.06, 0.02, 0.02])
-    inversion = rng.normal(-1, 4, (count, 1)) * np.exp(-height / _log_uniform(rng, 0.005, 0.1, (count, 1)))
+    offset = rng.normal(0, 5, (count, 1)) + rng.choice(
+        [0, -20, -50], (count, 1), p=[0.92, 0.06, 0.02]
+    )
+    # Deserts: dry, with a deep hot boundary layer, and a skin that is hotter still.
+    desert = rng.uniform(0.3, 1, (count, 1)) * (rng.random((count, 1)) < 0.15)
+    inversion = rng.normal(-1, 4, (count, 1)) * np.exp(
+        -height / _log_uniform(rng, 0.005, 0.1, (count, 1))
+    )
     temperature = base + inversion + lower * (offset + 2 * _wiggle(rng, height, 2.0))
+    temperature += desert * (18 * np.exp(-height / 0.35) + 10 * np.exp(-height / 0.002))
     temperature += (1 - lower) * (11 * _wiggle(rng, height, 10.0) + 2 * _wiggle(rng, height, 1.5))
     # RFMIP's levels end below the mesopause, which can be as cold as 130 K.
     temperature += rng.uniform(-22, 4, (count, 1)) * np.clip(np.log(20 / (fine + 0.01)), 0, 4)
-    temperature = np.clip(temperature + 0.7 * _wiggle(rng, sigma, 0.15), 130, 345)
+    temperature = np.clip(temperature + 0.7 * _wiggle(rng, sigma, 0.15), 130, 335)
 
     humidity = WATER_TO_AIR * from_sites("water_vapor", "pres_layer", sites)
     humidity *= (saturation(temperature) / saturation(base)) ** lower
+    humidity *= np.exp(-2.5 * desert * lower)
     humidity *= np.exp((0.25 + 0.3 * lower) * _wiggle(rng, height, 3.0))
     humidity *= np.exp(0.3 * lower * _wiggle(rng, sigma, 0.3))
-    humidity = np.minimum(humidity, np.clip(1.1 * saturation(temperature), 3e-6, 0.05))
+    humidity = np.minimum(humidity, np.clip(1.1 * saturation(temperature), 3e-6, 0.03))
     ozone = from_sites("ozone", "pres_layer", sites)
     ozone *= np.exp(np.where(fine < 20, 0.9, 0.3) * _wiggle(rng, height, 6.0))
 
@@ -139,14 +151,21 @@ def _gases(rng: Random, pressure: np.ndarray, changed: np.ndarray) -> dict[str, 
     thinning = rng.random((count, 1)) < 0.7
     gases = {}
     for gas, (today, low, high, ceiling) in WELL_MIXED.items():
-        first = np.where(modern, today * rng.uniform(0.7, 1.2, count), _log_uniform(rng, low, high, count))
+        first = np.where(
+            modern, today * rng.uniform(0.7, 1.2, count), _log_uniform(rng, low, high, count)
+        )
         other = _log_uniform(rng, low, high, count)
         if gas == "co2":
-            other = np.where(rng.random(count) < 0.06, _log_uniform(rng, 2e-5, 1.3e-2, count), other)
+            other = np.where(
+                rng.random(count) < 0.06, _log_uniform(rng, 2e-5, 1.3e-2, count), other
+            )
         amounts = np.stack([first, np.where(changed == gas, other, first)], axis=1)
         scale = ceiling * _log_uniform(rng, 0.5, 2, (count, 1)) * thinning
         profile = 1 / (1 + (scale / _middle(pressure)) ** (0.6 if gas == "ch4" else 1.5))
-        gases[f"{gas}_vmr"] = (LAYER, (amounts[:, :, None] * profile[:, None]).reshape(2 * count, -1))
+        gases[f"{gas}_vmr"] = (
+            LAYER,
+            (amounts[:, :, None] * profile[:, None]).reshape(2 * count, -1),
+        )
     return gases
 
 
@@ -156,7 +175,8 @@ def _clouds(rng: Random, pressure: np.ndarray, temperature: np.ndarray) -> dict[
     paths = {"liquid": np.zeros_like(thickness), "ice": np.zeros_like(thickness)}
     radii = {
         phase: np.clip(
-            _log_uniform(rng, low, high, (count, 1)) * np.exp(0.25 * _wiggle(rng, _middle(pressure), 5e4)),
+            _log_uniform(rng, low, high, (count, 1))
+            * np.exp(0.25 * _wiggle(rng, _middle(pressure), 5e4)),
             0.8 * low,
             1.15 * high,
         )
@@ -184,7 +204,9 @@ def _clouds(rng: Random, pressure: np.ndarray, temperature: np.ndarray) -> dict[
 
 def _boundaries(rng: Random, air_temperature: np.ndarray) -> dict[str, tuple]:
     count = len(air_temperature)
-    level = np.where(rng.random(count) < 0.75, rng.uniform(0.03, 0.3, count), rng.uniform(0.3, 0.9, count))
+    level = np.where(
+        rng.random(count) < 0.75, rng.uniform(0.03, 0.3, count), rng.uniform(0.3, 0.9, count)
+    )
     bands = np.tile(np.arange(len(SOLAR_EDGES) - 1.0), (count, 1))
     colour = (rng.random((count, 1)) < 0.35) * 0.6 * _wiggle(rng, bands, 16.0)
     albedo = 1 / (1 + (1 / level[:, None] - 1) * np.exp(colour))

@@ -33,7 +33,9 @@ def twin_problem(columns_per_band: int) -> fitting.Problem:
     state = read_state(synthetic_january(1, columns_per_band), cos_zenith=0.6)
     made = jax.jit(fitting.top_of_atmosphere)(model_with(list(TRUTH.values())), state)
     observed = {name: np.asarray(made[name]) for name in NOISE}
-    return fitting.Problem(data=state, predict=fitting.top_of_atmosphere, observed=observed, errors=NOISE)
+    return fitting.Problem(
+        data=state, predict=fitting.top_of_atmosphere, observed=observed, errors=NOISE
+    )
 
 
 def perturbed_start(rng: np.random.Generator) -> jr.Model:
@@ -41,7 +43,9 @@ def perturbed_start(rng: np.random.Generator) -> jr.Model:
 
 
 def with_noise(problem: fitting.Problem, rng: np.random.Generator) -> fitting.Problem:
-    observed = {name: x + rng.normal(0, NOISE[name], x.shape) for name, x in problem.observed.items()}
+    observed = {
+        name: x + rng.normal(0, NOISE[name], x.shape) for name, x in problem.observed.items()
+    }
     return dataclasses.replace(problem, observed=observed)
 
 
@@ -51,13 +55,27 @@ def main() -> None:
     trials, rng = parser.parse_args().trials, np.random.default_rng(0)
     problem, truth = twin_problem(4), np.array(list(TRUTH.values()))
     exact = [fitting.calibrate(perturbed_start(rng), problem, list(TRUTH)).values for _ in range(5)]
-    noisy = [fitting.calibrate(perturbed_start(rng), with_noise(problem, rng), list(TRUTH)) for _ in range(trials)]
+    noisy = [
+        fitting.calibrate(perturbed_start(rng), with_noise(problem, rng), list(TRUTH))
+        for _ in range(trials)
+    ]
     bars = np.array([each.uncertainty.errors for each in noisy])
     misses = np.abs([each.values - truth for each in noisy]) / bars
-    columns = (TRUTH, truth, np.abs(exact - truth).max(0), bars.mean(0), (misses < 1).mean(0), (misses < 2).mean(0))
+    columns = (
+        TRUTH,
+        truth,
+        np.abs(exact - truth).max(0),
+        bars.mean(0),
+        (misses < 1).mean(0),
+        (misses < 2).mean(0),
+    )
     header = ["parameter", "truth", "worst miss, no noise", "error bar", "within one", "within two"]
-    print_table(f"{problem.columns} columns, {trials} noisy trials", header, zip(*columns, strict=True), 2)
-    print(f"\nIn all: {(misses < 1).mean():.0%} within one bar (68%), {(misses < 2).mean():.0%} within two (95%)")
+    print_table(
+        f"{problem.columns} columns, {trials} noisy trials", header, zip(*columns, strict=True), 2
+    )
+    print(
+        f"\nIn all: {(misses < 1).mean():.0%} within one bar (68%), {(misses < 2).mean():.0%} within two (95%)"
+    )
 
 
 if __name__ == "__main__":

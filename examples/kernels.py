@@ -16,7 +16,9 @@ from jaxrad.io.levels import interpolate
 MODEL = jr.preset("ceres_january").replace(longwave=jr.FastLongwave())
 
 
-def net_flux(atmosphere: jr.Atmosphere, surface: jr.Surface, clouds: jr.Clouds, day: jax.Array) -> jax.Array:
+def net_flux(
+    atmosphere: jr.Atmosphere, surface: jr.Surface, clouds: jr.Clouds, day: jax.Array
+) -> jax.Array:
     fluxes = jr.radiate_daily(atmosphere, surface, day, clouds, MODEL)
     return (fluxes.sw.net + fluxes.lw.net)[:, 0].sum()
 
@@ -28,13 +30,19 @@ def main(arguments: list[str] | None = None) -> dict[str, float]:
     parser.add_argument("--columns-per-band", type=int, default=128, help="of the synthetic globe")
     parser.add_argument("--plot", default="kernels.png")
     args = parser.parse_args(arguments)
-    with io.open_input(args.state) if args.state else io.synthetic_january(0, args.columns_per_band) as dataset:
+    with (
+        io.open_input(args.state)
+        if args.state
+        else io.synthetic_january(0, args.columns_per_band) as dataset
+    ):
         state = io.read_state(dataset, daily_mean=True)
 
     # With no interface temperatures of its own, the air emits at its layers' temperatures.
     atmosphere = state.atmosphere.replace(temperature_interface=None)
     clouds = jr.diagnose_clouds(atmosphere, MODEL, convection=state.convection)
-    air, ground, cloud = jax.jit(jax.grad(net_flux, (0, 1, 2)))(atmosphere, state.surface, clouds, state.day)
+    air, ground, cloud = jax.jit(jax.grad(net_flux, (0, 1, 2)))(
+        atmosphere, state.surface, clouds, state.day
+    )
     profiles = {
         "Air temperature, +1 K": air.temperature,
         "Humidity, +10%": 0.1 * air.specific_humidity * atmosphere.specific_humidity,
@@ -48,10 +56,17 @@ def main(arguments: list[str] | None = None) -> dict[str, float]:
     figure = Figure(figsize=(11, 7), layout="constrained")
     *sections, lines = figure.subplots(2, 2).ravel()
     for panel, (title, kernel) in zip(sections, profiles.items(), strict=True):
-        middle, density = (edges[:, 1:] + edges[:, :-1]) / 2, 100 * np.asarray(kernel) / np.diff(edges)
-        section = zonal @ (interpolate(np.tile(levels, (len(row), 1)), middle, density) * (levels < edges[:, -1:]))
+        middle, density = (
+            (edges[:, 1:] + edges[:, :-1]) / 2,
+            100 * np.asarray(kernel) / np.diff(edges),
+        )
+        section = zonal @ (
+            interpolate(np.tile(levels, (len(row), 1)), middle, density) * (levels < edges[:, -1:])
+        )
         limit = np.abs(section).max()
-        image = panel.pcolormesh(latitudes, levels, section.T, cmap="RdBu_r", vmin=-limit, vmax=limit)
+        image = panel.pcolormesh(
+            latitudes, levels, section.T, cmap="RdBu_r", vmin=-limit, vmax=limit
+        )
         figure.colorbar(image, label="W/m² per 100 hPa")
         panel.set(title=title, ylim=(1000, 0), xlabel="Latitude", ylabel="hPa")
     for title, kernel in surfaces.items():

@@ -44,14 +44,20 @@ def hybrid(network: eqx.nn.MLP, state: io.State) -> jr.Model:
 
 def train(problem: calibrate.Problem, steps: int, batch_size: int) -> eqx.nn.MLP:
     network = eqx.nn.MLP(4, 3, width_size=16, depth=2, activation=jnp.tanh, key=jax.random.key(0))
-    network = eqx.tree_at(lambda net: (net.layers[-1].weight, net.layers[-1].bias), network, replace_fn=jnp.zeros_like)
+    network = eqx.tree_at(
+        lambda net: (net.layers[-1].weight, net.layers[-1].bias), network, replace_fn=jnp.zeros_like
+    )
     optimiser = optax.adamw(optax.cosine_decay_schedule(0.01, steps), weight_decay=0.01)
 
     @eqx.filter_jit
-    def step(network: eqx.nn.MLP, memory: optax.OptState, one: tuple, other: tuple, counted: jax.Array) -> tuple:
+    def step(
+        network: eqx.nn.MLP, memory: optax.OptState, one: tuple, other: tuple, counted: jax.Array
+    ) -> tuple:
         # The residuals of one sample weight the slopes of another, so that noise biases nothing.
         pull = jax.grad(problem.cost)(problem.means(hybrid(network, other.data), other), counted)
-        gradient = eqx.filter_grad(lambda net: optax.tree.vdot(pull, problem.means(hybrid(net, one.data), one)))(network)
+        gradient = eqx.filter_grad(
+            lambda net: optax.tree.vdot(pull, problem.means(hybrid(net, one.data), one))
+        )(network)
         updates, memory = optimiser.update(gradient, memory, eqx.filter(network, eqx.is_array))
         return eqx.apply_updates(network, updates), memory
 
@@ -72,8 +78,14 @@ def main(arguments: list[str] | None = None) -> dict[tuple[str, str], float]:
     parser.add_argument("--plot", default="neural_hybrid.png")
     args = parser.parse_args(arguments)
     problems = {}
-    for seed, (role, path) in enumerate({"trained on": args.train, "never seen": args.test}.items()):
-        with io.open_input(path) if path else io.synthetic_january(seed, args.columns_per_band) as state:
+    for seed, (role, path) in enumerate(
+        {"trained on": args.train, "never seen": args.test}.items()
+    ):
+        with (
+            io.open_input(path)
+            if path
+            else io.synthetic_january(seed, args.columns_per_band) as state
+        ):
             problems[role] = calibrate.zonal_problem(state, io.ceres_targets())
     network = train(problems["trained on"], args.steps, args.batch_size)
 
@@ -86,7 +98,11 @@ def main(arguments: list[str] | None = None) -> dict[tuple[str, str], float]:
         for name, each in {"constants": silent, "network": network}.items():
             means = calibrate.evaluate(hybrid(each, problem.data), problem)
             scores, losses[role, name] = calibrate.score(problem, means), float(problem.cost(means))
-            print(f"{role}, {name}: rms", ", ".join(f"{e} {scores[e].rms:.1f}" for e in EFFECTS), "W/m2")
+            print(
+                f"{role}, {name}: rms",
+                ", ".join(f"{e} {scores[e].rms:.1f}" for e in EFFECTS),
+                "W/m2",
+            )
             for panel, effect in zip(row, EFFECTS, strict=True):
                 panel.plot(problem.latitude, means[effect], label=name)
         row[0].legend()

@@ -18,7 +18,9 @@ STEP = 86400.0  # s
 HEAT_CAPACITY = 5e6  # J/(m2 K); small, since only the equilibrium is wanted
 
 
-def equilibrium(doublings: jax.Array, layers: int, steps: int) -> tuple[jax.Array, jax.Array, jax.Array]:
+def equilibrium(
+    doublings: jax.Array, layers: int, steps: int
+) -> tuple[jax.Array, jax.Array, jax.Array]:
     """Surface temperature, air temperature and the last imbalance, at 280 ppm × 2 ** doublings."""
     edges = interfaces(layers)
     pressure = (edges[1:] + edges[:-1]) / 2
@@ -37,7 +39,10 @@ def equilibrium(doublings: jax.Array, layers: int, steps: int) -> tuple[jax.Arra
         fluxes = jr.radiate(atmosphere, jr.Surface(temperature=skin, albedo=0.24), SUN, model=MODEL)
         imbalance = fluxes.sw.net[0] + fluxes.lw.net[0]
         skin += STEP * imbalance / HEAT_CAPACITY
-        return (skin, jnp.maximum(temperature + STEP * fluxes.heating_rate, skin * sigma**0.19)), imbalance
+        return (
+            skin,
+            jnp.maximum(temperature + STEP * fluxes.heating_rate, skin * sigma**0.19),
+        ), imbalance
 
     start = jnp.array(288.0), jnp.maximum(288 * sigma**0.19, 215)
     (skin, temperature), imbalances = jax.lax.scan(advance, start, length=steps)

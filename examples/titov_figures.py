@@ -26,9 +26,17 @@ def main(arguments: list[str] | None = None) -> dict[tuple[int, float], np.ndarr
         for panel, albedo in zip(column, (0.0, 0.4), strict=True):
             case = FIXED | {name: values[:, None]}
             cos_zenith = np.cos(np.deg2rad(case.pop("zenith")))
-            excess[number, albedo] = jr.effective_fraction(cover, cos_zenith=cos_zenith, albedo=albedo, **case) - cover
-            image = panel.contourf(cover, values, excess[number, albedo], np.linspace(-0.55, 0.55, 23), cmap="RdBu_r")
-            panel.set(title=f"Fig. {number}, surface albedo {albedo}", xlabel="Cloud cover N", ylabel=label)
+            excess[number, albedo] = (
+                jr.effective_fraction(cover, cos_zenith=cos_zenith, albedo=albedo, **case) - cover
+            )
+            image = panel.contourf(
+                cover, values, excess[number, albedo], np.linspace(-0.55, 0.55, 23), cmap="RdBu_r"
+            )
+            panel.set(
+                title=f"Fig. {number}, surface albedo {albedo}",
+                xlabel="Cloud cover N",
+                ylabel=label,
+            )
     figure.colorbar(image, ax=panels, label="Ne − N", ticks=np.linspace(-0.5, 0.5, 5))
     figure.suptitle("Unless varied: γ = 2, τ = 15, sun at 60°")
     figure.savefig(parser.parse_args(arguments).plot, dpi=100)

@@ -24,9 +24,9 @@ from jaxrad.sun import sun_position
 from jaxrad.thermodynamics import relative_humidity, specific_humidity
 
 __all__ = [
+    "BAND_EDGES",
     "Aerosol",
     "Atmosphere",
-    "BAND_EDGES",
     "BandLongwave",
     "Clouds",
     "Convection",

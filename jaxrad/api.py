@@ -85,7 +85,12 @@ def _checked_scene(
         raise InputError("fluxes by band need BandLongwave; the fast scheme's terms are not bands")
     check_inputs(atmosphere, surface=surface, sun=sun, clouds=clouds, model=model)
     return Scene(
-        atmosphere=atmosphere, surface=surface, sun=sun, clouds=clouds, model=model, per_band=per_band
+        atmosphere=atmosphere,
+        surface=surface,
+        sun=sun,
+        clouds=clouds,
+        model=model,
+        per_band=per_band,
     )
 
 

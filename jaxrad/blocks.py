@@ -89,7 +89,9 @@ def _loop_in_place(solve: Any, varying: Any, columns: int, width: int) -> Fluxes
         write = functools.partial(jax.lax.dynamic_update_slice_in_dim, start_index=start, axis=0)
         return jax.tree.map(write, fluxes, solve(block_at(start)))
 
-    empty = jax.tree.map(lambda x: jnp.zeros_like(x, shape=(columns, *x.shape[1:])), solve(block_at(0)))
+    empty = jax.tree.map(
+        lambda x: jnp.zeros_like(x, shape=(columns, *x.shape[1:])), solve(block_at(0))
+    )
     return jax.lax.fori_loop(0, math.ceil(columns / width), fill, empty)
 
 
@@ -125,7 +127,9 @@ def _batch(leaves: Sequence[Any], mapped: Sequence[int | None], *, structure: An
         return results, [0] * len(results)
 
     entries = list(zip(leaves, fields, mapped, strict=True))
-    rank = max(x.ndim - len(axes) - (axis is not None) for x, axes, axis in entries if axes is not None)
+    rank = max(
+        x.ndim - len(axes) - (axis is not None) for x, axes, axis in entries if axes is not None
+    )
 
     def lead_with_mapped(x: Any, axes: Any, axis: int | None) -> Any:
         if axis is None:

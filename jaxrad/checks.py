@@ -106,7 +106,9 @@ def check_inputs(atmosphere: Atmosphere, **records: Any) -> None:
 def require_type(name: str, value: Any, *allowed: type | None) -> None:
     """Raise `TypeError` unless an argument is one of the allowed records, or an allowed None."""
     if not any(value is None if kind is None else isinstance(value, kind) for kind in allowed):
-        names = " or ".join("None" if kind is None else f"jaxrad.{kind.__name__}" for kind in allowed)
+        names = " or ".join(
+            "None" if kind is None else f"jaxrad.{kind.__name__}" for kind in allowed
+        )
         raise TypeError(f"{name} must be {names}, not {type(value).__name__}")
 
 

@@ -88,7 +88,9 @@ def _solve(scene: Scene) -> Fluxes:
         overlap, lit = model.overlap, layout
         if clouds and isinstance(overlap, TierOverlap) and overlap.aspect_ratio is not None:
             albedo = model.shortwave.visible_albedo(scene.surface)
-            lit = fuse(overlap.in_sunlight(cast(Tiers, layout), air, clouds, sun.cos_zenith, albedo))
+            lit = fuse(
+                overlap.in_sunlight(cast(Tiers, layout), air, clouds, sun.cos_zenith, albedo)
+            )
         return _sunlight(model.shortwave, air, scene.surface, sun, clouds, lit)
 
     if isinstance(scene.sun, Day):
@@ -111,7 +113,9 @@ def _skip_night(scheme: DeltaEddington, air: Air, surface: Surface, sun: Sun, *r
         return scheme.fluxes(air, surface, sun, *rest)
 
     def dark() -> list[ShortwaveFlux]:
-        return jax.tree.map(lambda x: jnp.zeros_like(air.mass, shape=x.shape), jax.eval_shape(solve))
+        return jax.tree.map(
+            lambda x: jnp.zeros_like(air.mass, shape=x.shape), jax.eval_shape(solve)
+        )
 
     return jax.lax.cond((sun.cos_zenith <= 0).all(), dark, solve)
 

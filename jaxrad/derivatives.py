@@ -16,12 +16,16 @@ def jvp_of_moving(function: Callable[..., Any], primals: Any, tangents: Any) -> 
     moving = {n: d for n, d in enumerate(changes) if not isinstance(d, SymbolicZero | ad.Zero)}
 
     def of_moving(values: dict[int, Any]) -> Any:
-        return function(*structure.unflatten([values.get(n, leaf) for n, leaf in enumerate(leaves)]))
+        return function(
+            *structure.unflatten([values.get(n, leaf) for n, leaf in enumerate(leaves)])
+        )
 
     return jax.jvp(of_moving, ({n: leaves[n] for n in moving},), (moving,))
 
 
-def with_derivative_of(reference: Callable[..., Any], shortcut: Callable[..., Any]) -> Callable[..., Any]:
+def with_derivative_of(
+    reference: Callable[..., Any], shortcut: Callable[..., Any]
+) -> Callable[..., Any]:
     """Evaluate `shortcut`, but differentiate `reference`. Neither may close over traced values."""
     wrapped = jax.custom_jvp(shortcut)
     wrapped.defjvp(functools.partial(jvp_of_moving, reference), symbolic_zeros=True)

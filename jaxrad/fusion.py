@@ -90,7 +90,9 @@ def _transpose(cotangents: Sequence[Any], *inputs: Any, forward: bool, backward:
 
 
 def _drop_unused(used: list[bool], equation: Any) -> tuple[list[bool], Any]:
-    inputs, outputs = (list(itertools.compress(x, used)) for x in (equation.invars, equation.outvars))
+    inputs, outputs = (
+        list(itertools.compress(x, used)) for x in (equation.invars, equation.outvars)
+    )
     return used, equation.replace(invars=inputs, outvars=outputs) if any(used) else None
 
 
@@ -104,7 +106,10 @@ _fuse_p.def_impl(_identity)
 _fuse_p.def_abstract_eval(_identity)
 ad.primitive_jvps[_fuse_p] = _jvp
 ad.primitive_transposes[_fuse_p] = _transpose
-batching.primitive_batchers[_fuse_p] = lambda xs, axes, **passes: (_fuse_p.bind(*xs, **passes), axes)
+batching.primitive_batchers[_fuse_p] = lambda xs, axes, **passes: (
+    _fuse_p.bind(*xs, **passes),
+    axes,
+)
 partial_eval.dce_rules[_fuse_p] = _drop_unused
 mlir.register_lowering(_fuse_p, mlir.lower_fun(_identity))
 mlir.register_lowering(_fuse_p, mlir.lower_fun(_one_loop_per_shape), platform="cpu")

@@ -50,13 +50,18 @@ def interfaces_from_layers(
     return jnp.concatenate([first, (pressure[..., 1:] + pressure[..., :-1]) / 2, last], axis=-1)
 
 
-def interfaces_from_hybrid(a: PerInterface, b: PerInterface, surface_pressure: PerColumn) -> PerInterface:
+def interfaces_from_hybrid(
+    a: PerInterface, b: PerInterface, surface_pressure: PerColumn
+) -> PerInterface:
     """a + b × surface pressure, with `a` in Pa. For sigma levels, `a` is 0 and `b` is sigma."""
     return jnp.asarray(a) + jnp.asarray(b) * jnp.asarray(surface_pressure)[..., None]
 
 
 def skin_temperature_derivative(
-    atmosphere: Atmosphere, surface: Surface, clouds: Clouds | None = None, model: Model | None = None
+    atmosphere: Atmosphere,
+    surface: Surface,
+    clouds: Clouds | None = None,
+    model: Model | None = None,
 ) -> PerInterface:
     """The change of all-sky upward longwave at each interface with skin temperature, W/(m2 K).
 

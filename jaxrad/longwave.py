@@ -61,7 +61,9 @@ class BandLongwave(Record):
             LongwaveFlux(
                 up=add_up(up, 1),
                 down=add_up(down, 1),
-                heating_rate=air.heating_rate(add_up(jnp.diff(up, axis=0) - jnp.diff(down, axis=0), 1)),
+                heating_rate=air.heating_rate(
+                    add_up(jnp.diff(up, axis=0) - jnp.diff(down, axis=0), 1)
+                ),
                 band_up=up,
                 band_down=down,
             )

@@ -14,6 +14,8 @@ class Model(Record):
     """Four schemes, whose numbers are all pytree leaves. The defaults are the papers'."""
 
     cloud_scheme: DiagnosticClouds = dataclasses.field(default_factory=DiagnosticClouds)
-    overlap: TierOverlap | ExponentialOverlap | SmearedOverlap = dataclasses.field(default_factory=TierOverlap)
+    overlap: TierOverlap | ExponentialOverlap | SmearedOverlap = dataclasses.field(
+        default_factory=TierOverlap
+    )
     longwave: BandLongwave | FastLongwave = dataclasses.field(default_factory=BandLongwave)
     shortwave: DeltaEddington = dataclasses.field(default_factory=DeltaEddington)

@@ -28,7 +28,9 @@ def model_to_dict(model: Model) -> dict[str, Any]:
     for role, scheme in vars(model).items():
         default = _plain(type(scheme)())
         tables = {f.name for f in dataclasses.fields(scheme) if not f.repr}
-        kept = {k: v for k, v in _plain(scheme).items() if k not in tables or not _same(v, default[k])}
+        kept = {
+            k: v for k, v in _plain(scheme).items() if k not in tables or not _same(v, default[k])
+        }
         document[role] = {"type": type(scheme).__name__, **kept}
     return document
 
@@ -46,7 +48,9 @@ def model_from_dict(document: Any) -> Model:
             "reads; upgrade jaxrad"
         )
     roles = typing.get_type_hints(Model)
-    _refuse_unknown("the model", document, {"format", "version", "script", "credit", "about", *roles})
+    _refuse_unknown(
+        "the model", document, {"format", "version", "script", "credit", "about", *roles}
+    )
     schemes = {}
     for role in roles.keys() & document.keys():
         choices = {kind.__name__: kind for kind in typing.get_args(roles[role]) or [roles[role]]}
@@ -54,7 +58,9 @@ def model_from_dict(document: Any) -> Model:
         name = entry.get("type") if isinstance(entry, dict) else None
         if not isinstance(name, str) or name not in choices:
             raise InputError(f"{role}.type is {name!r}; it must be one of {', '.join(choices)}")
-        schemes[role] = _updated(choices[name](), {k: v for k, v in entry.items() if k != "type"}, role)
+        schemes[role] = _updated(
+            choices[name](), {k: v for k, v in entry.items() if k != "type"}, role
+        )
     model = Model(**schemes)
     for name, _, value in list_fields(model):
         check_range(name, np.asarray(value), name.rpartition(".")[2])
@@ -75,7 +81,9 @@ def _same(a: Any, b: Any) -> bool:
     """Whether two tables agree to float32, through which a `jit` may have passed them."""
     if isinstance(a, dict):
         return all(_same(a[key], b[key]) for key in a)
-    return a == b or (np.asarray(a).dtype.kind == "f" and np.array_equal(np.float32(a), np.float32(b)))
+    return a == b or (
+        np.asarray(a).dtype.kind == "f" and np.array_equal(np.float32(a), np.float32(b))
+    )
 
 
 def _refuse_unknown(where: str, entry: dict[str, Any], known: typing.Iterable[str]) -> None:

@@ -70,7 +70,7 @@ def mean_decay(start: Any, end: Values, x: Values) -> Values:
 def mix(weights: Float[Any, "output input"], x: Float[Array, "layer input column"]) -> Values:
     """Apply a small matrix to every layer, at full precision on every backend."""
     stacked = jnp.broadcast_to(jnp.asarray(weights, x.dtype), (len(x), *weights.shape))
-    return (jnp.matmul(stacked, x, precision="highest"))
+    return jnp.matmul(stacked, x, precision="highest")
 
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=(1,))
@@ -80,5 +80,7 @@ def add_up(values: Values, axis: int) -> Values:
 
 
 @add_up.defjvp
-def _add_up_jvp(axis: int, primals: tuple[Values], tangents: tuple[Values]) -> tuple[Values, Values]:
+def _add_up_jvp(
+    axis: int, primals: tuple[Values], tangents: tuple[Values]
+) -> tuple[Values, Values]:
     return add_up(primals[0], axis), tangents[0].sum(axis)

@@ -25,13 +25,19 @@ def solve_on_mesh(scene: Scene) -> Fluxes:
     def spec(name: str, axes: Axes, value: Any) -> PartitionSpec:
         own = batch_part(axes, value)
         names = split[len(split) - len(own) :]
-        return PartitionSpec(*(None if size == 1 else n for size, n in zip(own, names, strict=True)))
+        return PartitionSpec(
+            *(None if size == 1 else n for size, n in zip(own, names, strict=True))
+        )
 
     specs = map_fields(spec, scene)
     if mesh.explicit_axes:
         scene = jax.sharding.reshard(scene, jax.tree.map(lambda s: NamedSharding(mesh, s), specs))
     return jax.shard_map(
-        solve_columns, mesh=mesh, in_specs=(specs,), out_specs=PartitionSpec(*split), check_vma=False
+        solve_columns,
+        mesh=mesh,
+        in_specs=(specs,),
+        out_specs=PartitionSpec(*split),
+        check_vma=False,
     )(scene)
 
 

@@ -43,7 +43,9 @@ class DeltaEddington(Record):
     def visible_albedo(self, surface: Surface) -> Row:
         """The surface's diffuse albedo at 0.4-0.7 µm."""
         weights = self.spectrum[:, PAR_BANDS].sum(1, keepdims=True)
-        return (weights * reflecting_ground(surface, self.spectrum).reflectance).sum(0) / weights.sum()
+        return (weights * reflecting_ground(surface, self.spectrum).reflectance).sum(
+            0
+        ) / weights.sum()
 
     def skies(
         self, air: Air, surface: Surface, sun: Sun, clouds: Clouds | None, layout: Layout

@@ -33,11 +33,15 @@ def column(edges=EDGES, **changes):
         jr.Sun(cos_zenith=0.6),
         jr.Clouds(fraction=FRACTION, liquid_path=water * ~cold, ice_path=water * cold),
     )
-    changed = [r.replace(**{k: changes.pop(k) for k in list(changes) if hasattr(r, k)}) for r in records]
+    changed = [
+        r.replace(**{k: changes.pop(k) for k in list(changes) if hasattr(r, k)}) for r in records
+    ]
     assert not changes
 
     def fill(name, axes, value):
-        return np.broadcast_to(np.asarray(value, float), {(): (), ("layer",): LAYERS}.get(axes, LAYERS + 1))
+        return np.broadcast_to(
+            np.asarray(value, float), {(): (), ("layer",): LAYERS}.get(axes, LAYERS + 1)
+        )
 
     return map_fields(fill, tuple(changed))
 
@@ -71,7 +75,9 @@ def blend(fluxes):
     )
 
 
-_reverse_mode = jax.jit(jax.grad(lambda inputs, model: blend(jr.radiate(*inputs, model)).sum(), (0, 1)))
+_reverse_mode = jax.jit(
+    jax.grad(lambda inputs, model: blend(jr.radiate(*inputs, model)).sum(), (0, 1))
+)
 
 
 def gradients(model, *columns):
@@ -94,7 +100,9 @@ def assert_same_fluxes(a, b, flux=2e-3, heating=2e-3):
 
     def compare(path, x, y):
         name = jax.tree_util.keystr(path)
-        tolerance = heating / SECONDS_PER_DAY if "heating" in name else 1e-5 if "cover" in name else flux
+        tolerance = (
+            heating / SECONDS_PER_DAY if "heating" in name else 1e-5 if "cover" in name else flux
+        )
         np.testing.assert_allclose(x, y, atol=tolerance, rtol=0, err_msg=name)
 
     jax.tree.map_with_path(compare, a, b)
@@ -106,7 +114,9 @@ def assert_physical(fluxes, inputs):
     for part in (fluxes.lw, fluxes.sw, fluxes.lw_clear, fluxes.sw_clear):
         assert part.up.min() >= 0
         assert part.down.min() >= 0
-        np.testing.assert_allclose(part.heating_rate * mass * HEAT_CAPACITY, -np.diff(part.net), atol=5e-3)
+        np.testing.assert_allclose(
+            part.heating_rate * mass * HEAT_CAPACITY, -np.diff(part.net), atol=5e-3
+        )
     assert (fluxes.sw.direct >= 0).all()
     assert (fluxes.sw.direct <= fluxes.sw.down + 1e-3).all()
     assert -1e-6 <= fluxes.cloud_cover <= 1 + 1e-6

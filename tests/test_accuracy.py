@@ -9,13 +9,20 @@ from benchmarks.common import LONGWAVES, model_of
 
 @pytest.mark.parametrize("longwave", LONGWAVES)
 def test_line_by_line(reference, longwave):
-    np.testing.assert_array_less(accuracy.ckdmip_scores(reference, model_of(longwave)), [0.55, 0.8, 0.14, 0.5, 0.7, 0.1])
+    np.testing.assert_array_less(
+        accuracy.ckdmip_scores(reference, model_of(longwave)), [0.55, 0.8, 0.14, 0.5, 0.7, 0.1]
+    )
 
 
 @pytest.mark.parametrize("longwave", LONGWAVES)
-@pytest.mark.parametrize(("case", "overlap"), [("overcast", "tiers"), ("uniform", "exponential"), ("variable", "exponential")])
+@pytest.mark.parametrize(
+    ("case", "overlap"),
+    [("overcast", "tiers"), ("uniform", "exponential"), ("variable", "exponential")],
+)
 def test_cloudy_columns_match_ecrad(reference, case, overlap, longwave):
-    np.testing.assert_array_less(accuracy.cloudy_scores(reference, case, model_of(longwave, overlap)), [3, 3, 8, 8, 0.01])
+    np.testing.assert_array_less(
+        accuracy.cloudy_scores(reference, case, model_of(longwave, overlap)), [3, 3, 8, 8, 0.01]
+    )
 
 
 def test_longwave_scattering_recovers_most_of_its_effect(reference):

@@ -41,13 +41,18 @@ def test_batch_axes_broadcast_across_inputs_and_parameters():
     fluxes = jr.radiate(atmosphere, surface, jr.Sun(cos_zenith=suns), clouds, model)
     assert fluxes.sw.up.shape == (2, 3, 13)
     for row, smoothing in zip(split(fluxes, 2), smoothings.tolist(), strict=True):
-        expected = solve(FAST.replace(overlap=jr.TierOverlap(smoothing=smoothing)), *(column(cos_zenith=mu) for mu in suns))
+        expected = solve(
+            FAST.replace(overlap=jr.TierOverlap(smoothing=smoothing)),
+            *(column(cos_zenith=mu) for mu in suns),
+        )
         assert_same_fluxes(split(row, 3), expected)
 
 
 def test_bands_sum_to_the_whole_and_an_isothermal_sky_is_black():
     atmosphere, *_ = column(temperature=270.0)
-    fluxes = jr.radiate(atmosphere, jr.Surface(temperature=270), jr.Sun(cos_zenith=0), per_band=True)
+    fluxes = jr.radiate(
+        atmosphere, jr.Surface(temperature=270), jr.Sun(cos_zenith=0), per_band=True
+    )
     assert fluxes.lw.band_up.shape == (17, 13)
     np.testing.assert_allclose(fluxes.lw.band_down.sum(0), fluxes.lw.down, rtol=1e-5)
     np.testing.assert_allclose(fluxes.lw.up, STEFAN_BOLTZMANN * 270**4, rtol=1e-5)
@@ -69,7 +74,9 @@ def test_daily_mean_matches_many_suns():
 
 def test_a_zigzag_in_temperature_is_damped():
     zigzag = (-1.0) ** np.arange(12)
-    smooth, rough = solve(FAST, column(fraction=0), column(fraction=0, temperature=column()[0].temperature + zigzag))
+    smooth, rough = solve(
+        FAST, column(fraction=0), column(fraction=0, temperature=column()[0].temperature + zigzag)
+    )
     assert ((rough.lw.heating_rate - smooth.lw.heating_rate) * zigzag < 0).all()
 
 
@@ -81,12 +88,20 @@ def test_skin_derivative_matches_a_warmer_surface():
 
 
 def test_host_helpers():
-    clouds = jr.clouds_from_mixing_ratios([9e4, 8e4, 7e4], [0.25, 0.0], [1e-4, 1e-4], 0.0, ice_radius=5e-5)
+    clouds = jr.clouds_from_mixing_ratios(
+        [9e4, 8e4, 7e4], [0.25, 0.0], [1e-4, 1e-4], 0.0, ice_radius=5e-5
+    )
     np.testing.assert_allclose(clouds.liquid_path, [4e-4 * 1e4 / 9.80665, 0], rtol=1e-6)
     assert clouds.ice_radius == 5e-5
-    np.testing.assert_array_equal(jr.interfaces_from_layers([2e4, 6e4], [1e5, 9e4]), [[0, 4e4, 1e5], [0, 4e4, 9e4]])
-    np.testing.assert_array_equal(jr.interfaces_from_layers([6e4, 2e4], 1e5, 100.0), [1e5, 4e4, 100])
-    np.testing.assert_array_equal(jr.interfaces_from_hybrid([0, 5e3, 0], [0, 0.5, 1], [1e5]), [[0, 5.5e4, 1e5]])
+    np.testing.assert_array_equal(
+        jr.interfaces_from_layers([2e4, 6e4], [1e5, 9e4]), [[0, 4e4, 1e5], [0, 4e4, 9e4]]
+    )
+    np.testing.assert_array_equal(
+        jr.interfaces_from_layers([6e4, 2e4], 1e5, 100.0), [1e5, 4e4, 100]
+    )
+    np.testing.assert_array_equal(
+        jr.interfaces_from_hybrid([0, 5e3, 0], [0, 0.5, 1], [1e5]), [[0, 5.5e4, 1e5]]
+    )
 
 
 @pytest.mark.parametrize(
@@ -101,7 +116,10 @@ def test_host_helpers():
         ({"fraction": 60.0}, r"fraction holds 60.*percent"),
         ({"liquid_radius": 10.0}, r"liquid_radius holds 10.*µm"),
         ({"cos_zenith": 60.0}, r"cos_zenith holds 60.*angle"),
-        ({"pressure_interface": EDGES[[0, 2, 1, *range(3, 13)]]}, r"not monotonic: 5000 is followed by 1000"),
+        (
+            {"pressure_interface": EDGES[[0, 2, 1, *range(3, 13)]]},
+            r"not monotonic: 5000 is followed by 1000",
+        ),
     ],
 )
 def test_wrong_units_are_named(changes, message):
@@ -111,9 +129,13 @@ def test_wrong_units_are_named(changes, message):
 
 def test_wrong_shapes_are_named_even_under_jit():
     atmosphere, surface, sun, clouds = stack([column()])
-    with pytest.raises(jr.InputError, match=r"temperature has 12 values.*12 interfaces \(11 layers\)"):
+    with pytest.raises(
+        jr.InputError, match=r"temperature has 12 values.*12 interfaces \(11 layers\)"
+    ):
         jax.jit(jr.radiate)(atmosphere.replace(pressure_interface=middle(EDGES)), surface, sun)
-    with pytest.raises(jr.InputError, match=rf"sun.cos_zenith has batch shape \(5,\).*\({BATCH},\)"):
+    with pytest.raises(
+        jr.InputError, match=rf"sun.cos_zenith has batch shape \(5,\).*\({BATCH},\)"
+    ):
         jr.radiate(atmosphere, surface, jr.Sun(cos_zenith=np.ones(5)))
     with pytest.raises(jr.InputError, match="1 to 2000 layers"):
         jr.radiate(atmosphere.replace(pressure_interface=np.linspace(0, 1e5, 5000)), surface, sun)

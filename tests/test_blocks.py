@@ -21,7 +21,12 @@ COLLECTIVES = r" (all-gather|all-to-all|collective-permute|all-reduce|reduce-sca
 
 def many(count):
     inputs = jax.tree.map(lambda x: np.repeat(np.float32(x)[None], count, 0), column())
-    return inputs[0], inputs[1], inputs[2].replace(cos_zenith=np.linspace(-0.9, 1, count, dtype="f4")), inputs[3]
+    return (
+        inputs[0],
+        inputs[1],
+        inputs[2].replace(cos_zenith=np.linspace(-0.9, 1, count, dtype="f4")),
+        inputs[3],
+    )
 
 
 def assert_right(fluxes, inputs):
@@ -34,7 +39,9 @@ def assert_right(fluxes, inputs):
 def test_blocks_cover_any_count_in_the_same_working_memory():
     few, more = (jax.jit(jr.radiate).lower(*many(n), FAST).compile() for n in (1087, 10871))
     assert_right(few(*many(1087), FAST), many(1087))
-    assert more.memory_analysis().temp_size_in_bytes <= 1.1 * few.memory_analysis().temp_size_in_bytes
+    assert (
+        more.memory_analysis().temp_size_in_bytes <= 1.1 * few.memory_analysis().temp_size_in_bytes
+    )
 
 
 def test_vmap_of_one_column_is_the_batch():
@@ -47,7 +54,9 @@ def test_gradients_cross_blocks_and_their_padding():
 
     sun = many(701)[2]
     (value, pull) = jax.jit(lambda sun: jax.vjp(reflected, sun))(sun)
-    np.testing.assert_allclose(jax.jit(lambda pull: pull(np.ones(701, "f4")))(pull)[0].irradiance * 1361, value, atol=1e-3)
+    np.testing.assert_allclose(
+        jax.jit(lambda pull: pull(np.ones(701, "f4")))(pull)[0].irradiance * 1361, value, atol=1e-3
+    )
 
 
 def test_vmap_over_an_ensemble_of_tables():
@@ -60,19 +69,25 @@ def test_vmap_over_an_ensemble_of_tables():
     assert hazy > usual + 10
 
 
-@pytest.mark.parametrize("model", [jr.Model(), FAST.replace(overlap=jr.ExponentialOverlap())], ids=["bands", "fast"])
+@pytest.mark.parametrize(
+    "model", [jr.Model(), FAST.replace(overlap=jr.ExponentialOverlap())], ids=["bands", "fast"]
+)
 def test_the_program_lowers_for_cuda_with_wide_blocks(model):
     inputs = many(4096)
     text = jax.export.export(jax.jit(jr.radiate), platforms=["cuda"])(*inputs, model).mlir_module()
     assert "custom_call" not in text
     assert "x12x4096xf32" in text  # all the columns at once
-    scene = Scene(**dict(zip(("atmosphere", "surface", "sun", "clouds"), inputs, strict=True)), model=model)
+    scene = Scene(
+        **dict(zip(("atmosphere", "surface", "sun", "clouds"), inputs, strict=True)), model=model
+    )
     assert block_width(scene, 4096, "cpu") < 512
 
 
 @pytest.mark.parametrize("kind", [AxisType.Auto, AxisType.Explicit])
 def test_sharded_columns_need_no_communication(kind):
-    sharding = jax.NamedSharding(jax.make_mesh((2,), ("column",), axis_types=(kind,)), jax.P("column"))
+    sharding = jax.NamedSharding(
+        jax.make_mesh((2,), ("column",), axis_types=(kind,)), jax.P("column")
+    )
     inputs = jax.device_put(many(1200), sharding)
     program = jax.jit(jr.radiate).lower(*inputs, FAST).compile()
     assert not re.findall(COLLECTIVES, program.as_text())
@@ -83,7 +98,12 @@ def test_sharded_columns_need_no_communication(kind):
 
 def test_inside_a_callers_shard_map():
     mesh = jax.sharding.Mesh(np.array(jax.devices()), "column")
-    mapped = jax.shard_map(lambda *x: jr.radiate(*x, FAST), mesh=mesh, in_specs=jax.P("column"), out_specs=jax.P("column"))
+    mapped = jax.shard_map(
+        lambda *x: jr.radiate(*x, FAST),
+        mesh=mesh,
+        in_specs=jax.P("column"),
+        out_specs=jax.P("column"),
+    )
     assert_right(jax.jit(mapped)(*many(1200)), many(1200))
 
 
@@ -100,7 +120,12 @@ def loss_and_slope(inputs):
 
 def varied(count):
     atmosphere, surface, sun, clouds = many(count)
-    return atmosphere, surface.replace(temperature=np.linspace(270, 300, count, dtype="f4")), sun, clouds
+    return (
+        atmosphere,
+        surface.replace(temperature=np.linspace(270, 300, count, dtype="f4")),
+        sun,
+        clouds,
+    )
 
 
 WORKER = """
@@ -120,8 +145,12 @@ def test_two_processes_match_one(request):
         address = f"127.0.0.1:{free.getsockname()[1]}"
     command = [sys.executable, "-c", WORKER, address]
     with (
-        subprocess.Popen([*command, "0"], stdout=subprocess.PIPE, text=True, cwd=request.config.rootpath) as first,
-        subprocess.Popen([*command, "1"], stdout=subprocess.PIPE, text=True, cwd=request.config.rootpath) as second,
+        subprocess.Popen(
+            [*command, "0"], stdout=subprocess.PIPE, text=True, cwd=request.config.rootpath
+        ) as first,
+        subprocess.Popen(
+            [*command, "1"], stdout=subprocess.PIPE, text=True, cwd=request.config.rootpath
+        ) as second,
     ):
         try:
             outputs = [worker.communicate(timeout=400)[0] for worker in (first, second)]

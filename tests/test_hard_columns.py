@@ -38,15 +38,26 @@ def checked(model, *columns):
 def one_cloud(depth, layer=9, **changes):
     """An overcast liquid layer of this visible optical depth."""
     inside = np.arange(LAYERS) == layer
-    return column(**{"fraction": inside, "liquid_path": inside * depth * 1e-2 / 1.5, "ice_path": 0.0} | changes)
+    return column(
+        **{"fraction": inside, "liquid_path": inside * depth * 1e-2 / 1.5, "ice_path": 0.0}
+        | changes
+    )
 
 
 @pytest.mark.parametrize(
     ("record", "field", "step"),
-    [(3, "liquid_path", 1e-9), (3, "fraction", 1e-12), (0, "specific_humidity", 1e-16), (0, "o3_vmr", 1e-18)],
+    [
+        (3, "liquid_path", 1e-9),
+        (3, "fraction", 1e-12),
+        (0, "specific_humidity", 1e-16),
+        (0, "o3_vmr", 1e-18),
+    ],
 )
 def test_the_gradient_at_zero_is_one_sided(scheme, record, field, step):
-    at_zero, just_above = one_cloud(3.0, **{field: 0.0}), one_cloud(3.0, **{field: step * (np.arange(LAYERS) == 9)})
+    at_zero, just_above = (
+        one_cloud(3.0, **{field: 0.0}),
+        one_cloud(3.0, **{field: step * (np.arange(LAYERS) == 9)}),
+    )
     checked(scheme, at_zero, just_above)
     (zero, above), _ = gradients(scheme, at_zero, just_above)
     slopes = [getattr(each[record], field)[9] for each in (zero, above)]
@@ -58,8 +69,13 @@ def test_the_gradient_at_zero_is_one_sided(scheme, record, field, step):
 
 
 def test_fluxes_are_continuous_in_cloud_fraction(scheme):
-    ties = [np.where(FRACTION > 0, 0.4, 0), np.where(FRACTION > 0, 0.4 + 1e-6 * (np.arange(LAYERS) > 7), 0)]
-    none, trace, nearly, full, tied, untied = checked(scheme, *(column(fraction=f) for f in (0, 1e-12, 1 - 1e-7, 1, *ties)))
+    ties = [
+        np.where(FRACTION > 0, 0.4, 0),
+        np.where(FRACTION > 0, 0.4 + 1e-6 * (np.arange(LAYERS) > 7), 0),
+    ]
+    none, trace, nearly, full, tied, untied = checked(
+        scheme, *(column(fraction=f) for f in (0, 1e-12, 1 - 1e-7, 1, *ties))
+    )
     assert_same_fluxes(none, trace)
     assert_same_fluxes(none.lw, none.lw_clear)
     assert_same_fluxes(none.sw, none.sw_clear)
@@ -100,7 +116,9 @@ def test_night_is_exactly_dark(scheme):
     *night_slopes, _ = gradients(scheme, *columns)[0]
     assert day.sw.up[0] > 50
     for night, (_, surface, sun, _) in zip(nights, night_slopes, strict=True):
-        assert not any(leaf.any() for leaf in jax.tree.leaves((night.sw, night.sw_clear, sun, surface.albedo)))
+        assert not any(
+            leaf.any() for leaf in jax.tree.leaves((night.sw, night.sw_clear, sun, surface.albedo))
+        )
     (all_night,) = solve(scheme, columns[0])
     assert_same_fluxes(all_night, nights[0], flux=0, heating=0)
 
@@ -142,13 +160,21 @@ def test_a_layer_of_no_thickness_has_no_effect(scheme):
             o3_vmr=move(atmosphere.o3_vmr, 1e-5),
         )
         odd = {"fraction": 0.9, "liquid_path": 0.5, "ice_path": 0.0}
-        return atmosphere, surface, sun, clouds.replace(**{k: move(getattr(clouds, k), v) for k, v in odd.items()})
+        return (
+            atmosphere,
+            surface,
+            sun,
+            clouds.replace(**{k: move(getattr(clouds, k), v) for k, v in odd.items()}),
+        )
 
     def without(fluxes, place):
         return jax.tree.map(lambda x: np.delete(x, place) if x.ndim else x, fluxes)
 
     places = (0, 4, 7, 11)
-    first, *others = (without(*pair) for pair in zip(checked(scheme, *map(with_empty_layer, places)), places, strict=True))
+    first, *others = (
+        without(*pair)
+        for pair in zip(checked(scheme, *map(with_empty_layer, places)), places, strict=True)
+    )
     for other in others:
         assert_same_fluxes(first, other)
 
@@ -173,7 +199,9 @@ def test_more_carbon_dioxide_always_warms(scheme):
 
 
 def test_negative_humidity_counts_as_none(scheme):
-    assert_same_fluxes(*checked(scheme, column(specific_humidity=-1e-9), column(specific_humidity=0.0)), flux=0)
+    assert_same_fluxes(
+        *checked(scheme, column(specific_humidity=-1e-9), column(specific_humidity=0.0)), flux=0
+    )
 
 
 def test_sunlight_scales_with_irradiance(scheme):
@@ -184,7 +212,10 @@ def test_sunlight_scales_with_irradiance(scheme):
 
 def test_a_nan_column_spoils_no_other(scheme):
     good = [column(), column(cos_zenith=0.3)]
-    clean, dirty = ([good[0], middle, good[1]] for middle in (column(), jax.tree.map(lambda x: x * np.nan, column())))
+    clean, dirty = (
+        [good[0], middle, good[1]]
+        for middle in (column(), jax.tree.map(lambda x: x * np.nan, column()))
+    )
     for compute in (solve, lambda *args: gradients(*args)[0]):
         expected, found = compute(scheme, *clean), compute(scheme, *dirty)
         jax.tree.map(np.testing.assert_array_equal, expected[::2], found[::2])
@@ -193,7 +224,9 @@ def test_a_nan_column_spoils_no_other(scheme):
 
 def test_forward_and_reverse_mode_agree(scheme):
     inputs = stack([column()])
-    direction = jax.tree.map(lambda x: np.float32(np.random.default_rng(0).uniform(0, 0.01, x.shape) * x), inputs)
+    direction = jax.tree.map(
+        lambda x: np.float32(np.random.default_rng(0).uniform(0, 0.01, x.shape) * x), inputs
+    )
     (slope,), _ = gradients(scheme, column())
     backward = sum(map(np.vdot, jax.tree.leaves(slope), jax.tree.leaves(split(direction, 1))))
     assert blend(forward_mode(scheme, inputs, direction))[0] == pytest.approx(backward, rel=1e-3)
@@ -201,12 +234,21 @@ def test_forward_and_reverse_mode_agree(scheme):
 
 def test_one_layer_with_no_batch_axis(scheme):
     def net(temperature, edges):
-        atmosphere = jr.Atmosphere(pressure_interface=edges, temperature=temperature, specific_humidity=2e-3)
+        atmosphere = jr.Atmosphere(
+            pressure_interface=edges, temperature=temperature, specific_humidity=2e-3
+        )
         clouds = jr.Clouds(fraction=0.5, liquid_path=0.05)
-        fluxes = jr.radiate(atmosphere, jr.Surface(temperature=288.0), jr.Sun(cos_zenith=0.5), clouds, scheme)
+        fluxes = jr.radiate(
+            atmosphere, jr.Surface(temperature=288.0), jr.Sun(cos_zenith=0.5), clouds, scheme
+        )
         return fluxes.lw.net + fluxes.sw.net
 
-    with_slope = jax.jit(lambda edges: jax.jvp(lambda t: net(t, edges), (np.float32([255]),), (np.float32([1]),)))
-    (upright, slope), (flipped, _) = with_slope(np.float32([0, 1e5])), with_slope(np.float32([1e5, 0]))
+    with_slope = jax.jit(
+        lambda edges: jax.jvp(lambda t: net(t, edges), (np.float32([255]),), (np.float32([1]),))
+    )
+    (upright, slope), (flipped, _) = (
+        with_slope(np.float32([0, 1e5])),
+        with_slope(np.float32([1e5, 0])),
+    )
     np.testing.assert_array_equal(upright, flipped[::-1])
     assert slope[0] < 0 < slope[1]  # warmer air sends more to space, and more to the ground

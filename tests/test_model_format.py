@@ -24,8 +24,14 @@ def test_a_stored_version_1_model_opens():
     "model",
     [
         jr.Model(),
-        jr.Model(overlap=jr.ExponentialOverlap(decorrelation_length=np.inf), longwave=jr.FastLongwave(scattering=True)),
-        jr.Model(overlap=jr.SmearedOverlap(smoothing=[0.1, 0.2]), shortwave=jr.DeltaEddington(rayleigh=np.ones(12))),
+        jr.Model(
+            overlap=jr.ExponentialOverlap(decorrelation_length=np.inf),
+            longwave=jr.FastLongwave(scattering=True),
+        ),
+        jr.Model(
+            overlap=jr.SmearedOverlap(smoothing=[0.1, 0.2]),
+            shortwave=jr.DeltaEddington(rayleigh=np.ones(12)),
+        ),
     ],
 )
 def test_models_round_trip(model, tmp_path):

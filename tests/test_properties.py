@@ -19,7 +19,11 @@ from tests.columns import (
 )
 
 seeded = settings(
-    max_examples=25, derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
+    max_examples=25,
+    derandomize=True,
+    database=None,
+    deadline=None,
+    suppress_health_check=list(HealthCheck),
 )
 
 
@@ -64,14 +68,18 @@ def test_energy_closes_and_no_flux_is_negative(scheme, inputs):
     np.testing.assert_allclose(fluxes.sw.down[0], max(sun.cos_zenith, 0) * 1361, atol=2e-3)
     np.testing.assert_allclose(fluxes.sw.up[-1], surface.albedo * fluxes.sw.down[-1], atol=2e-3)
     emitted = surface.emissivity * 5.670374e-8 * surface.temperature**4
-    np.testing.assert_allclose(fluxes.lw.up[-1], emitted + (1 - surface.emissivity) * fluxes.lw.down[-1], atol=2e-3)
+    np.testing.assert_allclose(
+        fluxes.lw.up[-1], emitted + (1 - surface.emissivity) * fluxes.lw.down[-1], atol=2e-3
+    )
 
 
 @seeded
 @given(columns(), columns())
 def test_neither_order_nor_neighbours_matter(scheme, inputs, neighbour):
     (alone,) = solve(scheme, inputs)
-    _, flipped, _, in_company, _ = solve(scheme, neighbour, reverse(inputs), neighbour, inputs, neighbour)
+    _, flipped, _, in_company, _ = solve(
+        scheme, neighbour, reverse(inputs), neighbour, inputs, neighbour
+    )
     assert_same_fluxes(alone, in_company)
     assert_same_fluxes(alone, reverse(flipped))
 
@@ -79,7 +87,9 @@ def test_neither_order_nor_neighbours_matter(scheme, inputs, neighbour):
 @seeded
 @given(columns())
 def test_float32_is_accurate(scheme, inputs):
-    assert_same_fluxes(*solve(scheme, inputs), *solve(scheme, inputs, dtype="f8"), flux=0.02, heating=0.02)
+    assert_same_fluxes(
+        *solve(scheme, inputs), *solve(scheme, inputs, dtype="f8"), flux=0.02, heating=0.02
+    )
 
 
 @seeded

@@ -28,11 +28,16 @@ class JaxradRadiation(_Radiation_SW, _Radiation_LW):
     def _compute_heating_rates(self) -> None:
         fluxes = self._radiate()
         self.heating_rate["Ts"], self.heating_rate["Tatm"] = 0 * self.Ts, 0 * self.Tatm
-        for part, whole, clear in (("LW", fluxes.lw, fluxes.lw_clear), ("SW", fluxes.sw, fluxes.sw_clear)):
+        for part, whole, clear in (
+            ("LW", fluxes.lw, fluxes.lw_clear),
+            ("SW", fluxes.sw, fluxes.sw_clear),
+        ):
             for suffix, flux in (("_clr", clear), ("", whole)):
                 for way in ("up", "down"):
                     name = f"{part}_flux_{way}{suffix}"
-                    setattr(self, name, 0 * getattr(self, name) + np.asarray(getattr(flux, way), float))
+                    setattr(
+                        self, name, 0 * getattr(self, name) + np.asarray(getattr(flux, way), float)
+                    )
                 net = np.asarray(flux.down, float) - np.asarray(flux.up, float)
                 absorbed = 0 * self.Tatm - np.diff(net)  # W/m2, as climlab counts heating
                 rate = absorbed / self.Tatm.domain.heat_capacity * constants.seconds_per_day
@@ -53,8 +58,14 @@ class JaxradRadiation(_Radiation_SW, _Radiation_LW):
             return values.reshape(columns) if values.size > 1 else np.full(columns, values.item())
 
         axes, scheme = self.Tatm.domain.axes, self.model.cloud_scheme
-        latitude = axes["lat"].points.reshape(-1, *[1] * (len(columns) - 1)) if "lat" in axes else 30.0
-        gases = {f"{gas.lower()}_vmr": by_layer(self.absorber_vmr[gas]) for gas in _GASES if gas in self.absorber_vmr}
+        latitude = (
+            axes["lat"].points.reshape(-1, *[1] * (len(columns) - 1)) if "lat" in axes else 30.0
+        )
+        gases = {
+            f"{gas.lower()}_vmr": by_layer(self.absorber_vmr[gas])
+            for gas in _GASES
+            if gas in self.absorber_vmr
+        }
         atmosphere = jr.Atmosphere(
             pressure_interface=100 * self.lev_bounds,
             temperature=by_layer(self.Tatm),
@@ -69,7 +80,10 @@ class JaxradRadiation(_Radiation_SW, _Radiation_LW):
             albedo_near_ir=by_column(self.aldif),
             albedo_near_ir_direct=by_column(self.aldir),
         )
-        sun = jr.Sun(cos_zenith=by_column(self.coszen), irradiance=by_column(self.S0 * self.irradiance_factor))
+        sun = jr.Sun(
+            cos_zenith=by_column(self.coszen),
+            irradiance=by_column(self.S0 * self.irradiance_factor),
+        )
         liquid_radius, ice_radius = 1e-6 * by_layer(self.r_liq), 1e-6 * by_layer(self.r_ice)
         clouds = jr.Clouds(
             fraction=by_layer(self.cldfrac),
@@ -78,4 +92,6 @@ class JaxradRadiation(_Radiation_SW, _Radiation_LW):
             liquid_radius=np.where(liquid_radius > 0, liquid_radius, scheme.liquid_radius),
             ice_radius=np.where(ice_radius > 0, ice_radius, scheme.ice_radius),
         )
-        return jr.radiate(atmosphere, surface, sun, clouds if clouds.fraction.any() else None, self.model)
+        return jr.radiate(
+            atmosphere, surface, sun, clouds if clouds.fraction.any() else None, self.model
+        )

@@ -1,6 +1,6 @@
 """A radiation term for jcm, the JAX climate model.
 
-    physics = echam_physics(radiation_scheme=JaxradRadiation())
+physics = echam_physics(radiation_scheme=JaxradRadiation())
 """
 
 from typing import Any, ClassVar
@@ -48,7 +48,9 @@ class JaxradRadiation(PhysicsTerm):
     def cache_coords(self, coords: Any) -> None:
         self.degrees = nnx.Variable(jnp.rad2deg(jnp.stack(column_lat_lon(coords.horizontal))))
 
-    def __call__(self, state: Any, diagnostics: dict, forcing: Any, terrain: Any) -> tuple[Any, dict]:
+    def __call__(
+        self, state: Any, diagnostics: dict, forcing: Any, terrain: Any
+    ) -> tuple[Any, dict]:
         """Solve on the host's radiation steps; between them, follow the sun with the last fluxes."""
         last = diagnostics["radiation"]
         latitude, longitude = self.degrees.get_value()
@@ -60,18 +62,27 @@ class JaxradRadiation(PhysicsTerm):
         due = host.radiation_should_compute(diagnostics, self.params.get_value())
         data = jax.lax.cond(
             due,
-            lambda: like_last(last.copy(**self._solve(state, diagnostics, forcing, terrain, cos_zenith))),
+            lambda: like_last(
+                last.copy(**self._solve(state, diagnostics, forcing, terrain, cos_zenith))
+            ),
             lambda: like_last(host.rescale_cached_radiation(last, cos_zenith)),
         ).copy(step=last.step + 1)
         clouds = diagnostics["clouds"].copy(
             **{f"toa_{part}_up_all": getattr(data, f"toa_{part}_up") for part in ("lw", "sw")},
-            **{f"toa_{part}_up_clear": getattr(data, f"toa_{part}_up_clear") for part in ("lw", "sw")},
+            **{
+                f"toa_{part}_up_clear": getattr(data, f"toa_{part}_up_clear")
+                for part in ("lw", "sw")
+            },
         )
         tendency = host.cached_radiation_tendency(data, state.temperature.shape)
         tendency = jax.tree.map(lambda x: x.astype(state.temperature.dtype), tendency)
-        return tendency, host.hold_land_albedo(diagnostics | {"radiation": data, "clouds": clouds}, due)
+        return tendency, host.hold_land_albedo(
+            diagnostics | {"radiation": data, "clouds": clouds}, due
+        )
 
-    def _solve(self, state: Any, diagnostics: dict, forcing: Any, terrain: Any, cos_zenith: Any) -> dict[str, Any]:
+    def _solve(
+        self, state: Any, diagnostics: dict, forcing: Any, terrain: Any, cos_zenith: Any
+    ) -> dict[str, Any]:
         """The fields of the host's `RadiationData`. Its arrays are (level, column), top first."""
         params, (layers, columns) = self.params.get_value(), state.temperature.shape
 
@@ -79,7 +90,11 @@ class JaxradRadiation(PhysicsTerm):
             values = jnp.reshape(values, (-1, columns)) if jnp.size(values) >= columns else values
             return jnp.broadcast_to(values, (layers, columns)).T
 
-        chemistry, aerosol, edges = diagnostics["chemistry"], diagnostics["aerosol"], diagnostics["pressure_half"].T
+        chemistry, aerosol, edges = (
+            diagnostics["chemistry"],
+            diagnostics["aerosol"],
+            diagnostics["pressure_half"].T,
+        )
         atmosphere = jr.Atmosphere(
             pressure_interface=edges,
             temperature=state.temperature.T,
@@ -104,9 +119,16 @@ class JaxradRadiation(PhysicsTerm):
             emissivity=emissivity,
         )
         liquid, ice, fraction = radiation_cloud_fields(state, diagnostics)
-        radii = radiation_effective_radii(state, diagnostics, forcing, terrain, liquid, ice, fraction, params.cld_frac_min)
+        radii = radiation_effective_radii(
+            state, diagnostics, forcing, terrain, liquid, ice, fraction, params.cld_frac_min
+        )
         clouds = jr.clouds_from_mixing_ratios(
-            edges, fraction.T, liquid.T, ice.T, liquid_radius=1e-6 * radii[0].T, ice_radius=1e-6 * radii[1].T
+            edges,
+            fraction.T,
+            liquid.T,
+            ice.T,
+            liquid_radius=1e-6 * radii[0].T,
+            ice_radius=1e-6 * radii[1].T,
         )
         irradiance = direct_solar_irradiance(forcing.solar.orbital_phase, params.solar_constant)
         sun = jr.Sun(cos_zenith=cos_zenith, irradiance=irradiance)

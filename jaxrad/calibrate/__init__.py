@@ -1,11 +1,11 @@
 """Fitting a `Model`'s parameters with optax, and saying how well the data constrain them."""
 
-from jaxrad.calibrate.newton import gauss_newton
 from jaxrad.calibrate.loop import Calibration, Score, calibrate, score
+from jaxrad.calibrate.newton import gauss_newton
 from jaxrad.calibrate.parameters import Parameter
 from jaxrad.calibrate.problem import Members, Problem
-from jaxrad.calibrate.summary import report
 from jaxrad.calibrate.steps import CalibrationError, evaluate
+from jaxrad.calibrate.summary import report
 from jaxrad.calibrate.uncertainty import Uncertainty
 from jaxrad.calibrate.zonal import ZonalProblem, top_of_atmosphere, zonal_problem
 

@@ -34,8 +34,11 @@ def describe_run(problem: Problem, space: Space, **settings: Any) -> dict[str, A
 
     return {
         "parameters": space.labels,
-        "bounds and priors": [rough(x) for x in (space.low, space.high, space.prior_mean, 1 / space.prior_width)],
-        "starting model": [type(x).__name__ for x in vars(space.model).values()] + [rough(space.start)],
+        "bounds and priors": [
+            rough(x) for x in (space.low, space.high, space.prior_mean, 1 / space.prior_width)
+        ],
+        "starting model": [type(x).__name__ for x in vars(space.model).values()]
+        + [rough(space.start)],
         "columns": [problem.columns, rough(jax.tree.leaves(problem.data)[0])],
         "targets": {name: rough(problem.observed[name]) for name in problem.errors},
         **settings,
@@ -46,7 +49,16 @@ def save_checkpoint(path: str | os.PathLike[str], run: dict[str, Any], progress:
     # As text, because an optimiser's state may hold infinities, which JSON has no numbers for.
     arrays = jax.tree.leaves((progress.point, progress.optimiser_state, progress.best))
     state = [np.asarray(array).astype(str).tolist() for array in arrays]
-    write_json({"format": FORMAT, "version": VERSION, "run": run, "history": progress.history, "state": state}, path)
+    write_json(
+        {
+            "format": FORMAT,
+            "version": VERSION,
+            "run": run,
+            "history": progress.history,
+            "state": state,
+        },
+        path,
+    )
 
 
 def load_checkpoint(path: str | os.PathLike[str], run: dict[str, Any], fresh: Progress) -> Progress:
@@ -55,13 +67,20 @@ def load_checkpoint(path: str | os.PathLike[str], run: dict[str, Any], fresh: Pr
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise InputError(f"{path} is not a jaxrad checkpoint; {remedy}")
     if document.get("version") != VERSION:
-        raise InputError(f"{path} has format version {document.get('version')}; upgrade jaxrad, or {remedy}")
+        raise InputError(
+            f"{path} has format version {document.get('version')}; upgrade jaxrad, or {remedy}"
+        )
     blanks, structure = jax.tree.flatten((fresh.point, fresh.optimiser_state, fresh.best))
     try:
         differing = [key for key in run if document["run"][key] != run[key]]
         if differing:
-            raise InputError(f"{path} is from a run with different {' and '.join(differing)}; {remedy}")
-        arrays = [_restore(text, jnp.asarray(blank)) for text, blank in zip(document["state"], blanks, strict=True)]
+            raise InputError(
+                f"{path} is from a run with different {' and '.join(differing)}; {remedy}"
+            )
+        arrays = [
+            _restore(text, jnp.asarray(blank))
+            for text, blank in zip(document["state"], blanks, strict=True)
+        ]
         history = [float(loss) for loss in document["history"]]
     except InputError:
         raise

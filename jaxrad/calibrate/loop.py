@@ -6,15 +6,13 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 import optax
 
 from jaxrad.calibrate.checkpoint import Progress, describe_run, load_checkpoint, save_checkpoint
 from jaxrad.calibrate.newton import GaussNewtonState, gauss_newton
-from jaxrad.calibrate.parameters import Parameter, Space, Vector, with_values
-from jaxrad.calibrate.problem import Means, Predictor, Problem, Sample, on_devices
+from jaxrad.calibrate.parameters import Parameter, Space
+from jaxrad.calibrate.problem import Problem
 from jaxrad.calibrate.steps import Stepper
 from jaxrad.calibrate.uncertainty import Uncertainty, estimate_uncertainty
 from jaxrad.checks import InputError
@@ -53,7 +51,10 @@ class Calibration:
         }
         if self.uncertainty is not None:
             rows = [" ".join(f"{x:+.2f}" for x in row) for row in self.uncertainty.correlation]
-            summary["errors"] = {n: float(f"{e:.3g}") for n, e in zip(self.names, self.uncertainty.errors, strict=True)}
+            summary["errors"] = {
+                n: float(f"{e:.3g}")
+                for n, e in zip(self.names, self.uncertainty.errors, strict=True)
+            }
             summary["correlations"] = dict(zip(self.names, rows, strict=True))
             summary["warnings"] = list(self.uncertainty.warnings)
         return summary
@@ -63,10 +64,14 @@ def score(problem: Problem, predicted: Any) -> dict[str, Score]:
     """Scores of each observed quantity, given the predictions for each group."""
     scores = {}
     for name, observed in problem.observed.items():
-        weights, error = problem.weights_of(name), np.nan_to_num(np.asarray(predicted[name]) - observed)
+        weights, error = (
+            problem.weights_of(name),
+            np.nan_to_num(np.asarray(predicted[name]) - observed),
+        )
         if weights.any():
             scores[name] = Score(
-                float(np.sqrt(np.average(error**2, weights=weights))), float(np.average(error, weights=weights))
+                float(np.sqrt(np.average(error**2, weights=weights))),
+                float(np.average(error, weights=weights)),
             )
     return scores
 
@@ -104,20 +109,26 @@ def calibrate(
     progress = Progress(start, optimiser.init(start), start, [])
     second_order = isinstance(progress.optimiser_state, GaussNewtonState)
     if second_order and not (least_squares and batch_size is None):
-        raise InputError(f"gauss_newton needs the default loss, whole batches and at most {MOST_FOR_JACOBIAN} values")
+        raise InputError(
+            f"gauss_newton needs the default loss, whole batches and at most {MOST_FOR_JACOBIAN} values"
+        )
     steps = steps or (20 if second_order else 200)
     run = describe_run(problem, space, seed=seed, batch_size=batch_size)
     if checkpoint is not None and Path(checkpoint).exists():
         progress = load_checkpoint(checkpoint, run, progress)
 
     fit = Stepper(problem, space, optimiser, second_order)
-    while len(progress.history) < steps and not (second_order and _settled(progress.history, tolerance)):
+    while len(progress.history) < steps and not (
+        second_order and _settled(progress.history, tolerance)
+    ):
         step = len(progress.history)
         batch = batch_size and problem.minibatch(batch_size, np.random.default_rng([seed, step]))
         loss, point, state = fit.step(progress, batch)
         # A minibatch's loss is too noisy to choose by.
         improved = batch or loss <= min(progress.history, default=np.inf)
-        progress = Progress(point, state, progress.point if improved else progress.best, [*progress.history, loss])
+        progress = Progress(
+            point, state, progress.point if improved else progress.best, [*progress.history, loss]
+        )
         if checkpoint is not None:
             save_checkpoint(checkpoint, run, progress)
         on_step(step + 1, steps, loss)
@@ -135,7 +146,9 @@ def calibrate(
         after=after,
         scores_before=score(problem, before),
         scores_after=score(problem, after),
-        uncertainty=estimate_uncertainty(problem, space, values, after, jacobian) if least_squares else None,
+        uncertainty=estimate_uncertainty(problem, space, values, after, jacobian)
+        if least_squares
+        else None,
     )
 
 

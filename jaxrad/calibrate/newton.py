@@ -18,7 +18,9 @@ class GaussNewtonState(NamedTuple):
     damping: Float[Array, ""]
 
 
-def gauss_newton(damping: float = 0.01, longest_step: float = 1.5) -> optax.GradientTransformationExtraArgs:
+def gauss_newton(
+    damping: float = 0.01, longest_step: float = 1.5
+) -> optax.GradientTransformationExtraArgs:
     """Damped Gauss-Newton steps on one flat vector, for least squares in a few parameters.
 
     `update` also takes the loss as `value` and JᵀWJ as `curvature`. A step that made the loss
@@ -27,12 +29,18 @@ def gauss_newton(damping: float = 0.01, longest_step: float = 1.5) -> optax.Grad
 
     def init(point: Array) -> GaussNewtonState:
         scalar = jnp.zeros((), point.dtype)
-        return GaussNewtonState(scalar + jnp.inf, point, 0 * point, jnp.outer(0 * point, point), scalar + damping)
+        return GaussNewtonState(
+            scalar + jnp.inf, point, 0 * point, jnp.outer(0 * point, point), scalar + damping
+        )
 
     def update(gradient: Any, state: Any, params: Any = None, **extra: Any) -> Any:
-        here = GaussNewtonState(extra["value"], params, gradient, extra["curvature"], state.damping / 4)
+        here = GaussNewtonState(
+            extra["value"], params, gradient, extra["curvature"], state.damping / 4
+        )
         retreat = state._replace(damping=jnp.maximum(8 * state.damping, 0.05))
-        best = jax.tree.map(lambda a, b: jnp.where(here.value <= state.value, a, b).astype(b.dtype), here, retreat)
+        best = jax.tree.map(
+            lambda a, b: jnp.where(here.value <= state.value, a, b).astype(b.dtype), here, retreat
+        )
 
         # Scaling to a unit diagonal makes the damping, and float32, indifferent to units.
         diagonal = jnp.diag(best.curvature)
@@ -44,7 +52,8 @@ def gauss_newton(damping: float = 0.01, longest_step: float = 1.5) -> optax.Grad
         # A coordinate that wants more than the limit is held at it, and the rest solved again.
         for _ in range(min(len(scale), 8)):
             step = jnp.linalg.solve(
-                jnp.where(held[:, None], identity, matrix), jnp.where(held, step, -scale * best.gradient)
+                jnp.where(held[:, None], identity, matrix),
+                jnp.where(held, step, -scale * best.gradient),
             )
             excess = jnp.where(held, 0.0, jnp.abs(step) / limit)
             held |= (excess > 1) & (excess == excess.max())

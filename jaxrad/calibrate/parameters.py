@@ -74,11 +74,17 @@ class Space:
             for path in paths
             for index in np.ndindex(leaves[path].shape)
         ]
-        rows = [_describe(each, path, leaves[path]) for each, path in zip(chosen, paths, strict=True)]
-        self.start, self.low, self.high, self.prior_mean, self.prior_width = np.concatenate(rows, axis=1)
+        rows = [
+            _describe(each, path, leaves[path]) for each, path in zip(chosen, paths, strict=True)
+        ]
+        self.start, self.low, self.high, self.prior_mean, self.prior_width = np.concatenate(
+            rows, axis=1
+        )
 
     def unbounded_start(self) -> Vector:
-        share = np.clip((self.start - self.low) / (self.high - self.low), _START_INSIDE, 1 - _START_INSIDE)
+        share = np.clip(
+            (self.start - self.low) / (self.high - self.low), _START_INSIDE, 1 - _START_INSIDE
+        )
         return jnp.asarray(np.log(share / (1 - share)))
 
     def values(self, unbounded: Vector) -> Vector:
@@ -113,7 +119,9 @@ def default_parameters(model: Model) -> list[str]:
 def _full_path(name: str, leaves: dict[str, Any]) -> str:
     matches = [path for path in leaves if f".{path}".endswith(f".{name}")]
     if len(matches) != 1:
-        options = matches or [path.partition(".")[2] for path, leaf in leaves.items() if not leaf.ndim]
+        options = matches or [
+            path.partition(".")[2] for path, leaf in leaves.items() if not leaf.ndim
+        ]
         problem = "could be several parameters" if matches else "is not a parameter of this model"
         raise InputError(f"{name!r} {problem}; choose from {', '.join(options)}")
     return matches[0]
@@ -123,13 +131,24 @@ def _describe(parameter: Parameter, path: str, value: np.ndarray) -> np.ndarray:
     """Rows of start, low, high, prior mean and prior width."""
     bounds = parameter.bounds or BOUNDS.get(path.rpartition(".")[2])
     if bounds is None:
-        raise InputError(f"{path} has no default bounds; pass Parameter({path!r}, bounds=(low, high))")
-    rows = np.array([np.broadcast_to(x, value.shape).ravel() for x in (value, *bounds, *(parameter.prior or (0, np.inf)))])
+        raise InputError(
+            f"{path} has no default bounds; pass Parameter({path!r}, bounds=(low, high))"
+        )
+    rows = np.array(
+        [
+            np.broadcast_to(x, value.shape).ravel()
+            for x in (value, *bounds, *(parameter.prior or (0, np.inf)))
+        ]
+    )
     start, low, high, _, width = rows
     if not (np.isfinite(rows[:4]).all() and (low < high).all() and (width > 0).all()):
-        raise InputError(f"{path} needs finite bounds, low below high, and a prior of positive width")
+        raise InputError(
+            f"{path} needs finite bounds, low below high, and a prior of positive width"
+        )
     outside = (start < low) | (start > high)
     if outside.any():
         n = outside.argmax()
-        raise InputError(f"{path} starts at {start[n]:g}, outside its bounds {low[n]:g} to {high[n]:g}")
+        raise InputError(
+            f"{path} starts at {start[n]:g}, outside its bounds {low[n]:g} to {high[n]:g}"
+        )
     return rows

@@ -43,7 +43,10 @@ class Predictor(NamedTuple):
         missing = [name for name in self.required if name not in predicted]
         if missing:
             raise InputError(f"predict returns no {', '.join(missing)}")
-        return {name: jax.ops.segment_sum(weight * x[column], group, self.groups) for name, x in predicted.items()}
+        return {
+            name: jax.ops.segment_sum(weight * x[column], group, self.groups)
+            for name, x in predicted.items()
+        }
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
@@ -74,7 +77,9 @@ class Problem:
     def __post_init__(self) -> None:
         lengths = {np.shape(leaf)[:1] for leaf in jax.tree.leaves(self.data)}
         if len(lengths) != 1 or lengths == {()}:
-            raise InputError(f"every array in data needs the column axis first; found lengths {lengths}")
+            raise InputError(
+                f"every array in data needs the column axis first; found lengths {lengths}"
+            )
         groups = self.columns if self.members is None else int(np.max(self.members.group)) + 1
         for name, values in self.observed.items():
             if np.shape(values) != (groups,):
@@ -86,7 +91,9 @@ class Problem:
         for name, error in self.errors.items():
             if name not in self.observed or np.isnan(self.observed[name]).all():
                 have = [key for key, values in self.observed.items() if np.isfinite(values).any()]
-                raise InputError(f"there is no observed {name} to fit; there is {', '.join(have) or 'nothing'}")
+                raise InputError(
+                    f"there is no observed {name} to fit; there is {', '.join(have) or 'nothing'}"
+                )
             if not np.all(np.asarray(error) > 0):
                 raise InputError(f"the error of {name} must be above 0")
 
@@ -112,7 +119,9 @@ class Problem:
         if self.loss is not None:
             weights = {name: jnp.asarray(counted * self.weights_of(name)) for name in self.errors}
             return self.loss({name: predicted[name] for name in self.errors}, observed, weights)
-        squares = [counted * self.precision_of(n) * (predicted[n] - observed[n]) ** 2 for n in self.errors]
+        squares = [
+            counted * self.precision_of(n) * (predicted[n] - observed[n]) ** 2 for n in self.errors
+        ]
         return jnp.sum(jnp.stack(squares)) / 2
 
     def means(self, model: Model, sample: Sample) -> Means:
@@ -125,7 +134,9 @@ class Problem:
 
     def whole(self) -> Sample:
         every = np.arange(self.columns)
-        column, group, weight = map(np.asarray, self.members or (every, every, np.ones(self.columns)))
+        column, group, weight = map(
+            np.asarray, self.members or (every, every, np.ones(self.columns))
+        )
         return Sample(self.data, Members(column, group, weight / np.bincount(group, weight)[group]))
 
     def minibatch(self, size: int, rng: np.random.Generator) -> tuple[Sample, Sample, np.ndarray]:
@@ -143,11 +154,19 @@ class Problem:
 
         def draw() -> Sample:
             spread = (np.arange(each) + rng.uniform(1e-6, 1 - 1e-6, (len(chosen), each))) / each
-            drawn = order[np.searchsorted(axis, (chosen[:, None] + spread).ravel()).clip(max=len(axis) - 1)]
+            drawn = order[
+                np.searchsorted(axis, (chosen[:, None] + spread).ravel()).clip(max=len(axis) - 1)
+            ]
             data = jax.tree.map(lambda values: np.asarray(values)[column[drawn]], self.data)
-            return Sample(data, Members(np.arange(len(drawn)), group[drawn], np.full(len(drawn), 1 / each)))
+            return Sample(
+                data, Members(np.arange(len(drawn)), group[drawn], np.full(len(drawn), 1 / each))
+            )
 
-        return draw(), draw(), np.bincount(chosen, minlength=self.groups) * self.groups / len(chosen)
+        return (
+            draw(),
+            draw(),
+            np.bincount(chosen, minlength=self.groups) * self.groups / len(chosen),
+        )
 
 
 def on_devices(sample: Sample) -> Sample:

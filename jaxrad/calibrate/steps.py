@@ -31,7 +31,9 @@ def _predict(predictor: Predictor, model: Model, sample: Sample) -> Means:
 
 
 @jax.jit(static_argnums=(0, 1))
-def _linearise(predictor: Predictor, paths: tuple[str, ...], model: Model, values: Vector, sample: Sample) -> Any:
+def _linearise(
+    predictor: Predictor, paths: tuple[str, ...], model: Model, values: Vector, sample: Sample
+) -> Any:
     def means_at(values: Vector) -> tuple[Means, Means]:
         means = predictor(with_values(model, paths, values), sample)
         return means, means
@@ -43,7 +45,12 @@ class Stepper:
     """The compiled pieces of one calibration."""
 
     def __init__(self, problem: Problem, space: Space, optimiser: Any, second_order: bool) -> None:
-        self.problem, self.space, self.optimiser, self.second_order = problem, space, optimiser, second_order
+        self.problem, self.space, self.optimiser, self.second_order = (
+            problem,
+            space,
+            optimiser,
+            second_order,
+        )
         self.whole = on_devices(problem.whole())
         self._newton, self._descend = jax.jit(self._newton_step), jax.jit(self._gradient_step)
 
@@ -51,30 +58,46 @@ class Stepper:
         """The predictions, and if asked for their Jacobian."""
         problem, space, values = self.problem, self.space, np.asarray(values, float)
         if not slopes:
-            return jax.device_get(_predict(problem.predictor, space.model_at(values), self.whole)), None
-        return jax.device_get(_linearise(problem.predictor, space.paths, space.model, values, self.whole))
+            return jax.device_get(
+                _predict(problem.predictor, space.model_at(values), self.whole)
+            ), None
+        return jax.device_get(
+            _linearise(problem.predictor, space.paths, space.model, values, self.whole)
+        )
 
     def step(self, progress: Progress, batch: Any) -> tuple[float, Vector, Any]:
         """The loss at the present point, the next point and the optimiser's next state."""
         point, state = progress.point, progress.optimiser_state
         if self.second_order:
-            outcome = self._newton(point, state, *self.linearise(self.space.values(point), slopes=True))
+            outcome = self._newton(
+                point, state, *self.linearise(self.space.values(point), slopes=True)
+            )
         elif batch:
-            outcome = self._descend(point, state, on_devices(batch[0]), on_devices(batch[1]), batch[2])
+            outcome = self._descend(
+                point, state, on_devices(batch[0]), on_devices(batch[1]), batch[2]
+            )
         else:
             outcome = self._descend(point, state, self.whole, None, 1.0)
         loss, gradient, moved, state = jax.device_get(outcome)
         if not all(np.isfinite(x).all() for x in (loss, gradient, moved)):
-            best = np.asarray(self.space.values(progress.best)) if progress.history else self.space.start
+            best = (
+                np.asarray(self.space.values(progress.best))
+                if progress.history
+                else self.space.start
+            )
             cause = self._explain(point, loss, gradient)
-            raise CalibrationError(f"step {len(progress.history) + 1}: {cause}", self.space.model_at(best))
+            raise CalibrationError(
+                f"step {len(progress.history) + 1}: {cause}", self.space.model_at(best)
+            )
         return float(loss), moved, state
 
     def _means_at(self, values: Vector, sample: Sample) -> Means:
         return self.problem.means(self.space.model_at(values), sample)
 
     def _update(self, point: Vector, state: Any, loss: Any, gradient: Vector, **extra: Any) -> Any:
-        update, state = self.optimiser.update(gradient, state, point, value=loss, grad=gradient, **extra)
+        update, state = self.optimiser.update(
+            gradient, state, point, value=loss, grad=gradient, **extra
+        )
         return loss, gradient, self.space.limited(point + update), state
 
     def _newton_step(self, point: Vector, state: Any, predicted: Means, jacobian: Any) -> Any:
@@ -82,14 +105,18 @@ class Stepper:
         values, stretch = jax.jvp(space.values, (point,), (jnp.ones_like(point),))
 
         def linearised_loss(moved: Vector) -> Any:
-            shifted = {name: predicted[name] + jacobian[name] @ (moved - values) for name in problem.errors}
+            shifted = {
+                name: predicted[name] + jacobian[name] @ (moved - values) for name in problem.errors
+            }
             return problem.cost(shifted) + space.prior_cost(moved)
 
         loss, gradient = jax.value_and_grad(linearised_loss)(values)
         curvature = jax.hessian(linearised_loss)(values) * jnp.outer(stretch, stretch)
         return self._update(point, state, loss, gradient * stretch, curvature=curvature)
 
-    def _gradient_step(self, point: Vector, state: Any, sample: Sample, other: Sample | None, counted: Any) -> Any:
+    def _gradient_step(
+        self, point: Vector, state: Any, sample: Sample, other: Sample | None, counted: Any
+    ) -> Any:
         def loss_at(moved: Vector) -> Any:
             values = self.space.values(moved)
             means = self._means_at(values, sample)
@@ -102,7 +129,10 @@ class Stepper:
 
     def _explain(self, point: Vector, loss: float, gradient: np.ndarray) -> str:
         values = np.asarray(self.space.values(point))
-        where = ", ".join(f"{name} = {value:.4g}" for name, value in zip(self.space.labels[:12], values, strict=False))
+        where = ", ".join(
+            f"{name} = {value:.4g}"
+            for name, value in zip(self.space.labels[:12], values, strict=False)
+        )
         if np.isfinite(loss) and np.isfinite(gradient).all():
             return f"the optimiser's step from {where} is not finite"
         if np.isfinite(loss):
@@ -111,5 +141,7 @@ class Stepper:
         for name in self.problem.errors:
             bad = np.flatnonzero(~np.isfinite(predicted[name]))
             if len(bad):
-                return f"{name} is not finite in {len(bad)} columns (the first is {bad[0]}) at {where}"
+                return (
+                    f"{name} is not finite in {len(bad)} columns (the first is {bad[0]}) at {where}"
+                )
         return f"the loss is {loss} at {where}, though the predictions are finite"

@@ -19,15 +19,22 @@ def report(result: Calibration, problem: Problem) -> str:
     for n, name in enumerate(result.names):
         error = f"± {uncertainty.errors[n]:.2g}" if uncertainty else ""
         lines.append(f"{name:<28}{result.start[n]:>10.3g}{result.values[n]:>10.3g}{error:>10}")
-    lines += ["", f"{'misfit':<28}{'rms before':>12}{'rms after':>12}{'bias before':>13}{'bias after':>12}"]
+    lines += [
+        "",
+        f"{'misfit':<28}{'rms before':>12}{'rms after':>12}{'bias before':>13}{'bias after':>12}",
+    ]
     for name, before in result.scores_before.items():
         after, label = result.scores_after[name], name + " (fitted)" * (name in problem.errors)
-        lines.append(f"{label:<28}{before.rms:>12.2f}{after.rms:>12.2f}{before.bias:>13.2f}{after.bias:>12.2f}")
+        lines.append(
+            f"{label:<28}{before.rms:>12.2f}{after.rms:>12.2f}{before.bias:>13.2f}{after.bias:>12.2f}"
+        )
     if uncertainty:
         lines.append("")
         for a, b in np.argwhere(np.abs(np.triu(uncertainty.correlation, 1)) > _STRONG_CORRELATION):
             correlation = uncertainty.correlation[a, b]
-            lines.append(f"{result.names[a]} and {result.names[b]} trade off (correlation {correlation:+.2f})")
+            lines.append(
+                f"{result.names[a]} and {result.names[b]} trade off (correlation {correlation:+.2f})"
+            )
         lines += [f"warning: {warning}" for warning in uncertainty.warnings]
         lines += _ASSUMPTIONS
     return "\n".join(lines)

@@ -30,7 +30,11 @@ class Uncertainty:
 
 
 def estimate_uncertainty(
-    problem: Problem, space: Space, values: np.ndarray, predicted: Mapping[str, Any], jacobian: Mapping[str, Any]
+    problem: Problem,
+    space: Space,
+    values: np.ndarray,
+    predicted: Mapping[str, Any],
+    jacobian: Mapping[str, Any],
 ) -> Uncertainty:
     """`jacobian` holds each quantity's (group, parameter) slopes."""
     spread = (space.high - space.low) / np.sqrt(12)
@@ -56,17 +60,23 @@ def estimate_uncertainty(
     place = (values - space.low) / (space.high - space.low)
     for n, name in enumerate(space.labels):
         if from_data[n] > _UNCONSTRAINED:
-            warnings.append(f"{name} is unconstrained: these data say little more than its bounds do")
+            warnings.append(
+                f"{name} is unconstrained: these data say little more than its bounds do"
+            )
         if min(place[n], 1 - place[n]) < _ON_BOUND:
             side, bound = ("lower", space.low[n]) if place[n] < 0.5 else ("upper", space.high[n])
-            warnings.append(f"{name} sits on its {side} bound, {bound:g}, so its error bar is one-sided")
+            warnings.append(
+                f"{name} sits on its {side} bound, {bound:g}, so its error bar is one-sided"
+            )
     return Uncertainty(errors * spread, covariance / np.outer(errors, errors), tuple(warnings))
 
 
 def _measure_noise(problem: Problem, name: str, predicted: np.ndarray) -> tuple[float, float]:
     """The residuals' size in units of the stated error, and their lag-one correlation."""
     weights = problem.weights_of(name)
-    residuals = np.sqrt(weights) * np.nan_to_num((predicted - problem.observed[name]) / problem.errors[name])
+    residuals = np.sqrt(weights) * np.nan_to_num(
+        (predicted - problem.observed[name]) / problem.errors[name]
+    )
     power = max(residuals @ residuals, 1e-12)
     likeness = np.clip(residuals[1:] @ residuals[:-1] / power, 0, 0.95) if problem.ordered else 0.0
     return np.sqrt(power / weights.sum()), likeness

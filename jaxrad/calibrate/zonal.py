@@ -68,7 +68,9 @@ def zonal_problem(
     unknown = [name for name in fit if name not in TYPICAL_ERRORS]
     if unknown:
         raise InputError(f"cannot fit {unknown[0]!r}; choose from {', '.join(TYPICAL_ERRORS)}")
-    parts = [_read(state, notes) for state in ([states] if isinstance(states, xr.Dataset) else states)]
+    parts = [
+        _read(state, notes) for state in ([states] if isinstance(states, xr.Dataset) else states)
+    ]
     state = join_states(parts)
     months = month_of(state.day)
     part = np.repeat(np.arange(len(parts)), [len(each) for each in parts])
@@ -77,7 +79,9 @@ def zonal_problem(
     members, rows = [], []
     for month in np.unique(months):
         observed = _for_month(targets, month, notes)
-        seen = np.isfinite([observed[name] for name in fit if name in observed]).any(0) | (not set(fit) <= set(observed))
+        seen = np.isfinite([observed[name] for name in fit if name in observed]).any(0) | (
+            not set(fit) <= set(observed)
+        )
         shares = np.zeros((len(state), len(south)))
         for n in np.unique(part[months == month]):
             chosen = (months == month) & (part == n)
@@ -85,11 +89,18 @@ def zonal_problem(
         # A band counts if the states cover a fair part of it.
         bands = np.flatnonzero(seen & (shares.sum(0) > 0.2))
         column, group = np.nonzero(shares[:, bands])
-        members.append((column, group + sum(row.sizes["lat"] for row in rows), shares[column, bands[group]]))
-        rows.append(observed.isel(lat=bands).assign_coords(month=("lat", np.full(len(bands), month))))
+        members.append(
+            (column, group + sum(row.sizes["lat"] for row in rows), shares[column, bands[group]])
+        )
+        rows.append(
+            observed.isel(lat=bands).assign_coords(month=("lat", np.full(len(bands), month)))
+        )
     table = xr.concat(rows, "lat")
     if not table.sizes["lat"]:
-        latitude, known = state.atmosphere.latitude, targets.to_dataarray().notnull().any(["variable", "month"]).values
+        latitude, known = (
+            state.atmosphere.latitude,
+            targets.to_dataarray().notnull().any(["variable", "month"]).values,
+        )
         raise InputError(
             f"the states (latitude {latitude.min():g} to {latitude.max():g}) and the targets "
             f"({south[known].min():g} to {north[known].max():g}) do not overlap"
@@ -115,7 +126,9 @@ def _read(dataset: xr.Dataset, notes: Notes) -> State:
     if fields.day() is None or "latitude" not in fields:
         raise InputError("a state needs a date and a latitude, to be matched with the targets")
     state = read_fields(fields, Options(clouds="diagnose", daily_mean=True), Model())
-    complete = np.all([np.isfinite(x).reshape(len(x), -1).all(1) for x in jax.tree.leaves(state)], axis=0)
+    complete = np.all(
+        [np.isfinite(x).reshape(len(x), -1).all(1) for x in jax.tree.leaves(state)], axis=0
+    )
     if not complete.any():
         raise InputError("every column of a state lacks data")
     if not complete.all():
@@ -130,4 +143,6 @@ def _for_month(targets: xr.Dataset, month: int, notes: Notes) -> xr.Dataset:
         notes.add(f"the targets name no month; taken to be for {calendar.month_name[month]}")
         return targets.sel(month=ANY_MONTH, drop=True)
     have = ", ".join(calendar.month_name[each] for each in targets.month.values)
-    raise InputError(f"the states and the targets do not overlap: {calendar.month_name[month]} against {have}")
+    raise InputError(
+        f"the states and the targets do not overlap: {calendar.month_name[month]} against {have}"
+    )

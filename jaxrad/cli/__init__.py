@@ -27,7 +27,9 @@ _INTERRUPTED = 130
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
     """Run a command. Every failure ends in one line; set JAXRAD_DEBUG for the traceback."""
     arguments = sys.argv[1:] if arguments is None else arguments
-    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that drafts are removed
+    previous = signal.signal(
+        signal.SIGTERM, signal.default_int_handler
+    )  # so that drafts are removed
     try:
         status = app(arguments or ["--help"], prog_name="jaxrad", standalone_mode=False) or 0
         problem = None

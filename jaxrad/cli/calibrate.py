@@ -21,16 +21,29 @@ def calibrate(
         list[Path] | None,
         typer.Option(help="One or more atmospheric states. Default: a synthetic January globe."),
     ] = None,
-    targets: Annotated[Path | None, typer.Option(help="CERES, ERBE or CSV. Default: the built-in CERES means.")] = None,
-    output: Annotated[Path, typer.Option("--output", "-o", help="Folder for the results.")] = Path("jaxrad-calibration"),
+    targets: Annotated[
+        Path | None, typer.Option(help="CERES, ERBE or CSV. Default: the built-in CERES means.")
+    ] = None,
+    output: Annotated[Path, typer.Option("--output", "-o", help="Folder for the results.")] = Path(
+        "jaxrad-calibration"
+    ),
     model: common.ModelOption = None,
     longwave: common.LongwaveOption = None,
     overlap: common.OverlapOption = None,
-    parameters: Annotated[Names, typer.Option(help="Fit these, comma-separated, in place of the defaults.")] = None,
-    free: Annotated[Names, typer.Option(help="Fit these as well, such as boundary_layer_cap.")] = None,
-    fit: Annotated[Names, typer.Option(help="Quantities to fit, such as olr,asr. Default: the two cloud effects.")] = None,
+    parameters: Annotated[
+        Names, typer.Option(help="Fit these, comma-separated, in place of the defaults.")
+    ] = None,
+    free: Annotated[
+        Names, typer.Option(help="Fit these as well, such as boundary_layer_cap.")
+    ] = None,
+    fit: Annotated[
+        Names,
+        typer.Option(help="Quantities to fit, such as olr,asr. Default: the two cloud effects."),
+    ] = None,
     steps: Annotated[int | None, typer.Option(min=1, help="The most steps to take.")] = None,
-    batch_size: Annotated[int | None, typer.Option(min=1, help="Use Adam on minibatches of this many columns.")] = None,
+    batch_size: Annotated[
+        int | None, typer.Option(min=1, help="Use Adam on minibatches of this many columns.")
+    ] = None,
     seed: Annotated[int, typer.Option(min=0, help="For minibatches and synthetic columns.")] = 0,
 ) -> None:
     """Fit cloud parameters to a satellite radiation budget. Run again to resume."""
@@ -49,11 +62,18 @@ def calibrate(
     Space(start, names)  # a wrong name is refused before any file is read
     observed = io.read_targets(targets, notes) if targets else io.ceres_targets()
     with contextlib.ExitStack() as files:
-        states = [files.enter_context(io.open_input(path)) for path in [*(state or []), *(more_states or [])]]
+        states = [
+            files.enter_context(io.open_input(path))
+            for path in [*(state or []), *(more_states or [])]
+        ]
         if not states:
             notes.add("state: the built-in synthetic January globe")
-        problem = fitting.zonal_problem(states or io.synthetic_january(seed), observed, _split(fit) or CLOUD_EFFECTS, notes)
-    notes.add(f"targets: {problem.source}, {problem.groups} zonal means of {problem.columns:,} columns")
+        problem = fitting.zonal_problem(
+            states or io.synthetic_january(seed), observed, _split(fit) or CLOUD_EFFECTS, notes
+        )
+    notes.add(
+        f"targets: {problem.source}, {problem.groups} zonal means of {problem.columns:,} columns"
+    )
 
     output.mkdir(parents=True, exist_ok=True)
     checkpoint = output / "checkpoint.json"
@@ -66,7 +86,14 @@ def calibrate(
 
         try:
             result = fitting.calibrate(
-                start, problem, names, steps=steps, batch_size=batch_size, seed=seed, checkpoint=checkpoint, on_step=on_step
+                start,
+                problem,
+                names,
+                steps=steps,
+                batch_size=batch_size,
+                seed=seed,
+                checkpoint=checkpoint,
+                on_step=on_step,
             )
         except fitting.CalibrationError as error:
             rescued = output / "last_good_model.json"
@@ -96,5 +123,9 @@ def _write_results(folder: Path, result: "Calibration", problem: "ZonalProblem",
     with contextlib.ExitStack() as drafts:
         for name, figure in figures.items():
             figure.savefig(drafts.enter_context(replacing(folder / name)), dpi=110)
-        drafts.enter_context(replacing(folder / "report.txt")).write_text(text + "\n", encoding="utf-8")
-        io.save_model(result.model, folder / "model.json", {"targets": problem.source, **result.summary()})
+        drafts.enter_context(replacing(folder / "report.txt")).write_text(
+            text + "\n", encoding="utf-8"
+        )
+        io.save_model(
+            result.model, folder / "model.json", {"targets": problem.source, **result.summary()}
+        )

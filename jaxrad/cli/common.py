@@ -43,16 +43,24 @@ _SCHEMES: dict[str, Any] = {
 
 LongwaveOption = Annotated[Longwave | None, typer.Option(help="Default: the model's, else bands.")]
 OverlapOption = Annotated[Overlap | None, typer.Option(help="Default: the model's, else tiers.")]
-ModelOption = Annotated[str | None, typer.Option(help=f"A model.json, or a preset: {', '.join(PRESETS)}.")]
+ModelOption = Annotated[
+    str | None, typer.Option(help=f"A model.json, or a preset: {', '.join(PRESETS)}.")
+]
 
 
-def choose_model(source: str | None, longwave: Longwave | None, overlap: Overlap | None) -> jr.Model:
+def choose_model(
+    source: str | None, longwave: Longwave | None, overlap: Overlap | None
+) -> jr.Model:
     """The stored model, with a scheme replaced only if another kind is asked for."""
     from jaxrad.io import load_model
 
     model = jr.Model()
     if source is not None:
-        model = jr.preset(source) if source in PRESETS and not Path(source).exists() else load_model(source)
+        model = (
+            jr.preset(source)
+            if source in PRESETS and not Path(source).exists()
+            else load_model(source)
+        )
     for role, choice in (("longwave", longwave), ("overlap", overlap)):
         if choice is not None and not isinstance(getattr(model, role), _SCHEMES[choice]):
             model = model.replace(**{role: _SCHEMES[choice]()})
@@ -64,8 +72,12 @@ def set_up() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")
-    chosen = "JAX_NUM_CPU_DEVICES" in os.environ or "device_count" in os.environ.get("XLA_FLAGS", "")
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    chosen = "JAX_NUM_CPU_DEVICES" in os.environ or "device_count" in os.environ.get(
+        "XLA_FLAGS", ""
+    )
+    cores = (
+        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    )
     if not chosen:
         with contextlib.suppress(RuntimeError):  # JAX has started already, in a host program
             jax.config.update("jax_num_cpu_devices", min(cores, _MOST_DEVICES))
@@ -81,16 +93,26 @@ def progress_bar(description: str, total: int | None) -> Iterator[Any]:
     """Yield `update(**fields)`. Off a terminal, a line is printed every ten seconds or so."""
     console = Console(stderr=True)
     columns = (*Progress.get_default_columns()[:2], MofNCompleteColumn(), TimeElapsedColumn())
-    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
+    with Progress(
+        *columns, console=console, transient=True, disable=not console.is_terminal
+    ) as bar:
         identity = bar.add_task(description, total=total)
         task, reported = bar.tasks[0], 0.0
 
         def update(**fields: Any) -> None:
             nonlocal reported
             bar.update(identity, **fields)
-            if not console.is_terminal and (task.elapsed or 0) > reported + 10 and not task.finished:
+            if (
+                not console.is_terminal
+                and (task.elapsed or 0) > reported + 10
+                and not task.finished
+            ):
                 reported = task.elapsed or 0
-                print(f"{task.description}: {task.completed:,.0f} of {task.total:,.0f}", file=sys.stderr, flush=True)
+                print(
+                    f"{task.description}: {task.completed:,.0f} of {task.total:,.0f}",
+                    file=sys.stderr,
+                    flush=True,
+                )
 
         yield update
 

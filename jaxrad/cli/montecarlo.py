@@ -19,7 +19,14 @@ from jaxrad.montecarlo.estimate import MAX_PHOTONS
 
 _BATCH = 2_000_000  # photons between updates of the progress bar
 _MAP_CELLS, _CLOUDS_ACROSS, _MAP_PHOTONS = 96, 8, 2_000_000
-_REPORTED = ("albedo", "transmission", "direct_transmission", "diffuse_transmission", "absorption", "lost")
+_REPORTED = (
+    "albedo",
+    "transmission",
+    "direct_transmission",
+    "diffuse_transmission",
+    "absorption",
+    "lost",
+)
 
 
 class Method(enum.StrEnum):
@@ -30,15 +37,30 @@ class Method(enum.StrEnum):
 def montecarlo(
     tau: Annotated[float, typer.Option(min=0, max=1e4, help="The clouds' optical depth.")] = 15.0,
     fraction: Annotated[float, typer.Option(min=0, max=1, help="Cloud cover N.")] = 0.5,
-    aspect: Annotated[float, typer.Option(min=0, max=100, help="Cloud depth over mean cloud size.")] = 1.0,
-    zenith: Annotated[float, typer.Option(min=0, max=89.9, help="Solar zenith angle in degrees.")] = 0.0,
-    asymmetry: Annotated[float, typer.Option(help="Of the Henyey-Greenstein phase function.")] = 0.86,
-    c1: Annotated[bool, typer.Option("--c1", help="Use the Mie phase function of cloud C1 instead.")] = False,
+    aspect: Annotated[
+        float, typer.Option(min=0, max=100, help="Cloud depth over mean cloud size.")
+    ] = 1.0,
+    zenith: Annotated[
+        float, typer.Option(min=0, max=89.9, help="Solar zenith angle in degrees.")
+    ] = 0.0,
+    asymmetry: Annotated[
+        float, typer.Option(help="Of the Henyey-Greenstein phase function.")
+    ] = 0.86,
+    c1: Annotated[
+        bool, typer.Option("--c1", help="Use the Mie phase function of cloud C1 instead.")
+    ] = False,
     single_scattering_albedo: Annotated[float, typer.Option(min=0, max=1)] = 1.0,
-    albedo: Annotated[float, typer.Option(min=0, max=1, help="Of the surface, 1 km below cloud base.")] = 0.0,
+    albedo: Annotated[
+        float, typer.Option(min=0, max=1, help="Of the surface, 1 km below cloud base.")
+    ] = 0.0,
     azimuth: Annotated[float, typer.Option(help="Degrees from the x axis.")] = 0.0,
     method: Annotated[Method, typer.Option()] = Method.realisations,
-    photons: Annotated[float, typer.Option(help=f"For the broken and the overcast layer each; at most {MAX_PHOTONS:.0e}.")] = 1e6,
+    photons: Annotated[
+        float,
+        typer.Option(
+            help=f"For the broken and the overcast layer each; at most {MAX_PHOTONS:.0e}."
+        ),
+    ] = 1e6,
     seed: Annotated[int, typer.Option(min=0, max=2**31 - 1)] = 0,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
     plot: Annotated[Path | None, typer.Option(help="Draw one realisation and its fluxes.")] = None,
@@ -68,7 +90,13 @@ def montecarlo(
         stack.enter_context(warnings.catch_warnings(action="ignore"))  # lost photons are printed
         with common.progress_bar("photons", 2 * int(photons)) as update:
             broken = _trace(keys[0], scene, int(photons), method, update)
-            overcast = _trace(keys[1], scene.replace(clouds=mc.PoissonClouds.single(1.0, tau, 0.0)), int(photons), method, update)
+            overcast = _trace(
+                keys[1],
+                scene.replace(clouds=mc.PoissonClouds.single(1.0, tau, 0.0)),
+                int(photons),
+                method,
+                update,
+            )
         if plot is not None:
             _draw(keys[2:], scene, broken).savefig(picture, dpi=110)
 
@@ -82,14 +110,22 @@ def _trace(key: Any, scene: mc.Scene, photons: int, method: Method, update: Any)
     counts = np.diff(np.linspace(0, photons, math.ceil(photons / _BATCH) + 1).astype(int))
     parts = []
     for n, count in enumerate(counts):
-        part = mc.trace(jax.random.fold_in(key, n), scene, int(count), method=method.value, devices=jax.local_devices())
+        part = mc.trace(
+            jax.random.fold_in(key, n),
+            scene,
+            int(count),
+            method=method.value,
+            devices=jax.local_devices(),
+        )
         parts.append(jax.device_get(part))
         update(advance=count)
 
     def pool(*each: Any) -> Any:
         if not isinstance(each[0], mc.Estimate):
             return each[0]
-        values, errors = (np.array([getattr(x, name) for x in each], float).T for name in ("value", "error"))
+        values, errors = (
+            np.array([getattr(x, name) for x in each], float).T for name in ("value", "error")
+        )
         shares = counts / photons
         return mc.Estimate(value=values @ shares, error=np.sqrt(errors**2 @ shares**2))
 
@@ -97,24 +133,34 @@ def _trace(key: Any, scene: mc.Scene, photons: int, method: Method, update: Any)
     return pooled.replace(lost_photons=sum(part.lost_photons for part in parts))
 
 
-def _effective_fraction(fraction: float, broken: mc.Radiation, overcast: mc.Radiation, albedo: float) -> mc.Estimate | None:
+def _effective_fraction(
+    fraction: float, broken: mc.Radiation, overcast: mc.Radiation, albedo: float
+) -> mc.Estimate | None:
     """None where cloud changes the albedo too little to tell."""
     if fraction in (0, 1):
         return mc.Estimate(value=fraction, error=0.0)
     if abs(overcast.albedo.value - albedo) <= max(3 * overcast.albedo.error, 1e-6):
         return None
-    return mc.effective_fraction_of(broken.albedo, overcast.albedo, mc.Estimate(value=albedo, error=0.0))
+    return mc.effective_fraction_of(
+        broken.albedo, overcast.albedo, mc.Estimate(value=albedo, error=0.0)
+    )
 
 
 def _draw(keys: Any, scene: mc.Scene, mean: mc.Radiation) -> Any:
     from jaxrad.plots import plot_realisation
 
     assert isinstance(scene.clouds, mc.PoissonClouds)
-    field = mc.realise(keys[0], scene.clouds, _CLOUDS_ACROSS * min(scene.clouds.size, 1e5), _MAP_CELLS)
-    return plot_realisation(field, mc.trace(keys[1], scene.replace(clouds=field), _MAP_PHOTONS, maps=True), mean)
+    field = mc.realise(
+        keys[0], scene.clouds, _CLOUDS_ACROSS * min(scene.clouds.size, 1e5), _MAP_CELLS
+    )
+    return plot_realisation(
+        field, mc.trace(keys[1], scene.replace(clouds=field), _MAP_PHOTONS, maps=True), mean
+    )
 
 
-def _print(estimates: dict[str, mc.Estimate | None], photons: int, lost: int, as_json: bool) -> None:
+def _print(
+    estimates: dict[str, mc.Estimate | None], photons: int, lost: int, as_json: bool
+) -> None:
     if as_json:
         document: dict[str, Any] = {"photons": photons, "lost_photons": lost}
         for name, estimate in estimates.items():
@@ -123,7 +169,11 @@ def _print(estimates: dict[str, mc.Estimate | None], photons: int, lost: int, as
         print(json.dumps(document, indent=2))
         return
     for name, estimate in estimates.items():
-        value = f"{estimate.value:.4f} ± {estimate.error:.4f}" if estimate else "undefined: cloud barely changes the albedo"
+        value = (
+            f"{estimate.value:.4f} ± {estimate.error:.4f}"
+            if estimate
+            else "undefined: cloud barely changes the albedo"
+        )
         if name != "lost" or lost:
             print(f"{name.replace('_', ' '):<22}{value}")
     print(f"{photons:,} photons; {lost} reached the step limit")

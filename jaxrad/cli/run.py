@@ -21,19 +21,39 @@ class CloudSource(enum.StrEnum):
 def run(
     inputs: Annotated[
         list[Path] | None,
-        typer.Argument(help="netCDF, GRIB or a text sounding; several files are merged. Default: a synthetic January globe.", show_default=False),
+        typer.Argument(
+            help="netCDF, GRIB or a text sounding; several files are merged. Default: a synthetic January globe.",
+            show_default=False,
+        ),
     ] = None,
-    output: Annotated[Path, typer.Option("--output", "-o", help="netCDF, or CSV if it ends in .csv.")] = Path("jaxrad_fluxes.nc"),
+    output: Annotated[
+        Path, typer.Option("--output", "-o", help="netCDF, or CSV if it ends in .csv.")
+    ] = Path("jaxrad_fluxes.nc"),
     longwave: common.LongwaveOption = None,
     overlap: common.OverlapOption = None,
-    clouds: Annotated[CloudSource | None, typer.Option(help="Default: file if it has cloud fractions, else diagnose.")] = None,
+    clouds: Annotated[
+        CloudSource | None,
+        typer.Option(help="Default: file if it has cloud fractions, else diagnose."),
+    ] = None,
     model: common.ModelOption = None,
-    cos_zenith: Annotated[float | None, typer.Option(min=-1, max=1, help="One sun for all columns.")] = None,
-    albedo: Annotated[float | None, typer.Option(min=0, max=1, help="One grey albedo for all columns.")] = None,
-    daily_mean: Annotated[bool, typer.Option("--daily-mean", help="Average the sunlight over 24 hours.")] = False,
-    per_band: Annotated[bool, typer.Option("--per-band", help="Also write the 17 longwave bands.")] = False,
-    standard: Annotated[bool, typer.Option("--standard", help="Run the six AFGL standard atmospheres.")] = False,
-    plot: Annotated[Path | None, typer.Option(help="Draw profiles, or maps and zonal means.")] = None,
+    cos_zenith: Annotated[
+        float | None, typer.Option(min=-1, max=1, help="One sun for all columns.")
+    ] = None,
+    albedo: Annotated[
+        float | None, typer.Option(min=0, max=1, help="One grey albedo for all columns.")
+    ] = None,
+    daily_mean: Annotated[
+        bool, typer.Option("--daily-mean", help="Average the sunlight over 24 hours.")
+    ] = False,
+    per_band: Annotated[
+        bool, typer.Option("--per-band", help="Also write the 17 longwave bands.")
+    ] = False,
+    standard: Annotated[
+        bool, typer.Option("--standard", help="Run the six AFGL standard atmospheres.")
+    ] = False,
+    plot: Annotated[
+        Path | None, typer.Option(help="Draw profiles, or maps and zonal means.")
+    ] = None,
 ) -> None:
     """Compute fluxes and heating rates."""
     common.set_up()
@@ -60,13 +80,21 @@ def run(
             daily_mean |= not standard and cos_zenith is None
             notes.add(f"input: the built-in {dataset.attrs['title']}")
         options = io.Options(
-            clouds=clouds and clouds.value, cos_zenith=cos_zenith, albedo=albedo, daily_mean=daily_mean, per_band=per_band
+            clouds=clouds and clouds.value,
+            cos_zenith=cos_zenith,
+            albedo=albedo,
+            daily_mean=daily_mean,
+            per_band=per_band,
         )
         schemes = (type(scheme).__name__ for scheme in (chosen.longwave, chosen.overlap))
-        notes.add(f"model: {', '.join(schemes)}; sunlight: {'daily mean' if daily_mean else 'instantaneous'}")
+        notes.add(
+            f"model: {', '.join(schemes)}; sunlight: {'daily mean' if daily_mean else 'instantaneous'}"
+        )
         fields, netcdf = Fields(dataset, notes), draft
         if as_csv:
-            netcdf = Path(files.enter_context(tempfile.TemporaryDirectory(dir=draft.parent)), "fluxes.nc")
+            netcdf = Path(
+                files.enter_context(tempfile.TemporaryDirectory(dir=draft.parent)), "fluxes.nc"
+            )
         with common.progress_bar("columns", fields.count) as update:
             write_fluxes(fields, netcdf, chosen, options, lambda columns: update(advance=columns))
 

@@ -82,7 +82,9 @@ class DiagnosticClouds(Record):
         # Far beyond saturation the two softplus terms would cancel to noise.
         sharp, width = self.rounding <= 0, clamp(self.rounding, 1e-6)
         bounded = clamp(excess, -1e3, 1 + 20 * width)
-        rounded = width * (jax.nn.softplus(bounded / width) - jax.nn.softplus((bounded - 1) / width))
+        rounded = width * (
+            jax.nn.softplus(bounded / width) - jax.nn.softplus((bounded - 1) / width)
+        )
         return share_power(clamp(jnp.where(sharp, excess, rounded), 0.0, 1.0), self.exponent - 1)
 
     def _convective(self, convection: Convection, top: PerLayer, bottom: PerLayer) -> PerLayer:

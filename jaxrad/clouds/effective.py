@@ -16,7 +16,11 @@ Values = Float[Any, "..."]
 
 
 def effective_fraction(
-    fraction: Values, aspect_ratio: Values, cos_zenith: Values, optical_depth: Values, albedo: Values = 0.0
+    fraction: Values,
+    aspect_ratio: Values,
+    cos_zenith: Values,
+    optical_depth: Values,
+    albedo: Values = 0.0,
 ) -> Float[Array, "..."]:
     """Ne for visible light in one layer of Poisson clouds, whose aspect ratio is depth over size.
 
@@ -39,7 +43,9 @@ def effective_fraction(
     for name, value in point.items():
         nodes = jnp.asarray(table[name], fraction.dtype)
         indices.append(jnp.interp(value, nodes, jnp.arange(len(nodes), dtype=nodes.dtype)))
-    shift = map_coordinates(jnp.asarray(table["shift"], fraction.dtype), indices, order=1, mode="nearest")
+    shift = map_coordinates(
+        jnp.asarray(table["shift"], fraction.dtype), indices, order=1, mode="nearest"
+    )
     odds = fraction * jnp.exp(shift)
     return odds / (1 - fraction + odds)
 

@@ -27,7 +27,9 @@ class ExponentialOverlap(Record):
             alpha = jnp.exp(-separation / clamp(self.decorrelation_length, 1e-3))
         spread = self.fractional_std if clouds.fractional_std is None else clouds.fractional_std
         spread = jnp.broadcast_to(spread, clouds.fraction.shape)
-        alpha, fraction, spread = _bridge_empty_layers(air, clamp(alpha, 0.0, 1.0), clouds.fraction, spread)
+        alpha, fraction, spread = _bridge_empty_layers(
+            air, clamp(alpha, 0.0, 1.0), clouds.fraction, spread
+        )
 
         # The thin region stands at the 16th percentile of a gamma distribution, and grows once
         # that percentile nears zero (Hogan et al. 2019). The thick one holds the rest of the water.
@@ -45,7 +47,9 @@ class ExponentialOverlap(Record):
         )
 
 
-def _transfers(origin: tuple[Layers, Layers], destination: tuple[Layers, Layers], alpha: Layers) -> Transfers:
+def _transfers(
+    origin: tuple[Layers, Layers], destination: tuple[Layers, Layers], alpha: Layers
+) -> Transfers:
     """The chance of each region of the next layer, given the region in this one."""
 
     def persists(here: Layers, there: Layers, alpha: Layers) -> Layers:
@@ -66,7 +70,9 @@ def _transfers(origin: tuple[Layers, Layers], destination: tuple[Layers, Layers]
     return jnp.stack([jnp.stack(row, axis=1) for row in rows], axis=1)
 
 
-def _bridge_empty_layers(air: Air, alpha: Layers, fraction: Layers, spread: Layers) -> tuple[Layers, Layers, Layers]:
+def _bridge_empty_layers(
+    air: Air, alpha: Layers, fraction: Layers, spread: Layers
+) -> tuple[Layers, Layers, Layers]:
     """Make each layer of zero thickness a copy of the one above, so that it parts no cloud."""
     empty = air.empty
     copied = empty.astype(alpha.dtype)

@@ -24,7 +24,9 @@ _SIDE_SCATTER = 1 - 0.86**2  # 1 − g²
 
 def tier_of(pressure: Float[Array, "..."]) -> Int[Array, "..."]:
     """0 for high, 1 for middle and 2 for low."""
-    return jnp.where(pressure < TIER_BOUNDARIES[0], 0, jnp.where(pressure > TIER_BOUNDARIES[1], 2, 1))
+    return jnp.where(
+        pressure < TIER_BOUNDARIES[0], 0, jnp.where(pressure > TIER_BOUNDARIES[1], 2, 1)
+    )
 
 
 def configuration_weights(
@@ -70,9 +72,13 @@ class TierOverlap(Record):
         own_cover = jnp.where(tier == 0, covers[0], jnp.where(tier == 1, covers[1], covers[2]))
         water = share_power(ratio(clouds.fraction, own_cover, 1.0), self.smoothing)
         weights = configuration_weights(covers, self.correlation(air.latitude))
-        return Tiers(water=_clear_and(water), tier=tier, weights=weights, cover=1 - weights[0, 0, 0])
+        return Tiers(
+            water=_clear_and(water), tier=tier, weights=weights, cover=1 - weights[0, 0, 0]
+        )
 
-    def in_sunlight(self, layout: Tiers, air: Air, clouds: Clouds, cos_zenith: Row, albedo: Row) -> Tiers:
+    def in_sunlight(
+        self, layout: Tiers, air: Air, clouds: Clouds, cos_zenith: Row, albedo: Row
+    ) -> Tiers:
         """Give each tier its effective cover for this sun, over a surface of this visible albedo.
 
         Light that a higher tier has scattered arrives as if from the mean angle of diffuse light.
@@ -80,10 +86,14 @@ class TierOverlap(Record):
         depths = layout.water[:, 1] * visible_depth(clouds)
         depths = jnp.stack([jnp.where(layout.tier == n, depths, 0.0).sum(0) for n in range(TIERS)])
         suns = jnp.stack([cos_zenith, jnp.full_like(cos_zenith, _DIFFUSE_COSINE)])[:, None]
-        in_beam, in_diffuse = effective_fraction(_tier_covers(layout.tier, clouds), self.aspect_ratio, suns, depths, albedo)
+        in_beam, in_diffuse = effective_fraction(
+            _tier_covers(layout.tier, clouds), self.aspect_ratio, suns, depths, albedo
+        )
         # The share of the beam that each tier turns aside by more than its forward peak.
         scattered = -in_beam * jnp.expm1(-_SIDE_SCATTER * depths / clamp(cos_zenith, 1e-2))
-        beam = jnp.cumprod(jnp.concatenate([jnp.ones_like(scattered[:1]), 1 - scattered[:-1]]), axis=0)
+        beam = jnp.cumprod(
+            jnp.concatenate([jnp.ones_like(scattered[:1]), 1 - scattered[:-1]]), axis=0
+        )
         covers = in_diffuse + beam * (in_beam - in_diffuse)
         return layout.replace(weights=configuration_weights(covers, self.correlation(air.latitude)))
 

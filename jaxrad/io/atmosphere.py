@@ -55,7 +55,10 @@ def _well_mixed(fields: Fields, on_layers: Callable[[str], np.ndarray]) -> dict[
 
 
 def _read_humidity(
-    fields: Fields, arranged: Callable[[str], np.ndarray], temperature: np.ndarray, pressure: np.ndarray
+    fields: Fields,
+    arranged: Callable[[str], np.ndarray],
+    temperature: np.ndarray,
+    pressure: np.ndarray,
 ) -> tuple[np.ndarray, bool]:
     """Specific humidity, and whether it came from a measure of saturation."""
     if "specific_humidity" in fields:
@@ -72,7 +75,9 @@ def _read_humidity(
         fields.notes.add("relative humidity is taken over water, as radiosondes report it")
         vapour = arranged("relative_humidity") * thermodynamics.saturation_over_water(temperature)
     else:
-        fields.notes.add("relative humidity is taken over ice below −20 °C and over water above 0 °C")
+        fields.notes.add(
+            "relative humidity is taken over ice below −20 °C and over water above 0 °C"
+        )
         vapour = arranged("relative_humidity") * thermodynamics.saturation_pressure(temperature)
     return np.asarray(thermodynamics.humidity_from_vapour_pressure(vapour, pressure)), True
 
@@ -99,7 +104,9 @@ def _from_layers(fields: Fields, latitude: np.ndarray) -> Profiles:
     edges = np.where(flipped, edges[:, ::-1], edges)
     if np.nanmin(edges[:, 0], initial=np.inf) > 100:
         fields.notes.add("the top interface is below 1 hPa; the air above it is left out")
-    edge_temperature = on_layers("temperature_interface") if "temperature_interface" in fields else None
+    edge_temperature = (
+        on_layers("temperature_interface") if "temperature_interface" in fields else None
+    )
     if "temperature" in fields or edge_temperature is None:
         temperature = on_layers("temperature")
     else:
@@ -133,8 +140,12 @@ def _from_levels(fields: Fields, latitude: np.ndarray) -> Profiles:
         fields.notes.add(
             f"the profile stops at {np.nanmin(levels) / 100:.4g} hPa; topped up with the US standard atmosphere"
         )
-    layering = Layering.build(levels, _surface_pressure(fields, levels, temperature), added, fields.notes)
-    at_levels, in_layers, at_edges = layering.temperature(temperature, fields.get("screen_temperature"))
+    layering = Layering.build(
+        levels, _surface_pressure(fields, levels, temperature), added, fields.notes
+    )
+    at_levels, in_layers, at_edges = layering.temperature(
+        temperature, fields.get("screen_temperature")
+    )
     humidity, coarse = _read_humidity(
         fields, lambda key: layering.sorted(profile(key)), at_levels, layering.levels
     )
@@ -149,7 +160,9 @@ def _from_levels(fields: Fields, latitude: np.ndarray) -> Profiles:
         o3_vmr=layering.ozone(profile("o3"), latitude) if "o3" in fields else None,
         **_well_mixed(fields, lambda key: layering.smooth(profile(key))),
     )
-    return Profiles(atmosphere, lambda key: np.nan_to_num(layering.nearest(profile(key))), at_edges[:, -1])
+    return Profiles(
+        atmosphere, lambda key: np.nan_to_num(layering.nearest(profile(key))), at_edges[:, -1]
+    )
 
 
 def _added_levels(fields: Fields) -> np.ndarray:
@@ -170,7 +183,9 @@ def _coordinate_pressure(fields: Fields) -> np.ndarray:
     a, b = fields.coordinate.a, fields.coordinate.b
     surface = _given_surface_pressure(fields) if b.any() else np.zeros(fields.count)
     if surface is None:
-        raise InputError(f"{fields.level_dim} follows the terrain, but there is no surface pressure (ps, sp)")
+        raise InputError(
+            f"{fields.level_dim} follows the terrain, but there is no surface pressure (ps, sp)"
+        )
     return a + b * surface[:, None]
 
 
@@ -186,11 +201,19 @@ def _surface_pressure(fields: Fields, levels: np.ndarray, temperature: np.ndarra
     height = fields["height"] if "height" in fields else fields["geopotential"] / GRAVITY
     if "orography" in fields or "surface_geopotential" in fields:
         fields.notes.add("no surface pressure; found from the geopotential and the orography")
-        ground = fields["orography"] if "orography" in fields else fields["surface_geopotential"] / GRAVITY
+        ground = (
+            fields["orography"]
+            if "orography" in fields
+            else fields["surface_geopotential"] / GRAVITY
+        )
     else:
-        fields.notes.add("no surface pressure or orography; columns end at sea level or where data do")
+        fields.notes.add(
+            "no surface pressure or orography; columns end at sea level or where data do"
+        )
         lowest_valid = np.where(valid > 0, height, np.inf).min(1)
         ground = np.where((valid > 0).all(1), 0.0, lowest_valid)
     index = np.where(height >= ground[:, None], valid, 0.0).argmax(1)[:, None]
-    pressure, height, temperature = (np.take_along_axis(x, index, 1)[:, 0] for x in (levels, height, temperature))
+    pressure, height, temperature = (
+        np.take_along_axis(x, index, 1)[:, 0] for x in (levels, height, temperature)
+    )
     return pressure * np.exp(GRAVITY * (height - ground) / (DRY_GAS_CONSTANT * temperature))

@@ -21,7 +21,11 @@ def standard_atmospheres() -> xr.Dataset:
     columns = [standard_atmosphere(name) for name in STANDARD_LATITUDES]
 
     def gather(field: str, level: str, units: str) -> tuple:
-        return ("column", level), np.stack([getattr(each, field) for each in columns]), {"units": units}
+        return (
+            ("column", level),
+            np.stack([getattr(each, field) for each in columns]),
+            {"units": units},
+        )
 
     variables = {
         "pressure_hl": gather("pressure_interface", "half_level", "Pa"),
@@ -29,7 +33,10 @@ def standard_atmospheres() -> xr.Dataset:
         "q": gather("specific_humidity", "level", "kg kg-1"),
         "o3_vmr": gather("o3_vmr", "level", "mol mol-1"),
     }
-    coordinates = {"name": ("column", list(STANDARD_LATITUDES)), "lat": ("column", list(STANDARD_LATITUDES.values()))}
+    coordinates = {
+        "name": ("column", list(STANDARD_LATITUDES)),
+        "lat": ("column", list(STANDARD_LATITUDES.values())),
+    }
     return xr.Dataset(variables, coordinates, {"title": "AFGL standard atmospheres"})
 
 
@@ -38,7 +45,12 @@ def ceres_targets() -> xr.Dataset:
     table = load_table("ceres")
     return xr.Dataset(
         {name: (("month", "lat"), values) for name, values in table["means"].items()},
-        {"month": range(1, 13), "lat": _CENTRES, "south": ("lat", BAND_EDGES[:-1]), "north": ("lat", BAND_EDGES[1:])},
+        {
+            "month": range(1, 13),
+            "lat": _CENTRES,
+            "south": ("lat", BAND_EDGES[:-1]),
+            "north": ("lat", BAND_EDGES[1:]),
+        },
         {"source": "CERES"},
     )
 
@@ -58,13 +70,32 @@ def synthetic_january(seed: int = 0, columns_per_band: int = 128) -> xr.Dataset:
         correlation[np.tril_indices(len(quantiles), -1)] = table["correlations"][zone] / 100
         variances, patterns = np.linalg.eigh(correlation)
         # Sobol points on the leading patterns, and exact marginals, leave little sampling noise.
-        points = qmc.Sobol(len(quantiles), seed=rng).random_base2((columns_per_band - 1).bit_length())
+        points = qmc.Sobol(len(quantiles), seed=rng).random_base2(
+            (columns_per_band - 1).bit_length()
+        )
         normals = norm.ppf(points[:columns_per_band].clip(1e-6, 1 - 1e-6))[:, ::-1]
         order = (normals * np.sqrt(variances.clip(0)) @ patterns.T).argsort(0).argsort(0)
-        bands.append([np.interp(ranks[o], table["ranks"], q) for o, q in zip(order.T, quantiles, strict=True)])
+        bands.append(
+            [
+                np.interp(ranks[o], table["ranks"], q)
+                for o, q in zip(order.T, quantiles, strict=True)
+            ]
+        )
 
-    temperature, humidity, others = np.split(np.float32(bands).swapaxes(0, 1), [len(levels), 2 * len(levels)])
+    temperature, humidity, others = np.split(
+        np.float32(bands).swapaxes(0, 1), [len(levels), 2 * len(levels)]
+    )
     fields = zip(JANUARY_UNITS.items(), [temperature, humidity, *others], strict=True)
-    variables = {name: (("level", "lat", "lon")[-x.ndim :], x, {"units": unit}) for (name, unit), x in fields}
-    coordinates = {"level": ("level", levels, {"units": "hPa"}), "lat": _CENTRES, "lon": 360 * ranks}
-    return xr.Dataset(variables, coordinates, {"title": "synthetic January globe", "valid_time": "2011-01-15 12:00"})
+    variables = {
+        name: (("level", "lat", "lon")[-x.ndim :], x, {"units": unit}) for (name, unit), x in fields
+    }
+    coordinates = {
+        "level": ("level", levels, {"units": "hPa"}),
+        "lat": _CENTRES,
+        "lon": 360 * ranks,
+    }
+    return xr.Dataset(
+        variables,
+        coordinates,
+        {"title": "synthetic January globe", "valid_time": "2011-01-15 12:00"},
+    )

@@ -37,7 +37,9 @@ def radiate_dataset(dataset: xr.Dataset, model: Model | None = None, **options: 
     return result
 
 
-def read_state(dataset: xr.Dataset, model: Model | None = None, notes: Notes | None = None, **options: Any) -> State:
+def read_state(
+    dataset: xr.Dataset, model: Model | None = None, notes: Notes | None = None, **options: Any
+) -> State:
     """The dataset's columns as records, for `jaxrad.radiate` or for calibration."""
     return read_fields(Fields(dataset, notes or Notes()), Options(**options), model or Model())
 
@@ -52,10 +54,15 @@ def radiate_piece(
 ) -> xr.Dataset:
     """Compute a dataset that fits in memory. `size` is the whole's, if this is a piece."""
     if any(axes is not None and np.size(value) > 1 for _, axes, value in list_fields(model)):
-        raise InputError("the model has parameters for each column, which a dataset cannot be matched to")
+        raise InputError(
+            "the model has parameters for each column, which a dataset cannot be matched to"
+        )
     fields = Fields(dataset, notes)
     state = read_fields(fields, options, model)
-    parts = [_solve(part, model, options.per_band, keep, advance) for part, keep in _calls(state, size or len(state))]
+    parts = [
+        _solve(part, model, options.per_band, keep, advance)
+        for part, keep in _calls(state, size or len(state))
+    ]
     arrays = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     arrays = {name: x.reshape(fields.shape + x.shape[1:]) for name, x in arrays.items()}
     return assemble(fields, arrays, model, options)
@@ -77,13 +84,19 @@ def _fluxes(state: State, model: Model, per_band: bool) -> dict[str, Any]:
     return flux_arrays(state.atmosphere.pressure_interface, state.fluxes(model, per_band=per_band))
 
 
-def _solve(part: State, model: Model, per_band: bool, keep: int, advance: Any) -> dict[str, np.ndarray]:
-    arrays = {name: np.asarray(values)[:keep] for name, values in _fluxes(part, model, per_band).items()}
+def _solve(
+    part: State, model: Model, per_band: bool, keep: int, advance: Any
+) -> dict[str, np.ndarray]:
+    arrays = {
+        name: np.asarray(values)[:keep] for name, values in _fluxes(part, model, per_band).items()
+    }
     advance(keep)
     return arrays
 
 
-def _radiate_lazily(dataset: xr.Dataset, model: Model, options: Options, notes: Notes) -> xr.Dataset:
+def _radiate_lazily(
+    dataset: xr.Dataset, model: Model, options: Options, notes: Notes
+) -> xr.Dataset:
     import dask.array
 
     fields = Fields(dataset, notes)
@@ -94,12 +107,16 @@ def _radiate_lazily(dataset: xr.Dataset, model: Model, options: Options, notes: 
     split = {dim: dataset.chunksizes.get(dim, (dataset.sizes[dim],)) for dim in fields.dims}
     dataset = dataset.chunk({dim: split.get(str(dim), -1) for dim in dataset.dims})
     blanks = {
-        name: dask.array.empty(fields.shape + sizes, chunks=(*split.values(), *sizes), dtype=np.float32)
+        name: dask.array.empty(
+            fields.shape + sizes, chunks=(*split.values(), *sizes), dtype=np.float32
+        )
         for name, sizes in variable_sizes(layer_count(fields), options.per_band).items()
     }
     template = assemble(Fields(dataset, notes), blanks, model, options)
     size = math.prod(max(chunks) for chunks in split.values())
     # A closure, because Dask would take the dataclasses among its arguments apart.
     return xr.map_blocks(
-        lambda piece: radiate_piece(piece, model, options, Notes(), size=size), dataset, template=template
+        lambda piece: radiate_piece(piece, model, options, Notes(), size=size),
+        dataset,
+        template=template,
     )

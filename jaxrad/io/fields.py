@@ -36,7 +36,9 @@ class Fields:
         self.level_dim = next(str(d) for d in dataset[leading].dims if d in self.vertical)
         if dataset.sizes[self.level_dim] > MAX_LAYERS + 1:
             levels = dataset.sizes[self.level_dim]
-            raise InputError(f"{self.level_dim} has {levels} levels; the limit is {MAX_LAYERS} layers")
+            raise InputError(
+                f"{self.level_dim} has {levels} levels; the limit is {MAX_LAYERS} layers"
+            )
 
         # The columns are those of the profiles, and of whatever else varies, such as the sun.
         others = [name for key, name in self.names.items() if key not in SPECTRAL]
@@ -45,7 +47,9 @@ class Fields:
         self.shape = tuple(dataset.sizes[dim] for dim in self.dims)
         self.count = math.prod(self.shape)
         if not self.count:
-            raise InputError(f"there are no columns: {dict(zip(self.dims, self.shape, strict=True))}")
+            raise InputError(
+                f"there are no columns: {dict(zip(self.dims, self.shape, strict=True))}"
+            )
 
         self.coordinate = None
         if "pressure_interface" not in self and "pressure" not in self:
@@ -138,7 +142,8 @@ def _recognise(dataset: xr.Dataset, vertical: set[str]) -> dict[str, str]:
                 if canonical(label(name)) == alias
                 and name not in found.values()
                 and not (name in vertical and name in variable.dims)
-                and quantity.extent in ("either", "profile" if vertical & set(variable.dims) else "column")
+                and quantity.extent
+                in ("either", "profile" if vertical & set(variable.dims) else "column")
             ]
             if matches:
                 found.setdefault(key, matches[0])

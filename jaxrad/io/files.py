@@ -48,7 +48,11 @@ def open_netcdf(path: Source) -> xr.Dataset:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", xr.SerializationWarning)  # several fill values are fine
             return xr.open_dataset(
-                Path(path).absolute(), engine="netcdf4", decode_times=False, decode_timedelta=False, cache=False
+                Path(path).absolute(),
+                engine="netcdf4",
+                decode_times=False,
+                decode_timedelta=False,
+                cache=False,
             )
     except (OSError, ValueError, IndexError, TypeError, KeyError) as error:
         reason = getattr(error, "strerror", None) or error
@@ -102,7 +106,9 @@ def _merge(datasets: Sequence[xr.Dataset], paths: Sequence[Source]) -> xr.Datase
                 dataset = dataset.rename({name: f"{name}_surface"})  # ERA5 calls both `z`
             elif not dataset[name].variable.equals(merged[name].variable):
                 raise InputError(f"{name} is in more than one file, with different values ({path})")
-        merged = xr.merge([merged, dataset], join="override", compat="override", combine_attrs="override")
+        merged = xr.merge(
+            [merged, dataset], join="override", compat="override", combine_attrs="override"
+        )
     return merged
 
 
@@ -111,11 +117,20 @@ def _aligned(dataset: xr.Dataset, main: xr.Dataset, path: Source) -> xr.Dataset:
     time, main_time = find_time(dataset), find_time(main)
     synonyms = [(time, main_time), ("lat", "latitude"), ("lon", "longitude")]
     for old, new in synonyms + [pair[::-1] for pair in synonyms[1:]]:
-        if old in dataset.dims and old not in main.variables and new in main.dims and new not in dataset.variables:
+        if (
+            old in dataset.dims
+            and old not in main.variables
+            and new in main.dims
+            and new not in dataset.variables
+        ):
             dataset = dataset.rename({old: new})
     for dim in [dim for dim in dataset.dims if dim in main.variables and dim in dataset.coords]:
         have, wanted = _comparable(dataset, dim), _comparable(main, dim)
-        if dim == main_time and len(have) == 1 and not set(dataset.data_vars) - {"z", "lsm", "orog"}:
+        if (
+            dim == main_time
+            and len(have) == 1
+            and not set(dataset.data_vars) - {"z", "lsm", "orog"}
+        ):
             dataset = dataset.isel({dim: 0}, drop=True)  # fields that never change
             continue
         position = {value: n for n, value in enumerate(have.tolist())}
@@ -128,7 +143,9 @@ def _aligned(dataset: xr.Dataset, main: xr.Dataset, path: Source) -> xr.Dataset:
         dataset = dataset.isel({dim: np.vectorize(position.get)(wanted)})
     for dim, size in dataset.sizes.items():
         if main.sizes.get(dim, size) != size:
-            raise InputError(f"{path} has {size} values of {dim}, but the other files have {main.sizes[dim]}")
+            raise InputError(
+                f"{path} has {size} values of {dim}, but the other files have {main.sizes[dim]}"
+            )
     return dataset
 
 
@@ -140,4 +157,6 @@ def _comparable(dataset: xr.Dataset, name: object) -> np.ndarray:
         return np.vectorize(lambda date: date.isoformat())(variable.values)
     if variable.dtype.kind == "M":
         return np.datetime_as_string(variable.values, "s")
-    return variable.values.astype(float).round(3) if variable.dtype.kind in "fiu" else variable.values
+    return (
+        variable.values.astype(float).round(3) if variable.dtype.kind in "fiu" else variable.values
+    )

@@ -22,7 +22,9 @@ def open_grib(path: str | os.PathLike[str]) -> xr.Dataset:
     try:
         import cfgrib
     except (ImportError, RuntimeError):
-        raise InputError(f"{path} is GRIB, which needs the grib extra: pip install '.[grib]'") from None
+        raise InputError(
+            f"{path} is GRIB, which needs the grib extra: pip install '.[grib]'"
+        ) from None
     with open(path, "rb") as file:
         file.seek(max(os.path.getsize(path) - 1024, 0))
         if not file.read().rstrip(b"\0\r\n").endswith(b"7777"):
@@ -41,7 +43,9 @@ def open_grib(path: str | os.PathLike[str]) -> xr.Dataset:
     for group in groups:
         for name, field in group.data_vars.items():
             name, level_type = str(name), field.attrs.get("GRIB_typeOfLevel")
-            field = field.drop_vars([c for c in field.coords if c not in (*field.dims, *_KEPT_COORDINATES)])
+            field = field.drop_vars(
+                [c for c in field.coords if c not in (*field.dims, *_KEPT_COORDINATES)]
+            )
             if level_type in ("isobaricInhPa", "hybrid") and level_type in field.dims:
                 profiles[name] = field
             elif name == "lnsp" or (level_type in _SINGLE_LEVELS and level_type not in field.dims):
@@ -51,6 +55,11 @@ def open_grib(path: str | os.PathLike[str]) -> xr.Dataset:
     if "t" in profiles:
         profiles = {name: field.reindex_like(profiles["t"]) for name, field in profiles.items()}
     fields = profiles | {f"{k}_surface" if k in profiles else k: v for k, v in single.items()}
-    merged = xr.merge([field.rename(name) for name, field in fields.items()], join="outer", compat="override", combine_attrs="override")
+    merged = xr.merge(
+        [field.rename(name) for name, field in fields.items()],
+        join="outer",
+        compat="override",
+        combine_attrs="override",
+    )
     merged.attrs = {"jaxrad_unread": " ".join(dict.fromkeys(unread))}
     return merged

@@ -22,7 +22,11 @@ def band_overlaps(latitude: np.ndarray, south: np.ndarray, north: np.ndarray) ->
 
     Columns at one latitude share its cell, and a cell on the edge of two bands counts in both.
     """
-    rows, row, count = np.unique(np.asarray(latitude, float), return_inverse=True, return_counts=True)
-    low, high = (np.sin(np.deg2rad(np.clip(edge[:, None], south, north))) for edge in cell_edges(rows))
+    rows, row, count = np.unique(
+        np.asarray(latitude, float), return_inverse=True, return_counts=True
+    )
+    low, high = (
+        np.sin(np.deg2rad(np.clip(edge[:, None], south, north))) for edge in cell_edges(rows)
+    )
     area = np.sin(np.deg2rad(north)) - np.sin(np.deg2rad(south))
     return ((high - low) / area / count[:, None])[row]

@@ -15,7 +15,9 @@ from jaxrad.constants import DRY_GAS_CONSTANT, GRAVITY, WATER_TO_AIR
 from jaxrad.io.notes import Notes
 from jaxrad.tables import load_table
 
-_STANDARD_LEVELS = 100.0 * np.array([0.3, 1, 2, 5, 10, 20, 30, 50, 70, 100, 150, 200, 250, 300, 400, 500])
+_STANDARD_LEVELS = 100.0 * np.array(
+    [0.3, 1, 2, 5, 10, 20, 30, 50, 70, 100, 150, 200, 250, 300, 400, 500]
+)
 _LAPSE_EXPONENT = 0.0065 * DRY_GAS_CONSTANT / GRAVITY  # T ∝ p to this power, at 6.5 K/km
 _STRATOSPHERE = 90e2  # Pa
 
@@ -54,7 +56,9 @@ class Layering(NamedTuple):
     notes: Notes
 
     @classmethod
-    def build(cls, levels: np.ndarray, surface: np.ndarray, added: np.ndarray, notes: Notes) -> "Layering":
+    def build(
+        cls, levels: np.ndarray, surface: np.ndarray, added: np.ndarray, notes: Notes
+    ) -> "Layering":
         order = np.argsort(levels, axis=1)
         levels = np.c_[np.tile(added, (len(levels), 1)), np.take_along_axis(levels, order, 1)]
         count, surface = levels.shape[1], surface[:, None]
@@ -86,7 +90,9 @@ class Layering(NamedTuple):
         return interpolate(self.pressure, self.levels, self.sorted(values))
 
     def _report_gaps(self, name: str, values: np.ndarray, remedy: str) -> None:
-        missing = np.isnan(values) & np.isfinite(self.levels) & np.isfinite(values).any(1, keepdims=True)
+        missing = (
+            np.isnan(values) & np.isfinite(self.levels) & np.isfinite(values).any(1, keepdims=True)
+        )
         if missing[:, self.added :].any():
             self.notes.add(f"{name} is missing at some levels above the ground; {remedy}")
 
@@ -107,9 +113,13 @@ class Layering(NamedTuple):
         if screen is not None:
             air = np.where(np.isfinite(screen * air), screen, air)
         profile = np.c_[self.levels, surface * (1 + 1e-6)], np.c_[known, air]
-        return tuple(interpolate(at, *profile) for at in (self.levels, self.pressure, self.interfaces))
+        return tuple(
+            interpolate(at, *profile) for at in (self.levels, self.pressure, self.interfaces)
+        )
 
-    def humidity(self, values: np.ndarray, at_levels: np.ndarray, in_layers: np.ndarray) -> np.ndarray:
+    def humidity(
+        self, values: np.ndarray, at_levels: np.ndarray, in_layers: np.ndarray
+    ) -> np.ndarray:
         """Specific humidity in the layers, from `values` on `levels` and the two temperatures."""
         self._report_gaps("humidity", values, "interpolated, or standard above its highest level")
         valid = np.isfinite(values)
@@ -121,7 +131,9 @@ class Layering(NamedTuple):
         relative = np.asarray(thermodynamics.relative_humidity(values, at_levels, self.levels))
         relative = interpolate(self.pressure, self.levels, relative)
         lower = thermodynamics.specific_humidity(relative, in_layers, self.pressure)
-        return np.where(self.pressure > _STRATOSPHERE, lower, interpolate(self.pressure, self.levels, values))
+        return np.where(
+            self.pressure > _STRATOSPHERE, lower, interpolate(self.pressure, self.levels, values)
+        )
 
     def trust_below_stratosphere(self, humidity: np.ndarray) -> np.ndarray:
         """Relative humidity and dew point are too coarse to measure a few parts per million."""
@@ -138,6 +150,8 @@ class Layering(NamedTuple):
 
         known = self.sorted(values)
         self._report_gaps("ozone", known, "taken from the AFGL climatology there")
-        scale = interpolate(self.pressure, self.levels, known / climatology(self.levels, self.levels))
+        scale = interpolate(
+            self.pressure, self.levels, known / climatology(self.levels, self.levels)
+        )
         scale = np.where(np.isnan(self.nearest(values)), 1.0, scale)
         return scale * climatology(self.interfaces[:, :-1], self.interfaces[:, 1:])

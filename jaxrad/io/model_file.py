@@ -11,7 +11,9 @@ from jaxrad.model import Model
 from jaxrad.model_format import model_from_dict, model_to_dict
 
 
-def save_model(model: Model, path: str | os.PathLike[str], about: dict[str, Any] | None = None) -> None:
+def save_model(
+    model: Model, path: str | os.PathLike[str], about: dict[str, Any] | None = None
+) -> None:
     """Write a model as JSON. `about` is kept in the file for its readers, and not read back."""
     document = model_to_dict(model) | ({"about": about} if about else {})
     model_from_dict(document)  # never write what could not be read back

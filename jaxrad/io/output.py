@@ -28,28 +28,45 @@ class _Variable(NamedTuple):
 
 def _describe() -> dict[str, _Variable]:
     profile, layers, bands = ("half_level",), ("level",), ("band_lw", "half_level")
-    variables = {"cloud_cover": _Variable("cloud_cover", (), "1", "Total cloud cover", "cloud_area_fraction")}
+    variables = {
+        "cloud_cover": _Variable("cloud_cover", (), "1", "Total cloud cover", "cloud_area_fraction")
+    }
     for suffix, sky, assuming in (("", "", ""), ("_clear", ", clear sky", "_assuming_clear_sky")):
         for short, long in (("lw", "longwave"), ("sw", "shortwave")):
             flux = short + suffix
             for way, name in (("up", "up"), ("down", "dn")):
                 variables[f"flux_{name}_{flux}"] = _Variable(
-                    f"{flux}.{way}", profile, "W m-2", f"{way.title()}welling {long} flux{sky}",
+                    f"{flux}.{way}",
+                    profile,
+                    "W m-2",
+                    f"{way.title()}welling {long} flux{sky}",
                     f"{way}welling_{long}_flux_in_air{assuming}",
                 )
             variables[f"heating_rate_{flux}"] = _Variable(
-                f"{flux}.heating_rate", layers, "K s-1", f"{long.title()} heating rate{sky}",
+                f"{flux}.heating_rate",
+                layers,
+                "K s-1",
+                f"{long.title()} heating rate{sky}",
                 f"tendency_of_air_temperature_due_to_{long}_heating{assuming}",
             )
         variables[f"flux_dn_direct_sw{suffix}"] = _Variable(
-            f"sw{suffix}.direct", profile, "W m-2", f"Direct shortwave flux on a horizontal plane{sky}"
+            f"sw{suffix}.direct",
+            profile,
+            "W m-2",
+            f"Direct shortwave flux on a horizontal plane{sky}",
         )
         variables[f"surface_par{suffix}"] = _Variable(
-            f"sw{suffix}.surface_par", (), "W m-2", f"Photosynthetically active flux at the surface{sky}"
+            f"sw{suffix}.surface_par",
+            (),
+            "W m-2",
+            f"Photosynthetically active flux at the surface{sky}",
         )
         for way, name in (("up", "up"), ("down", "dn")):
             variables[f"spectral_flux_{name}_lw{suffix}"] = _Variable(
-                f"lw{suffix}.band_{way}", bands, "W m-2", f"{way.title()}welling longwave flux by band{sky}"
+                f"lw{suffix}.band_{way}",
+                bands,
+                "W m-2",
+                f"{way.title()}welling longwave flux by band{sky}",
             )
     pressure = _Variable("", profile, "Pa", "Pressure at the interfaces", "air_pressure")
     return {"pressure_hl": pressure, **variables}
@@ -87,9 +104,15 @@ def kept_coordinates(fields: Fields) -> dict[str, xr.Variable]:
     kept = {}
     for name in dict.fromkeys([*map(str, dataset.coords), *filter(None, extra)]):
         variable = dataset.variables[name].copy(deep=False)
-        if set(variable.dims) <= set(fields.dims) and name not in ("level", "half_level", *_VARIABLES):
+        if set(variable.dims) <= set(fields.dims) and name not in (
+            "level",
+            "half_level",
+            *_VARIABLES,
+        ):
             variable.attrs.pop("bounds", None)
-            variable.encoding = {k: v for k, v in variable.encoding.items() if k in ("units", "calendar")}
+            variable.encoding = {
+                k: v for k, v in variable.encoding.items() if k in ("units", "calendar")
+            }
             variable.encoding["_FillValue"] = None
             kept[name] = variable
     for key, units in (("latitude", "degrees_north"), ("longitude", "degrees_east")):
@@ -105,10 +128,17 @@ def assemble(fields: Fields, arrays: dict[str, Any], model: Model, options: Opti
     for name, variable in _VARIABLES.items():
         if name in arrays:
             attrs = {key: getattr(variable, key) for key in ("units", "long_name", "standard_name")}
-            data[name] = (fields.dims + variable.dims, arrays[name], {k: v for k, v in attrs.items() if v})
+            data[name] = (
+                fields.dims + variable.dims,
+                arrays[name],
+                {k: v for k, v in attrs.items() if v},
+            )
     coordinates: dict[str, Any] = kept_coordinates(fields)
     if options.per_band:
-        for name, edges in (("wavenumber1_lw", BAND_EDGES[:-1]), ("wavenumber2_lw", BAND_EDGES[1:])):
+        for name, edges in (
+            ("wavenumber1_lw", BAND_EDGES[:-1]),
+            ("wavenumber2_lw", BAND_EDGES[1:]),
+        ):
             coordinates[name] = ("band_lw", np.float32(edges), {"units": "cm-1"})
     title = fields.dataset.attrs.get("title")
     attrs = {

@@ -46,7 +46,9 @@ def basis_in_name(name: str) -> Basis | None:
 
 def _gas(gas: str) -> Quantity:
     stems = [*GASES[gas][1].split(), gas]
-    forms = "{}_vmr {}vmr {}_mole_fraction_fl {}_mole_fraction {}_mmr {}mr {}_mass_mixing_ratio {}_gm"
+    forms = (
+        "{}_vmr {}vmr {}_mole_fraction_fl {}_mole_fraction {}_mmr {}mr {}_mass_mixing_ratio {}_gm"
+    )
     forms += " mole_fraction_of_{}_in_air mass_fraction_of_{}_in_air {}"
     names = " ".join(form.format(stem) for form in forms.split() for stem in stems)
     return Quantity("either", "1", "specific_humidity" if gas == "h2o" else f"{gas}_vmr", names)
@@ -68,23 +70,31 @@ QUANTITIES = {
         "K", "temperature", "temperature_hl temp_level temperature_interface"
     ),
     "pressure": _profile(
-        "Pa", "pressure_interface", "pressure pressure_fl pres_layer pfull pres press p air_pressure"
+        "Pa",
+        "pressure_interface",
+        "pressure pressure_fl pres_layer pfull pres press p air_pressure",
     ),
     "temperature": _profile(
-        "K", "temperature", "t ta temperature temperature_fl temp_layer temp tmp air air_temperature"
+        "K",
+        "temperature",
+        "t ta temperature temperature_fl temp_layer temp tmp air air_temperature",
     ),
     "specific_humidity": _profile(
         "1", "specific_humidity", "q hus specific_humidity spfh shum qv h2o_mmr"
     ),
     "dew_point": _profile(
-        "K", "temperature", "dew_point dewpoint dwpt td dpt dewpoint_temperature dew_point_temperature"
+        "K",
+        "temperature",
+        "dew_point dewpoint dwpt td dpt dewpoint_temperature dew_point_temperature",
     ),
     "mixing_ratio": _profile(
         "1",
         "specific_humidity",
         "mixing_ratio mixr water_vapor_mixing_ratio water_vapour_mixing_ratio humidity_mixing_ratio",
     ),
-    "relative_humidity": _profile("1", "relative_humidity", "r rh hur relh rhum relhum relative_humidity"),
+    "relative_humidity": _profile(
+        "1", "relative_humidity", "r rh hur relh rhum relhum relative_humidity"
+    ),
     "geopotential": _profile("m2 s-2", "", "z geopotential"),
     "height": _profile("m", "", "gh zg hgt geopotential_height"),
     "cloud_fraction": _profile(
@@ -120,11 +130,19 @@ QUANTITIES = {
     "screen_temperature": _column("K", "temperature", "t2m 2t tas trefht 2m_temperature"),
     "sea_temperature": _column("K", "temperature", "sst tos sea_surface_temperature"),
     "orography": _column("m", "", "orog surface_altitude"),
-    "surface_geopotential": _column("m2 s-2", "", "z z_surface phis geopotential_at_surface surface_geopotential"),
-    "land": _column("1", "fraction", "lsm sftlf landfrac land_sea_mask land_area_fraction land_binary_mask"),
-    "sea_ice": _column("1", "fraction", "ci siconc siconca icefrac sea_ice_cover sea_ice_area_fraction"),
+    "surface_geopotential": _column(
+        "m2 s-2", "", "z z_surface phis geopotential_at_surface surface_geopotential"
+    ),
+    "land": _column(
+        "1", "fraction", "lsm sftlf landfrac land_sea_mask land_area_fraction land_binary_mask"
+    ),
+    "sea_ice": _column(
+        "1", "fraction", "ci siconc siconca icefrac sea_ice_cover sea_ice_area_fraction"
+    ),
     "snow": _column("kg m-2", "", "swe sdwe sd snw surface_snow_amount"),
-    "albedo": _column("1", "albedo", "sw_albedo albedo fal avg_al al forecast_albedo surface_albedo"),
+    "albedo": _column(
+        "1", "albedo", "sw_albedo albedo fal avg_al al forecast_albedo surface_albedo"
+    ),
     "albedo_direct": _column("1", "albedo", "sw_albedo_direct"),
     "emissivity": _column(
         "1", "emissivity", "lw_emissivity emissivity surface_emissivity surface_longwave_emissivity"
@@ -135,8 +153,12 @@ QUANTITIES = {
     "convective_rain": _column(
         "kg m-2 s-1", "precipitation", "cprat avg_cpr cpr prc convective_precipitation_flux"
     ),
-    "convective_base": _column("Pa", "base_pressure", "conv_pbot ccb air_pressure_at_convective_cloud_base"),
-    "convective_top": _column("Pa", "top_pressure", "conv_ptop cct air_pressure_at_convective_cloud_top"),
+    "convective_base": _column(
+        "Pa", "base_pressure", "conv_pbot ccb air_pressure_at_convective_cloud_base"
+    ),
+    "convective_top": _column(
+        "Pa", "top_pressure", "conv_ptop cct air_pressure_at_convective_cloud_top"
+    ),
 }
 
 # These may have one more axis, of spectral intervals.

@@ -14,7 +14,9 @@ from jaxrad.io.text import Column, Table, read_table, read_text
 
 MOST_LEVELS = 300  # a sounding with more is averaged down to this many
 _TIMES = ("time", "date", "datetime", "valid_time")
-_KNOWN = {alias: key for key, quantity in reversed(QUANTITIES.items()) for alias in quantity.aliases}
+_KNOWN = {
+    alias: key for key, quantity in reversed(QUANTITIES.items()) for alias in quantity.aliases
+}
 del _KNOWN["z"]  # in a sounding it is height, which is not needed
 _EXAMPLE = "pressure (hPa),temperature (C),dew point (C)"
 
@@ -22,7 +24,10 @@ _EXAMPLE = "pressure (hPa),temperature (C),dew point (C)"
 def read_sounding(path: str | os.PathLike[str]) -> xr.Dataset:
     """One column on pressure levels, the lowest of which is the surface."""
     text, path = read_text(path), os.fspath(path)
-    table, attrs = _wyoming(text, path) or (read_table(text, path, [*_KNOWN, *_TIMES], _EXAMPLE), {})
+    table, attrs = _wyoming(text, path) or (
+        read_table(text, path, [*_KNOWN, *_TIMES], _EXAMPLE),
+        {},
+    )
     keys = {name: _KNOWN[name] for name in table.columns if name in _KNOWN}
     by_key = {key: name for name, key in keys.items()}
     for key in ("pressure", "temperature"):
@@ -46,8 +51,14 @@ def read_sounding(path: str | os.PathLike[str]) -> xr.Dataset:
         if QUANTITIES[keys[name]].extent == "column":
             variables[name] = ((), column[usable][known][pressure[usable][known].argmax()], unit)
         else:
-            total, count = (np.bincount(group[known], w, len(levels)) for w in (column[usable][known], None))
-            variables[name] = ("pressure", np.where(count > 0, total / np.maximum(count, 1), np.nan), unit)
+            total, count = (
+                np.bincount(group[known], w, len(levels)) for w in (column[usable][known], None)
+            )
+            variables[name] = (
+                "pressure",
+                np.where(count > 0, total / np.maximum(count, 1), np.nan),
+                unit,
+            )
     for key in ("latitude", "longitude"):
         if key in attrs:
             variables[key] = ((), float(attrs.pop(key)))
@@ -57,7 +68,9 @@ def read_sounding(path: str | os.PathLike[str]) -> xr.Dataset:
     unread = [name for name in table.columns if name not in keys and not (name == time and attrs)]
     attrs |= {"featureType": "profile", "jaxrad_unread": " ".join(unread)}
     if len(levels) < usable.sum():
-        attrs["jaxrad_note"] = f"the sounding's {usable.sum()} rows are averaged to {len(levels)} levels"
+        attrs["jaxrad_note"] = (
+            f"the sounding's {usable.sum()} rows are averaged to {len(levels)} levels"
+        )
     unit = {"units": table.columns[by_key["pressure"]].unit}
     return xr.Dataset(variables, {"pressure": ("pressure", levels, unit)}, attrs)
 
@@ -87,13 +100,19 @@ def _thin(pressure: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def _wyoming(text: str, path: str) -> tuple[Table, dict[str, str]] | None:
     """The listing has fixed columns, right-aligned under their names, with blanks for gaps."""
     lines = text.replace("\xa0", " ").splitlines()
-    starts = [n for n, line in enumerate(lines) if re.match(r"\s*PRES +HGHT +TEMP ", line, re.IGNORECASE)]
+    starts = [
+        n for n, line in enumerate(lines) if re.match(r"\s*PRES +HGHT +TEMP ", line, re.IGNORECASE)
+    ]
     if not starts:
         return None
     if len(starts) > 1:
         raise InputError(f"{path} holds {len(starts)} soundings; put each in a file of its own")
     header = lines[starts[0]]
-    body = [(n, line) for n, line in enumerate(lines[starts[0] + 1 :], starts[0] + 2) if line.strip(" -\t")]
+    body = [
+        (n, line)
+        for n, line in enumerate(lines[starts[0] + 1 :], starts[0] + 2)
+        if line.strip(" -\t")
+    ]
     rows = []
     for number, line in body[1:]:
         if not re.match(r"\s*\d", line):
@@ -102,7 +121,9 @@ def _wyoming(text: str, path: str) -> tuple[Table, dict[str, str]] | None:
     names, ends = header.split(), [match.end() for match in re.finditer(r"\S+", header)]
     units = body[0][1].split() if body else []
     if len(units) != len(names):
-        raise InputError(f"{path}, line {starts[0] + 2}: expected a unit under each of the {len(names)} names")
+        raise InputError(
+            f"{path}, line {starts[0] + 2}: expected a unit under each of the {len(names)} names"
+        )
     cells = [_fixed_cells(line, ends, f"{path}, line {number}") for number, line in rows]
     columns = {
         canonical(name): Column(canonical(name), unit, [row[n] for row in cells])
@@ -114,7 +135,9 @@ def _wyoming(text: str, path: str) -> tuple[Table, dict[str, str]] | None:
         if found := re.search(rf"{key}:\s*(-?\d+\.?\d*)", text, re.IGNORECASE):
             attrs[key] = found[1]
     if found := re.search(r"\b(\d\d) ?(?:Z|UTC) +(\d\d? [A-Z]{3} \d{4})", text, re.IGNORECASE):
-        attrs["valid_time"] = datetime.datetime.strptime(" ".join(found.groups()), "%H %d %b %Y").isoformat()
+        attrs["valid_time"] = datetime.datetime.strptime(
+            " ".join(found.groups()), "%H %d %b %Y"
+        ).isoformat()
     return Table(path, columns, [number for number, _ in rows], "."), attrs
 
 
@@ -124,5 +147,7 @@ def _fixed_cells(line: str, ends: list[int], where: str) -> list[str]:
         return [word[0] for word in words]
     by_end = {word.end(): word[0] for word in words}
     if not by_end.keys() <= set(ends):
-        raise InputError(f"{where}: the values do not line up with the headings; is the file cut short?")
+        raise InputError(
+            f"{where}: the values do not line up with the headings; is the file cut short?"
+        )
     return [by_end.get(end, "") for end in ends]

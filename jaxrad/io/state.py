@@ -41,7 +41,9 @@ class Options:
         if self.clouds not in (None, "file", "diagnose", "none"):
             raise InputError(f"clouds is {self.clouds!r}; choose file, diagnose or none")
         if self.daily_mean and self.cos_zenith is not None:
-            raise InputError("a daily mean follows the sun, so it cannot have a fixed cos_zenith too")
+            raise InputError(
+                "a daily mean follows the sun, so it cannot have a fixed cos_zenith too"
+            )
         if np.isnan([self.cos_zenith or 0, self.albedo or 0]).any():
             raise InputError("cos_zenith and albedo must be numbers, not NaN")
 
@@ -69,7 +71,9 @@ class State(Record):
         if self.diagnose:
             clouds = diagnose_clouds(self.atmosphere, model, convection=self.convection)
         if self.sun is None:
-            return radiate_daily(self.atmosphere, self.surface, self.day, clouds, model, per_band=per_band)
+            return radiate_daily(
+                self.atmosphere, self.surface, self.day, clouds, model, per_band=per_band
+            )
         return radiate(self.atmosphere, self.surface, self.sun, clouds, model, per_band=per_band)
 
 
@@ -103,7 +107,9 @@ def read_fields(fields: Fields, options: Options, model: Model) -> State:
     state = map_fields(by_column, state)
     check_inputs(state.atmosphere, surface=state.surface, sun=state.sun, clouds=state.clouds)
     if any(np.isnan(values).any() for values in jax.tree.leaves(state)):
-        fields.notes.warn("some columns lack data that nothing can stand in for; their fluxes are NaN")
+        fields.notes.warn(
+            "some columns lack data that nothing can stand in for; their fluxes are NaN"
+        )
     return state
 
 
@@ -123,12 +129,16 @@ def _read_sun(fields: Fields, options: Options, day: np.ndarray | None) -> Sun:
         cos_zenith = 0.5
     if irradiance is None:
         fields.notes.add(f"no solar irradiance; using {SOLAR_CONSTANT:g} W/m²")
-    return Sun(cos_zenith=cos_zenith, irradiance=SOLAR_CONSTANT if irradiance is None else irradiance)
+    return Sun(
+        cos_zenith=cos_zenith, irradiance=SOLAR_CONSTANT if irradiance is None else irradiance
+    )
 
 
 def _read_clouds(fields: Fields, profiles: Profiles, model: Model) -> Clouds:
     if "cloud_fraction" not in fields:
-        raise InputError("the file has no cloud fraction on its levels; diagnose the clouds instead")
+        raise InputError(
+            "the file has no cloud fraction on its levels; diagnose the clouds instead"
+        )
     atmosphere, on_layers, _ = profiles
     edges, temperature = atmosphere.pressure_interface, atmosphere.temperature
     wanted = ["liquid_radius", "ice_radius"]
@@ -144,9 +154,13 @@ def _read_clouds(fields: Fields, profiles: Profiles, model: Model) -> Clouds:
     fraction, share = on_layers("cloud_fraction"), liquid_share(temperature)
     if "liquid" not in fields and "ice" not in fields:
         fields.notes.add("no cloud water; in-cloud water follows from temperature")
-        depth = layer_thickness(edges[:, :-1], edges[:, 1:], temperature, atmosphere.specific_humidity)
+        depth = layer_thickness(
+            edges[:, :-1], edges[:, 1:], temperature, atmosphere.specific_humidity
+        )
         path = scheme.water_factor * water_content(temperature) * depth
-        return Clouds(fraction=fraction, liquid_path=share * path, ice_path=(1 - share) * path, **others)
+        return Clouds(
+            fraction=fraction, liquid_path=share * path, ice_path=(1 - share) * path, **others
+        )
     liquid, ice = (on_layers(key) if key in fields else 0.0 for key in ("liquid", "ice"))
     if "ice" not in fields and fields.names["liquid"] == "clwmr":
         fields.notes.add("clwmr holds both phases; split by temperature")

@@ -27,7 +27,9 @@ def pieces(sizes: dict[str, int], most: int) -> list[dict[str, slice]]:
         step = math.ceil(size / math.ceil(size / max(most, 1)))
         cuts[dim] = [slice(start, min(start + step, size)) for start in range(0, size, step)]
         most //= size
-    return [dict(zip(sizes, cut, strict=True)) for cut in itertools.product(*(cuts[d] for d in sizes))]
+    return [
+        dict(zip(sizes, cut, strict=True)) for cut in itertools.product(*(cuts[d] for d in sizes))
+    ]
 
 
 def write_fluxes(
@@ -38,7 +40,9 @@ def write_fluxes(
     parts = pieces(sizes, _CELLS_PER_PIECE // fields.dataset.sizes[fields.level_dim])
     size = math.prod(cut.stop - cut.start for cut in parts[0].values())
     for part in parts:
-        result = radiate_piece(fields.dataset.isel(part), model, options, fields.notes, advance, size)
+        result = radiate_piece(
+            fields.dataset.isel(part), model, options, fields.notes, advance, size
+        )
         with _writing():
             if part is parts[0]:
                 _create(path, result, fields, sizes)
@@ -49,14 +53,20 @@ def write_fluxes(
 
 
 def _create(path: Path, first: xr.Dataset, fields: Fields, sizes: dict[str, int]) -> None:
-    coordinates = {str(name): first.variables[name] for name in first.coords} | kept_coordinates(fields)
-    xr.Dataset(coordinates).reset_coords().assign_attrs(first.attrs).to_netcdf(path, engine="netcdf4")
+    coordinates = {str(name): first.variables[name] for name in first.coords} | kept_coordinates(
+        fields
+    )
+    xr.Dataset(coordinates).reset_coords().assign_attrs(first.attrs).to_netcdf(
+        path, engine="netcdf4"
+    )
     with netCDF4.Dataset(path, "a") as file:
         for dim, size in (dict(first.sizes) | sizes).items():
             if dim not in file.dimensions:
                 file.createDimension(str(dim), size)
         for name, variable in first.data_vars.items():
-            created = file.createVariable(str(name), "f4", tuple(map(str, variable.dims)), fill_value=math.nan)
+            created = file.createVariable(
+                str(name), "f4", tuple(map(str, variable.dims)), fill_value=math.nan
+            )
             auxiliary = " ".join(str(c) for c in variable.coords if c not in variable.dims)
             created.setncatts(variable.attrs | ({"coordinates": auxiliary} if auxiliary else {}))
 
@@ -76,10 +86,18 @@ def write_csv(fluxes: xr.Dataset, path: Path) -> None:
     layered = [name for name, variable in fluxes.data_vars.items() if "level" in variable.dims]
     columns = {str(d): n for d, n in fluxes.cloud_cover.sizes.items()}
     with path.open("w", encoding="utf-8", newline="") as file:
-        for n, part in enumerate(pieces(columns, _CELLS_PER_PIECE // 10 // fluxes.sizes["half_level"])):
-            piece = fluxes.assign_coords({d: range(s) for d, s in columns.items() if d not in fluxes.coords})
+        for n, part in enumerate(
+            pieces(columns, _CELLS_PER_PIECE // 10 // fluxes.sizes["half_level"])
+        ):
+            piece = fluxes.assign_coords(
+                {d: range(s) for d, s in columns.items() if d not in fluxes.coords}
+            )
             piece = piece.isel(part).load()
             below = piece[layered].pad(level=(0, 1)).rename(level="half_level")
-            table = piece.drop_vars(layered).assign(below.data_vars).to_dataframe([*columns, "half_level"])
+            table = (
+                piece.drop_vars(layered)
+                .assign(below.data_vars)
+                .to_dataframe([*columns, "half_level"])
+            )
             labels = {name: f"{name} ({v.attrs['units']})" for name, v in fluxes.data_vars.items()}
             table.rename(columns=labels).to_csv(file, header=n == 0, lineterminator="\n")

@@ -9,13 +9,22 @@ from jaxrad.io.atmosphere import Profiles, has_interfaces
 from jaxrad.io.fields import Fields
 from jaxrad.state import SpectralAlbedo, Surface
 
-_ALBEDO = {"water": 0.07, "sea ice": 0.65, "land": 0.2, "snow": 0.6, "polar snow": 0.82, "unknown": 0.15}
+_ALBEDO = {
+    "water": 0.07,
+    "sea ice": 0.65,
+    "land": 0.2,
+    "snow": 0.6,
+    "polar snow": 0.82,
+    "unknown": 0.15,
+}
 _FULL_SNOW_COVER = 20.0  # kg/m2
 # ecRad's files do not hold the edges of their albedo intervals; these are the IFS's, by count.
 _ALBEDO_EDGES = {2: (0.7e-6,), 6: (0.25e-6, 0.44e-6, 0.69e-6, 1.19e-6, 2.38e-6)}
 
 
-def read_surface(fields: Fields, profiles: Profiles, albedo: float | None, daily_mean: bool) -> Surface:
+def read_surface(
+    fields: Fields, profiles: Profiles, albedo: float | None, daily_mean: bool
+) -> Surface:
     return Surface(
         temperature=_skin_temperature(fields, profiles.surface_air_temperature),
         **({"albedo": albedo} if albedo is not None else _albedo(fields, profiles, daily_mean)),
@@ -27,7 +36,9 @@ def _skin_temperature(fields: Fields, air: np.ndarray) -> np.ndarray:
     if "skin_temperature" in fields:
         skin = fields["skin_temperature"]
         if (np.isnan(skin) & np.isfinite(air)).any():
-            fields.notes.add("where skin temperature is missing, the lowest air temperature is used")
+            fields.notes.add(
+                "where skin temperature is missing, the lowest air temperature is used"
+            )
         return np.where(np.isnan(skin), air, skin)
     if "sea_temperature" not in fields:
         fields.notes.add("no skin temperature; using the lowest air temperature")
@@ -35,7 +46,9 @@ def _skin_temperature(fields: Fields, air: np.ndarray) -> np.ndarray:
     fields.notes.add("no skin temperature; using the sea's over open water, else the lowest air's")
     # Regridded files fill the land with sea temperatures, which the air above gives away.
     sea = fields["sea_temperature"]
-    open_water = (np.abs(sea - air) < 8) & (_share(fields, "sea_ice") + _share(fields, "land") < 0.15)
+    open_water = (np.abs(sea - air) < 8) & (
+        _share(fields, "sea_ice") + _share(fields, "land") < 0.15
+    )
     return np.where(open_water, sea, air)
 
 
@@ -55,7 +68,9 @@ def _albedo(fields: Fields, profiles: Profiles, daily_mean: bool) -> dict[str, A
                 "give 1, 2 or the IFS's 6, or set a grey albedo"
             )
         edges = _ALBEDO_EDGES[intervals]
-        fields.notes.add(f"albedo intervals are split at {', '.join(f'{e * 1e6:g}' for e in edges)} µm")
+        fields.notes.add(
+            f"albedo intervals are split at {', '.join(f'{e * 1e6:g}' for e in edges)} µm"
+        )
         return {"spectral_albedo": SpectralAlbedo(edges=edges, diffuse=diffuse, direct=direct)}
 
     albedo = diffuse[:, 0]
@@ -95,7 +110,9 @@ def _emissivity(fields: Fields) -> dict[str, Any]:
     values = fields["emissivity"].reshape(fields.count, -1)
     if values.shape[1] > 2:
         name = fields.names["emissivity"]
-        raise InputError(f"{name} has {values.shape[1]} spectral intervals of unknown edges; give 1 or 2")
+        raise InputError(
+            f"{name} has {values.shape[1]} spectral intervals of unknown edges; give 1 or 2"
+        )
     if values.shape[1] == 1:
         return {"emissivity": values[:, 0]}
     fields.notes.add("the second emissivity is for 8-13 µm, the first for the rest")

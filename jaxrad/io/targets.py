@@ -27,7 +27,12 @@ ANY_MONTH = 0
 
 
 def _ceres(*stems: str) -> str:
-    return " ".join(f"{z}{stem}{period}" for stem in stems for z in ("z", "") for period in ("_clim", "_mon", ""))
+    return " ".join(
+        f"{z}{stem}{period}"
+        for stem in stems
+        for z in ("z", "")
+        for period in ("_clim", "_mon", "")
+    )
 
 
 # Ours, then NCAR's, then CERES EBAF's. Its `clr_t` is sampled as a model's clear sky is.
@@ -44,7 +49,12 @@ _NAMES = {
     "incoming": f"incoming rsdt solin {_ceres('solar')}",
 }
 _LATITUDES = ("lat", "latitude")
-_MONTHS = {name.casefold(): n for names in (calendar.month_name, calendar.month_abbr) for n, name in enumerate(names) if n}
+_MONTHS = {
+    name.casefold(): n
+    for names in (calendar.month_name, calendar.month_abbr)
+    for n, name in enumerate(names)
+    if n
+}
 
 
 def read_targets(path: str | os.PathLike[str], notes: Notes | None = None) -> xr.Dataset:
@@ -68,7 +78,9 @@ def _with_months(dataset: xr.Dataset, path: str | os.PathLike[str]) -> xr.Datase
     latitude = next((name for name in dataset.dims if canonical(name) in _LATITUDES), None)
     if latitude not in dataset.coords:
         raise InputError(f"{path} has no latitude axis (lat or latitude), so it holds no targets")
-    time = next((name for name in ("ctime", "month", find_time(dataset)) if name in dataset.dims), None)
+    time = next(
+        (name for name in ("ctime", "month", find_time(dataset)) if name in dataset.dims), None
+    )
     in_name = re.search(r"_(0[1-9]|1[0-2]|ANN|DJF|MAM|JJA|SON)_climo", Path(path).name)
     days = day_of_year(dataset) if time != "ctime" else None
     months: Any
@@ -83,25 +95,37 @@ def _with_months(dataset: xr.Dataset, path: str | os.PathLike[str]) -> xr.Datase
     else:
         raise InputError(f"cannot tell the months of {path}: {time} is neither a date nor 1 to 12")
     dataset = dataset.drop_vars([name for name in dataset.coords if name != latitude])
-    dataset = dataset.expand_dims("month") if time is None else dataset.rename_dims({} if time == "month" else {time: "month"})
+    dataset = (
+        dataset.expand_dims("month")
+        if time is None
+        else dataset.rename_dims({} if time == "month" else {time: "month"})
+    )
     return dataset.rename({latitude: "lat"}).assign_coords(month=list(months))
 
 
 def _from_text(path: str) -> xr.Dataset:
     known = [*_LATITUDES, "month", *" ".join(_NAMES.values()).split()]
-    table = read_table(read_text(path), path, known, "lat,lw_cloud_effect (W/m2),sw_cloud_effect (W/m2)")
+    table = read_table(
+        read_text(path), path, known, "lat,lw_cloud_effect (W/m2),sw_cloud_effect (W/m2)"
+    )
     latitude = next((name for name in _LATITUDES if name in table.columns), None)
     if latitude is None:
         raise InputError(f"{path} has no lat column; it has {', '.join(table.columns)}")
     latitudes = table.numbers(latitude)
-    months = _month_column(table) if "month" in table.columns else np.full(len(latitudes), ANY_MONTH)
+    months = (
+        _month_column(table) if "month" in table.columns else np.full(len(latitudes), ANY_MONTH)
+    )
     seen: dict[tuple[float, float], int] = {}
     for place, line in zip(zip(months, latitudes, strict=True), table.lines, strict=True):
         if not abs(place[1]) <= 90:
             raise InputError(f"{path}, line {line}: {latitude} is {place[1]:g}, outside -90 to 90")
         if seen.setdefault(place, line) != line:
-            raise InputError(f"{path}, line {line}: latitude {place[1]:g} is on line {seen[place]} too")
-    (month_axis, row), (lat_axis, column) = (np.unique(x, return_inverse=True) for x in (months, latitudes))
+            raise InputError(
+                f"{path}, line {line}: latitude {place[1]:g} is on line {seen[place]} too"
+            )
+    (month_axis, row), (lat_axis, column) = (
+        np.unique(x, return_inverse=True) for x in (months, latitudes)
+    )
     variables: dict[str, Any] = {}
     for name in [name for name in table.columns if name not in (latitude, "month")]:
         grid = np.full((len(month_axis), len(lat_axis)), np.nan)
@@ -117,14 +141,21 @@ def _month_column(table: Table) -> np.ndarray:
         number = re.fullmatch(r"0?(\d\d?)([.,]0*)?", cell)
         months.append(int(number[1]) if number else _MONTHS.get(cell.casefold(), -1))
         if not 1 <= months[-1] <= 12:
-            raise InputError(f"{table.path}, line {line}: month is {cell!r}, not 1 to 12 or a month's name")
+            raise InputError(
+                f"{table.path}, line {line}: month is {cell!r}, not 1 to 12 or a month's name"
+            )
     return np.array(months)
 
 
 def _standardise(dataset: xr.Dataset, source: str, notes: Notes) -> xr.Dataset:
     present = {canonical(name): name for name in dataset.data_vars if "lat" in dataset[name].dims}
-    chosen = {key: next((present[n] for n in names.split() if n in present), None) for key, names in _NAMES.items()}
-    found = {key: _read_field(dataset[name], key) for key, name in chosen.items() if name is not None}
+    chosen = {
+        key: next((present[n] for n in names.split() if n in present), None)
+        for key, names in _NAMES.items()
+    }
+    found = {
+        key: _read_field(dataset[name], key) for key, name in chosen.items() if name is not None
+    }
     ignored = [str(name) for name in present.values() if name not in chosen.values()]
     if ignored:
         notes.warn(f"ignored in the targets: {', '.join(ignored)}")
@@ -139,13 +170,19 @@ def _standardise(dataset: xr.Dataset, source: str, notes: Notes) -> xr.Dataset:
     ]:
         if result not in found and {first, second} <= found.keys():
             found[result] = found[first] - found[second]
-    kept = {key: field for key, field in found.items() if not key.startswith(("reflected", "incoming"))}
+    kept = {
+        key: field for key, field in found.items() if not key.startswith(("reflected", "incoming"))
+    }
     if not any(field.notnull().any() for field in kept.values()):
         have = ", ".join(map(str, list(dataset.data_vars)[:12]))
-        raise InputError(f"{source} has no radiation budget (such as olr, asr, FLUT, toa_lw_all); it has {have}")
+        raise InputError(
+            f"{source} has no radiation budget (such as olr, asr, FLUT, toa_lw_all); it has {have}"
+        )
     zonal = xr.Dataset({key: _zonal_mean(field) for key, field in kept.items()}).sortby("lat")
     if "sw_cloud_effect" in zonal and zonal.sw_cloud_effect.mean() > 5:
-        notes.warn("the targets' shortwave cloud effect is positive; it should be all-sky minus clear-sky absorbed")
+        notes.warn(
+            "the targets' shortwave cloud effect is positive; it should be all-sky minus clear-sky absorbed"
+        )
     return _in_bands(zonal).assign_attrs(source=source)
 
 
@@ -155,7 +192,11 @@ def _read_field(field: xr.DataArray, key: str) -> xr.DataArray:
     values[(np.abs(values) > 1e19) | np.isin(values.round(2), (-999, 999.99, -9999))] = np.nan
     if unit:
         values = convert(values, unit, "1" if key == "cloud_cover" else "W m-2", name)
-    most, hint = (1.001, "is it in percent?") if key == "cloud_cover" else (700, "is it a fill value, or not in W/m2?")
+    most, hint = (
+        (1.001, "is it in percent?")
+        if key == "cloud_cover"
+        else (700, "is it a fill value, or not in W/m2?")
+    )
     if (np.abs(values) > most).any():
         raise InputError(f"{name} holds {values.flat[np.nanargmax(np.abs(values))]:g}; {hint}")
     return field.copy(data=values)
@@ -180,6 +221,14 @@ def _in_bands(zonal: xr.Dataset) -> xr.Dataset:
         return np.nan_to_num(values) @ shares / np.where(covered > 0.49, covered, np.nan)
 
     return xr.Dataset(
-        {name: (("month", "lat"), average(field.values)) for name, field in zonal.data_vars.items()},
-        {"month": zonal.month, "lat": (south + north) / 2, "south": ("lat", south), "north": ("lat", north)},
+        {
+            name: (("month", "lat"), average(field.values))
+            for name, field in zonal.data_vars.items()
+        },
+        {
+            "month": zonal.month,
+            "lat": (south + north) / 2,
+            "south": ("lat", south),
+            "north": ("lat", north),
+        },
     )

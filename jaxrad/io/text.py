@@ -16,7 +16,21 @@ from jaxrad.io.units import convertible
 
 MAX_TEXT_BYTES = 20_000_000
 _HEADER_WITHIN = 200  # lines
-_MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "m", "-", "--", "///", "/////", "missing"}
+_MISSING = {
+    "",
+    "na",
+    "n/a",
+    "#n/a",
+    "nan",
+    "null",
+    "none",
+    "m",
+    "-",
+    "--",
+    "///",
+    "/////",
+    "missing",
+}
 _MISSING_NUMBERS = (-999.0, -999.9, -999.99, -9999.0, -9999.9, -99999.0, 9999.9)
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -52,10 +66,16 @@ class Table(NamedTuple):
             return np.nan
         where, text = f"{self.path}, line {line}: {name} is {cell[:40]!r}", _digits(cell)
         if self.decimal is None and "," in text:
-            raise InputError(f"{where}, where the comma may mark decimals or thousands; use a decimal point")
+            raise InputError(
+                f"{where}, where the comma may mark decimals or thousands; use a decimal point"
+            )
         thousands = "." if self.decimal == "," else ","
-        if thousands in text and not re.fullmatch(rf"[-+]?[1-9]\d{{0,2}}(\{thousands}\d{{3}})+([.,]\d*)?", text):
-            raise InputError(f"{where}, but other numbers have {self.decimal!r} as their decimal mark")
+        if thousands in text and not re.fullmatch(
+            rf"[-+]?[1-9]\d{{0,2}}(\{thousands}\d{{3}})+([.,]\d*)?", text
+        ):
+            raise InputError(
+                f"{where}, but other numbers have {self.decimal!r} as their decimal mark"
+            )
         text = text.replace(thousands, "").replace(",", ".")
         if not re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,3})?", text):
             raise InputError(f"{where}, which is not a number")
@@ -67,7 +87,9 @@ def read_text(path: str | os.PathLike[str]) -> str:
     with open(path, "rb") as file:
         raw = file.read(MAX_TEXT_BYTES + 1)
     if len(raw) > MAX_TEXT_BYTES:
-        raise InputError(f"{path} is larger than the {MAX_TEXT_BYTES // 10**6} MB limit for text files")
+        raise InputError(
+            f"{path} is larger than the {MAX_TEXT_BYTES // 10**6} MB limit for text files"
+        )
     encoding = next((name for mark, name in _MARKS.items() if raw.startswith(mark)), "utf-8")
     if encoding == "utf-8" and raw.count(0) > len(raw) / 3:
         encoding = "utf-16-le" if raw[1::2].count(0) > raw[::2].count(0) else "utf-16-be"
@@ -86,19 +108,33 @@ def read_table(text: str, path: str, known: Collection[str], example: str) -> Ta
     """Find the first line that names two of the `known` columns, and read the rows below it."""
     lines = text.splitlines()
     for start, line in enumerate(lines[:_HEADER_WITHIN]):
-        options = [(d, [_split_heading(c, known) for c in _cells(line.lstrip("# "), d)]) for d in ",;\t| "]
-        delimiter, headings = max(options, key=lambda o: len({name for name, _ in o[1]} & set(known)))
-        if len({name for name, _ in headings} & set(known)) >= 2 and _rows_follow(lines[start + 1 :], delimiter):
+        options = [
+            (d, [_split_heading(c, known) for c in _cells(line.lstrip("# "), d)]) for d in ",;\t| "
+        ]
+        delimiter, headings = max(
+            options, key=lambda o: len({name for name, _ in o[1]} & set(known))
+        )
+        if len({name for name, _ in headings} & set(known)) >= 2 and _rows_follow(
+            lines[start + 1 :], delimiter
+        ):
             break
     else:
-        raise InputError(f"{path} has no header line with rows of numbers below it; expected one like {example!r}")
+        raise InputError(
+            f"{path} has no header line with rows of numbers below it; expected one like {example!r}"
+        )
 
     header = _cells(line.lstrip("# "), delimiter)
-    numbered = [(n, _cells(line, delimiter)) for n, line in enumerate(lines[start + 1 :], start + 2)]
-    rows = [(n, row) for n, row in numbered if any(row) and not row[0].startswith("#") and row != header]
+    numbered = [
+        (n, _cells(line, delimiter)) for n, line in enumerate(lines[start + 1 :], start + 2)
+    ]
+    rows = [
+        (n, row) for n, row in numbered if any(row) and not row[0].startswith("#") and row != header
+    ]
     if not any(map(_is_number, rows[0][1])) or set(rows[0][1]) & {"hPa", "K", "mb", "Pa"}:
         units = [cell.strip("()[] ") for cell in rows.pop(0)[1]] + [""] * len(headings)
-        headings = [(name, unit or below) for (name, unit), below in zip(headings, units, strict=False)]
+        headings = [
+            (name, unit or below) for (name, unit), below in zip(headings, units, strict=False)
+        ]
     while not any(map(_is_number, rows[-1][1])):
         rows.pop()  # a footer
     named = max(n for n, (name, _) in enumerate(headings, 1) if name)
@@ -122,7 +158,9 @@ def _rows_follow(lines: list[str], delimiter: str) -> bool:
     """Whether numbers come next, after at most a row of units: a title may name columns too."""
     rows = (_cells(line, delimiter) for line in lines[:_HEADER_WITHIN] if not line.startswith("#"))
     first, second, *_ = [*(row for row in rows if any(row)), [], []]
-    is_units = len(first) > 1 and all(len(cell) <= 13 and not re.search(r"\w\W*[(\[]", cell) for cell in first)
+    is_units = len(first) > 1 and all(
+        len(cell) <= 13 and not re.search(r"\w\W*[(\[]", cell) for cell in first
+    )
     return sum(map(_is_number, first)) >= 2 or (is_units and sum(map(_is_number, second)) >= 2)
 
 

@@ -56,7 +56,9 @@ def read_coordinate(dataset: xr.Dataset, dim: str, notes: Notes) -> Coordinate:
             return _matching(dataset, dim, Coordinate(a, b, True, ()))
 
     if dim not in dataset.coords:
-        raise InputError(f"the vertical dimension {dim!r} has no pressures and no hybrid coefficients")
+        raise InputError(
+            f"the vertical dimension {dim!r} has no pressures and no hybrid coefficients"
+        )
     values = dataset[dim].values.astype(float)
     if "sigma" in canonical(dim) and values.max() <= 1:
         return Coordinate(0 * values, values, False, ())
@@ -65,7 +67,9 @@ def read_coordinate(dataset: xr.Dataset, dim: str, notes: Notes) -> Coordinate:
             f"{dim} holds model level numbers; the file needs their hybrid coefficients "
             "(hyai and hybi, or CF formula_terms) or a pressure variable"
         )
-    return Coordinate(pressure_levels(values, attrs.get("units"), dim, notes), 0 * values, False, ())
+    return Coordinate(
+        pressure_levels(values, attrs.get("units"), dim, notes), 0 * values, False, ()
+    )
 
 
 def pressure_levels(values: np.ndarray, unit: str | None, name: str, notes: Notes) -> np.ndarray:
@@ -86,7 +90,9 @@ def _formula_terms(dataset: xr.Dataset, name: object) -> dict[str, str | None]:
     return terms
 
 
-def _hybrid(dataset: xr.Dataset, dim: str, terms: dict[str, str | None], on_interfaces: bool) -> Coordinate:
+def _hybrid(
+    dataset: xr.Dataset, dim: str, terms: dict[str, str | None], on_interfaces: bool
+) -> Coordinate:
     def term(key: str) -> np.ndarray | None:
         if terms.get(key) not in dataset.variables:
             return None
@@ -94,7 +100,9 @@ def _hybrid(dataset: xr.Dataset, dim: str, terms: dict[str, str | None], on_inte
         unit = str(variable.attrs.get("units", ""))
         # Concatenating files may have repeated the coefficients along time.
         repeats = {d: 0 for d in variable.dims if "time" in canonical(d)}
-        values = variable.isel(repeats).transpose(dim, ..., missing_dims="ignore").values.astype(float)
+        values = (
+            variable.isel(repeats).transpose(dim, ..., missing_dims="ignore").values.astype(float)
+        )
         if unit and convertible(unit, "Pa"):
             values = convert(values, unit, "Pa", str(variable.name))
         return _join_bounds(values) if values.ndim == 2 else values
@@ -105,7 +113,9 @@ def _hybrid(dataset: xr.Dataset, dim: str, terms: dict[str, str | None], on_inte
         a, b = (1 - sigma) * (0.0 if top is None else top), sigma
     elif a is not None and "ap" not in terms and 0 < a.max() <= 1:
         if reference is None:
-            raise InputError(f"{terms['a']} is a fraction of a reference pressure P0, which is missing")
+            raise InputError(
+                f"{terms['a']} is a fraction of a reference pressure P0, which is missing"
+            )
         a = a * reference
     if a is None or b is None:
         raise InputError(f"the hybrid coefficients of {dim} are incomplete: {terms}")
@@ -128,7 +138,11 @@ def _matching(dataset: xr.Dataset, dim: str, coordinate: Coordinate) -> Coordina
             f"{dim}; are some levels missing?"
         )
     levels = dataset[dim]
-    if not coordinate.on_interfaces or dim not in dataset.coords or levels.attrs.get("positive") == "up":
+    if (
+        not coordinate.on_interfaces
+        or dim not in dataset.coords
+        or levels.attrs.get("positive") == "up"
+    ):
         return coordinate
     if (levels.values[0] > levels.values[-1]) != (coordinate.b[0] > coordinate.b[-1]):
         return coordinate._replace(a=coordinate.a[::-1], b=coordinate.b[::-1])

@@ -51,7 +51,10 @@ def broadband_scene(
         absorption=upward(gases.absorption),
     )
     if air.aerosol is not None:
-        haze, asymmetry = aerosol_depths(air.aerosol, shortwave.spectrum), air.aerosol.asymmetry[::-1, 0]
+        haze, asymmetry = (
+            aerosol_depths(air.aerosol, shortwave.spectrum),
+            air.aerosol.asymmetry[::-1, 0],
+        )
         layered = layered.replace(
             absorption=layered.absorption + upward(haze.absorption),
             aerosol=upward(haze.scattering - haze.forward) / (1 - asymmetry),
@@ -63,7 +66,9 @@ def broadband_scene(
     radii = jnp.broadcast_to(jnp.asarray(radius, jnp.float32), (layers,))[:, None]
     path = radii * (ICE_DENSITY if ice else WATER_DENSITY) / 1.5  # of optical depth 1
     paths = {"liquid_path": path * (not ice), "ice_path": path * ice}
-    cloud = shortwave.cloud_depths(Clouds(fraction=1.0, liquid_radius=radii, ice_radius=radii, **paths))
+    cloud = shortwave.cloud_depths(
+        Clouds(fraction=1.0, liquid_radius=radii, ice_radius=radii, **paths)
+    )
     scattering = (cloud.scattering - cloud.forward)[:, :, 0].T / (1 - scene.phase.asymmetry)
     extinction = scattering + cloud.absorption[:, :, 0].T
     return scene.replace(
@@ -72,6 +77,8 @@ def broadband_scene(
         single_scattering_albedo=scattering / extinction,
         solar_share=shortwave.spectrum.sum(1) / shortwave.spectrum.sum(),
         surface_albedo=(
-            scene.surface_albedo if surface is None else reflecting_ground(surface, shortwave.spectrum).reflectance[:, 0]
+            scene.surface_albedo
+            if surface is None
+            else reflecting_ground(surface, shortwave.spectrum).reflectance[:, 0]
         ),
     )

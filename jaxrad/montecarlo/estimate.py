@@ -73,7 +73,9 @@ def trace(
     scene.check()
     gridded = isinstance(scene.clouds, GriddedClouds)
     if method not in ("realisations", "closed") or (gridded and method == "closed"):
-        raise InputError(f"method is {method!r}; choose 'realisations' or, for Poisson clouds, 'closed'")
+        raise InputError(
+            f"method is {method!r}; choose 'realisations' or, for Poisson clouds, 'closed'"
+        )
     if maps and not gridded:
         raise InputError("maps need gridded clouds; `realise` makes them from Poisson clouds")
     if not isinstance(photons, jax.core.Tracer) and not 2 <= photons <= MAX_PHOTONS:
@@ -83,13 +85,17 @@ def trace(
     settings = Settings(method == "closed", maps, max_steps)
     result = _trace(settings, usable, scene, key, jnp.asarray(photons, jnp.int32))
     if not isinstance(result.lost_photons, jax.core.Tracer) and result.lost_photons > 0:
-        message = f"{int(result.lost_photons)} photons reached the limit of {max_steps} steps; see `lost`"
+        message = (
+            f"{int(result.lost_photons)} photons reached the limit of {max_steps} steps; see `lost`"
+        )
         warnings.warn(message, RuntimeWarning, stacklevel=2)
     return result
 
 
 @jax.jit(static_argnums=(0, 1))
-def _estimate(settings: Settings, devices: tuple[Any, ...], scene: Scene, key: Any, photons: Array) -> Radiation:
+def _estimate(
+    settings: Settings, devices: tuple[Any, ...], scene: Scene, key: Any, photons: Array
+) -> Radiation:
     def shares_of(total: Array) -> Array:
         return total // LANES + (jnp.arange(LANES, dtype=jnp.int32) < total % LANES)
 
@@ -124,7 +130,9 @@ def _estimate(settings: Settings, devices: tuple[Any, ...], scene: Scene, key: A
     )
 
 
-def _on_devices(scene: Scene, seeds: Array, quota: Array, settings: Settings, devices: tuple[Any, ...]) -> Tallies:
+def _on_devices(
+    scene: Scene, seeds: Array, quota: Array, settings: Settings, devices: tuple[Any, ...]
+) -> Tallies:
     run = functools.partial(run_lanes, settings=settings)
     if len(devices) < 2 or settings.maps:
         return run(scene, seeds, quota)
@@ -147,7 +155,9 @@ def _mean(sums: Float[Array, "... sample"], counts: Float[Array, "sample"]) -> E
 
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=(0, 1))
-def _trace(settings: Settings, devices: tuple[Any, ...], scene: Scene, key: Any, photons: Array) -> Radiation:
+def _trace(
+    settings: Settings, devices: tuple[Any, ...], scene: Scene, key: Any, photons: Array
+) -> Radiation:
     return _estimate(settings, devices, scene, key, photons)
 
 
@@ -160,7 +170,9 @@ def _trace_jvp(settings: Settings, devices: tuple[Any, ...], primals: Any, tange
     scene, key, photons = primals
     leaves, structure = jax.tree.flatten(scene)
     names = [name for name, _, _ in list_fields(scene)]
-    changes = {n: d for n, d in enumerate(jax.tree.leaves(tangents[0])) if not isinstance(d, SymbolicZero)}
+    changes = {
+        n: d for n, d in enumerate(jax.tree.leaves(tangents[0])) if not isinstance(d, SymbolicZero)
+    }
     if not settings.closed:
         raise NotImplementedError("gradients need Poisson clouds and method='closed'")
     for n in changes:
@@ -170,17 +182,24 @@ def _trace_jvp(settings: Settings, devices: tuple[Any, ...], primals: Any, tange
             )
 
     def estimate(moving: dict[int, Array]) -> Radiation:
-        moved = jax.tree.unflatten(structure, [moving.get(n, leaf) for n, leaf in enumerate(leaves)])
+        moved = jax.tree.unflatten(
+            structure, [moving.get(n, leaf) for n, leaf in enumerate(leaves)]
+        )
         return _estimate(settings._replace(differentiating=True), devices, moved, key, photons)
 
     def apply(path: Any, value: Array, jacobian: dict[int, Array]) -> Array:
         # The weights give the derivative of a mean, not of its error; NaN says so.
         factor = jnp.nan if path[-1].name == "error" else 1.0
-        terms = [jnp.tensordot(factor * jacobian[n], d, d.ndim, precision="highest") for n, d in changes.items()]
+        terms = [
+            jnp.tensordot(factor * jacobian[n], d, d.ndim, precision="highest")
+            for n, d in changes.items()
+        ]
         return functools.reduce(operator.add, terms).astype(value.dtype)
 
     result = _trace(settings, devices, scene, key, photons)
-    return result, jax.tree.map_with_path(apply, result, jax.jacfwd(estimate)({n: leaves[n] for n in changes}))
+    return result, jax.tree.map_with_path(
+        apply, result, jax.jacfwd(estimate)({n: leaves[n] for n in changes})
+    )
 
 
 def effective_fraction_of(broken: Estimate, overcast: Estimate, clear: Estimate) -> Estimate:

@@ -33,7 +33,15 @@ class Medium(Protocol):
     def may_leap(self, direction: Direction, distance: Lanes) -> Mask:
         """Whether a flight this long through a cloud-free layer can ignore the edges."""
 
-    def move(self, state: Any, direction: Direction, distance: Lanes, edges: list[Lanes], leap: Mask, draws: Draws) -> Any:
+    def move(
+        self,
+        state: Any,
+        direction: Direction,
+        distance: Lanes,
+        edges: list[Lanes],
+        leap: Mask,
+        draws: Draws,
+    ) -> Any:
         """Advance; an edge is crossed if `distance` is the distance to it."""
 
     def density(self, state: Any, layer: Index) -> Lanes:
@@ -74,7 +82,9 @@ class _Cursor(NamedTuple):
     def move(self, pace: Lanes, distance: Lanes, crossed: Mask) -> "_Cursor":
         stayed = _Cursor(self.cell, jnp.clip(self.offset + pace * distance, 0, 1))
         forward = pace > 0
-        entered = _Cursor(jnp.where(forward, self.cell + 1, self.cell - 1), (~forward).astype(jnp.float32))
+        entered = _Cursor(
+            jnp.where(forward, self.cell + 1, self.cell - 1), (~forward).astype(jnp.float32)
+        )
         return choose(crossed, entered, stayed)
 
 
@@ -86,19 +96,39 @@ class Realisations:
 
     def place(self, draws: Draws) -> tuple[Bits, list[_Cursor]]:
         seed = draws.bits()
-        return seed, [_Cursor(jnp.zeros(seed.shape, jnp.int32), draws.uniform()) for _ in range(self.densities.size)]
+        return seed, [
+            _Cursor(jnp.zeros(seed.shape, jnp.int32), draws.uniform())
+            for _ in range(self.densities.size)
+        ]
 
     def edges(self, state: Any, direction: Direction, draws: Draws) -> list[Lanes]:
-        return [cursor.edge(pace) for cursor, pace in zip(state[1], self._paces(state, direction), strict=True)]
+        return [
+            cursor.edge(pace)
+            for cursor, pace in zip(state[1], self._paces(state, direction), strict=True)
+        ]
 
     def may_leap(self, direction: Direction, distance: Lanes) -> Mask:
-        return functools.reduce(jnp.minimum, _crossing_rates(self.densities, direction)) * distance > _FORGET_AFTER
+        return (
+            functools.reduce(jnp.minimum, _crossing_rates(self.densities, direction)) * distance
+            > _FORGET_AFTER
+        )
 
-    def move(self, state: Any, direction: Direction, distance: Lanes, edges: list[Lanes], leap: Mask, draws: Draws) -> Any:
+    def move(
+        self,
+        state: Any,
+        direction: Direction,
+        distance: Lanes,
+        edges: list[Lanes],
+        leap: Mask,
+        draws: Draws,
+    ) -> Any:
         steps = zip(state[1], self._paces(state, direction), edges, strict=True)
         moved = [cursor.move(pace, distance, edge == distance) for cursor, pace, edge in steps]
         return jnp.where(leap, draws.bits(), state[0]), [
-            cursor._replace(cell=jnp.where(leap, 0, cursor.cell), offset=jnp.where(leap, draws.uniform(), cursor.offset))
+            cursor._replace(
+                cell=jnp.where(leap, 0, cursor.cell),
+                offset=jnp.where(leap, draws.uniform(), cursor.offset),
+            )
             for cursor in moved
         ]
 
@@ -118,7 +148,9 @@ class Realisations:
 
     def _paces(self, state: Any, direction: Direction) -> list[Lanes]:
         seed, cursors = state
-        return [direction[n % 2] / self.width(seed, n, cursor.cell) for n, cursor in enumerate(cursors)]
+        return [
+            direction[n % 2] / self.width(seed, n, cursor.cell) for n, cursor in enumerate(cursors)
+        ]
 
 
 class ClosedEquations:
@@ -131,11 +163,22 @@ class ClosedEquations:
         return [_configuration(self.table, draws.uniform()) for _ in self.densities]
 
     def edges(self, state: Any, direction: Direction, draws: Draws) -> list[Lanes]:
-        return [-jnp.log(draws.uniform()) / (rate + 1e-30) for rate in _crossing_rates(self.densities, direction)]
+        return [
+            -jnp.log(draws.uniform()) / (rate + 1e-30)
+            for rate in _crossing_rates(self.densities, direction)
+        ]
 
     may_leap = Realisations.may_leap
 
-    def move(self, state: Any, direction: Direction, distance: Lanes, edges: list[Lanes], leap: Mask, draws: Draws) -> Any:
+    def move(
+        self,
+        state: Any,
+        direction: Direction,
+        distance: Lanes,
+        edges: list[Lanes],
+        leap: Mask,
+        draws: Draws,
+    ) -> Any:
         sets = zip(edges, self.place(draws), state, strict=True)
         return [jnp.where(leap | (edge == distance), new, old) for edge, new, old in sets]
 
@@ -148,13 +191,23 @@ class ClosedEquations:
         factors = [jnp.where(new, odds[own], 1.0) for own, new in zip(state, drawn, strict=True)]
         return functools.reduce(jnp.multiply, factors)
 
-    def odds_of_move(self, guide: "ClosedEquations", state: Any, direction: Direction, distance: Lanes, edges: list[Lanes], leap: Mask) -> Lanes:
+    def odds_of_move(
+        self,
+        guide: "ClosedEquations",
+        state: Any,
+        direction: Direction,
+        distance: Lanes,
+        edges: list[Lanes],
+        leap: Mask,
+    ) -> Lanes:
         """Likewise for a flight that ended in `state`."""
         crossed = [edge == distance for edge in edges]
         rates = (_crossing_rates(medium.densities, direction) for medium in (self, guide))
         odds = self.odds_of_state(guide, state, [leap | each for each in crossed])
         for rate, guided, each in zip(*rates, crossed, strict=True):
-            flight = jnp.exp((guided - rate) * distance) * jnp.where(each, rate / (guided + 1e-30), 1.0)
+            flight = jnp.exp((guided - rate) * distance) * jnp.where(
+                each, rate / (guided + 1e-30), 1.0
+            )
             odds *= jnp.where(leap, 1.0, flight)
         return odds
 
@@ -164,25 +217,41 @@ class Grid:
 
     def __init__(self, clouds: GriddedClouds) -> None:
         self.extinction = clouds.extinction
-        self.spacings = clouds.spacing, clouds.spacing if clouds.spacing_y is None else clouds.spacing_y
+        self.spacings = (
+            clouds.spacing,
+            clouds.spacing if clouds.spacing_y is None else clouds.spacing_y,
+        )
 
     def place(self, draws: Draws) -> list[_Cursor]:
         counts = self.extinction.shape[1:]
         return [_Cursor((draws.uniform() * n).astype(jnp.int32), draws.uniform()) for n in counts]
 
     def edges(self, state: Any, direction: Direction, draws: Draws) -> list[Lanes]:
-        return [cursor.edge(d / s) for cursor, d, s in zip(state, direction, self.spacings, strict=False)]
+        return [
+            cursor.edge(d / s)
+            for cursor, d, s in zip(state, direction, self.spacings, strict=False)
+        ]
 
     def may_leap(self, direction: Direction, distance: Lanes) -> Mask:
         return distance >= 0
 
-    def move(self, state: Any, direction: Direction, distance: Lanes, edges: list[Lanes], leap: Mask, draws: Draws) -> Any:
+    def move(
+        self,
+        state: Any,
+        direction: Direction,
+        distance: Lanes,
+        edges: list[Lanes],
+        leap: Mask,
+        draws: Draws,
+    ) -> Any:
         moved = []
         for axis, (cursor, count) in enumerate(zip(state, self.extinction.shape[1:], strict=True)):
             pace = direction[axis] / self.spacings[axis]
             cells, offset = jnp.divmod((cursor.offset + pace * distance) % count, 1)
             landed = _Cursor(cursor.cell + cells.astype(jnp.int32), offset)
-            cell, offset = choose(leap, landed, cursor.move(pace, distance, edges[axis] == distance))
+            cell, offset = choose(
+                leap, landed, cursor.move(pace, distance, edges[axis] == distance)
+            )
             moved.append(_Cursor(cell % count, offset))
         return moved
 
@@ -207,5 +276,7 @@ def realise(key: PRNGKeyArray, clouds: PoissonClouds, extent: float, cells: int)
     cloudy = medium.density((seed, cursors), jnp.arange(clouds.layers)[:, None, None])
     extinction = cloudy * clouds.per_layer(clouds.extinction)[:, None, None]
     with_gaps = jnp.stack([extinction, 0 * extinction], axis=1).reshape(-1, cells, cells)[:-1]
-    heights = jnp.stack([clouds.per_layer(clouds.base), clouds.per_layer(clouds.top)], axis=1).ravel()
+    heights = jnp.stack(
+        [clouds.per_layer(clouds.base), clouds.per_layer(clouds.top)], axis=1
+    ).ravel()
     return GriddedClouds(extinction=with_gaps, heights=heights, spacing=extent / cells)

@@ -48,7 +48,9 @@ class TabulatedPhase(Record):
         if angles.shape != values.shape or (np.diff(angles) <= 0).any() or not (values >= 0).all():
             raise InputError("a phase function needs increasing angles and as many values, all ≥ 0")
         if not np.allclose(angles[[0, -1]], (0, 180)):
-            raise InputError(f"the angles run from {angles[0]:g} to {angles[-1]:g}, not 0 to 180 degrees")
+            raise InputError(
+                f"the angles run from {angles[0]:g} to {angles[-1]:g}, not 0 to 180 degrees"
+            )
         cosine = np.cos(np.deg2rad(angles))
         total = np.append(0, np.cumsum(-np.diff(cosine) * (values[1:] + values[:-1]) / 2))
         return cls(cosines=np.interp(np.linspace(0, total[-1], _QUANTILES + 1), total, cosine))

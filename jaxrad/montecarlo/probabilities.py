@@ -23,7 +23,9 @@ def require_within(name: str, value: Any, low: Any, high: Any, given: str = "") 
     values = np.asarray(value, float)
     outside = ~((values >= low - _SLACK * abs(low - 1)) & (values <= high + _SLACK))
     if outside.any():
-        raise InputError(f"{name} is {values[outside][0]:g}, but {given}it must be from {low:g} to {high:g}")
+        raise InputError(
+            f"{name} is {values[outside][0]:g}, but {given}it must be from {low:g} to {high:g}"
+        )
 
 
 def one_layer(cover: Any) -> Table:
@@ -63,4 +65,6 @@ def check_table(table: Any) -> None:
         raise InputError(f"probabilities has shape {jnp.shape(table)}, not (2,) for each layer")
     require_within("a probability", table, 0, 1)
     if not isinstance(table, jax.core.Tracer) and abs(np.sum(np.asarray(table)) - 1) > 1e-4:
-        raise InputError(f"the probabilities sum to {np.sum(np.asarray(table)):g}, but must sum to 1")
+        raise InputError(
+            f"the probabilities sum to {np.sum(np.asarray(table)):g}, but must sum to 1"
+        )

@@ -33,7 +33,12 @@ class PoissonClouds(Record):
 
     @classmethod
     def single(
-        cls, fraction: Any, optical_depth: Any, aspect_ratio: Any, base: Any = 1000.0, depth: Any = 500.0
+        cls,
+        fraction: Any,
+        optical_depth: Any,
+        aspect_ratio: Any,
+        base: Any = 1000.0,
+        depth: Any = 500.0,
     ) -> "PoissonClouds":
         """One layer in Titov & Zhuravleva's terms. The aspect ratio is depth over size."""
         require_within("the optical depth", optical_depth, 0, 1e4)
@@ -67,7 +72,9 @@ class PoissonClouds(Record):
             value = getattr(self, name)
             if value is not None:
                 if jnp.shape(value) not in ((), (1,), (self.layers,)):
-                    raise InputError(f"{name} has shape {jnp.shape(value)} for {self.layers} cloud layers")
+                    raise InputError(
+                        f"{name} has shape {jnp.shape(value)} for {self.layers} cloud layers"
+                    )
                 require_within(name, value, 1e-3 if "size" in name else 0, np.inf)
         edges = jnp.stack([self.per_layer(self.base), self.per_layer(self.top)], axis=1).ravel()
         _require_increasing("the clouds' bases and tops, lowest layer first,", edges)

@@ -37,8 +37,15 @@ def stratify(scene: Scene) -> Strata:
         base, top, extinction = map(clouds.per_layer, (clouds.base, clouds.top, clouds.extinction))
         edges = [base, top]
     else:
-        base, top, extinction, edges = clouds.base, clouds.top, jnp.ones_like(clouds.base), [clouds.heights]
-    heights = jnp.sort(jnp.concatenate([*edges, jnp.zeros(1, base.dtype), *([air.heights[1:]] if air else [])]))[::-1]
+        base, top, extinction, edges = (
+            clouds.base,
+            clouds.top,
+            jnp.ones_like(clouds.base),
+            [clouds.heights],
+        )
+    heights = jnp.sort(
+        jnp.concatenate([*edges, jnp.zeros(1, base.dtype), *([air.heights[1:]] if air else [])])
+    )[::-1]
     middle = (heights[1:] + heights[:-1]) / 2
 
     def spread(values: Any, low: Array, high: Array) -> ByTerm:
@@ -58,9 +65,13 @@ def stratify(scene: Scene) -> Strata:
     )
     return Strata(
         heights=heights,
-        cloud_layer=spread(jnp.arange(1, len(base) + 1, dtype=jnp.int32), base, top)[0].astype(jnp.int32) - 1,
+        cloud_layer=spread(jnp.arange(1, len(base) + 1, dtype=jnp.int32), base, top)[0].astype(
+            jnp.int32
+        )
+        - 1,
         coefficients=coefficients,
-        aerosol_asymmetry=air and spread(air.aerosol_asymmetry, air.heights[:-1], air.heights[1:])[0],
+        aerosol_asymmetry=air
+        and spread(air.aerosol_asymmetry, air.heights[:-1], air.heights[1:])[0],
         albedo=jnp.broadcast_to(scene.surface_albedo, share.shape),
         share=share,
     )

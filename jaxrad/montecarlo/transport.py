@@ -98,14 +98,21 @@ class _Tracer:
 
     def launch(self, draws: Draws, like: Lanes) -> _Photon:
         ones, scene = jnp.ones_like(like), self.scene
-        sine, azimuth = jnp.sqrt(jnp.maximum(1 - scene.cos_zenith**2, 0)), jnp.deg2rad(scene.azimuth)
+        sine, azimuth = (
+            jnp.sqrt(jnp.maximum(1 - scene.cos_zenith**2, 0)),
+            jnp.deg2rad(scene.azimuth),
+        )
         place, weight = self.medium.place(draws), self.strata.share[:, None] * ones
         if self.settings.differentiating:
             weight *= self.true.odds_of_state(self.guiding, place, [True] * len(place))
         return _Photon(
             height=self.guide.heights[0] * ones,
             layer=jnp.zeros_like(like, jnp.int32),
-            direction=(sine * jnp.cos(azimuth) * ones, sine * jnp.sin(azimuth) * ones, -scene.cos_zenith * ones),
+            direction=(
+                sine * jnp.cos(azimuth) * ones,
+                sine * jnp.sin(azimuth) * ones,
+                -scene.cos_zenith * ones,
+            ),
             place=place,
             weight=weight,
             importance=ones,
@@ -150,7 +157,12 @@ class _Tracer:
             excess = functools.reduce(jnp.add, own_scattering) - total
             # Absorption happens along the flight, so it takes the odds of getting part way.
             reached = jnp.exp(-(absorption + excess) * distance)
-            absorbed = photon.weight * absorption * distance * mean_decay(1.0, reached, (absorption + excess) * distance)
+            absorbed = (
+                photon.weight
+                * absorption
+                * distance
+                * mean_decay(1.0, reached, (absorption + excess) * distance)
+            )
             odds = _first_where(by, own_scattering) / (_first_where(by, scattering) + 1e-30)
             weight = photon.weight * reached * jnp.where(collided, odds, 1.0)
         if self.settings.differentiating:
@@ -206,7 +218,9 @@ def _first_where(conditions: list[Mask], values: list[Array]) -> Array:
     return result
 
 
-def _tally(tallies: Tallies, before: _Photon, after: _Photon, events: _Events, live: Mask, lost: Mask) -> Tallies:
+def _tally(
+    tallies: Tallies, before: _Photon, after: _Photon, events: _Events, live: Mask, lost: Mask
+) -> Tallies:
     def add(sums: Array, index: Index, where: Mask, weight: Lanes) -> Array:
         here = jnp.arange(len(sums))[:, None] == jnp.where(live & where, index, -1)
         return sums + jnp.where(here, weight, 0.0)
@@ -215,7 +229,9 @@ def _tally(tallies: Tallies, before: _Photon, after: _Photon, events: _Events, l
     if maps is not None:
         x, y = (cursor.cell for cursor in after.place)
         weight = jnp.where(live & (events.escaped | events.grounded), events.arriving, 0.0)
-        maps = maps.at[events.grounded.astype(int), x, y, jnp.arange(len(x)) % MAP_GROUPS].add(weight)
+        maps = maps.at[events.grounded.astype(int), x, y, jnp.arange(len(x)) % MAP_GROUPS].add(
+            weight
+        )
     return Tallies(
         up=add(tallies.up, events.interface, events.rising | events.grounded, events.reflected),
         down=add(tallies.down, events.interface, ~events.rising, events.arriving),
@@ -236,7 +252,9 @@ def empty_tallies(scene: Scene, settings: Settings, lanes: int) -> Tallies:
     return Tallies._make([*(jnp.zeros(shape, jnp.float32) for shape in shapes), maps])
 
 
-def run_lanes(scene: Scene, seeds: UInt32[Array, "2 lane"], quota: Index, settings: Settings) -> Tallies:
+def run_lanes(
+    scene: Scene, seeds: UInt32[Array, "2 lane"], quota: Index, settings: Settings
+) -> Tallies:
     """Trace `quota` photons in each lane."""
     tracer, like = _Tracer(scene, settings), jnp.zeros(quota.shape, jnp.float32)
 
@@ -253,4 +271,6 @@ def run_lanes(scene: Scene, seeds: UInt32[Array, "2 lane"], quota: Index, settin
     start = (jnp.int32(1), quota, first, empty_tallies(scene, settings, len(quota)))
     tallies = jax.lax.while_loop(lambda carry: carry[1].max() > 0, step, start)[-1]
     incoming = tracer.strata.share.sum() * quota
-    return tallies._replace(down=tallies.down.at[0].set(incoming), direct=tallies.direct.at[0].set(incoming))
+    return tallies._replace(
+        down=tallies.down.at[0].set(incoming), direct=tallies.direct.at[0].set(incoming)
+    )

@@ -43,7 +43,9 @@ def cloud_depth(table: Float[Any, "term basis"], clouds: Clouds) -> TermLayers:
 def visible_depth(clouds: Clouds) -> Float[Array, "layer column"]:
     """In-cloud extinction optical depth in the limit of geometric optics."""
     liquid = clouds.liquid_path / (WATER_DENSITY * clamp(clouds.liquid_radius, *_RADIUS_RANGE))
-    return 1.5 * (liquid + clouds.ice_path / (ICE_DENSITY * clamp(clouds.ice_radius, *_RADIUS_RANGE)))
+    return 1.5 * (
+        liquid + clouds.ice_path / (ICE_DENSITY * clamp(clouds.ice_radius, *_RADIUS_RANGE))
+    )
 
 
 class Shifrin(Record):

@@ -20,7 +20,23 @@ Spectrum = Float[Any, "term band"]
 
 # In cm⁻¹, from the near infrared to the ultraviolet.
 SOLAR_EDGES = np.array(
-    [250, 3750, 5350, 7150, 8700, 10650, 12100, 14300, 16650, 20000, 22200, 25000, 28550, 31750, 5e4]
+    [
+        250,
+        3750,
+        5350,
+        7150,
+        8700,
+        10650,
+        12100,
+        14300,
+        16650,
+        20000,
+        22200,
+        25000,
+        28550,
+        31750,
+        5e4,
+    ]
 )
 _VISIBLE_EDGE = 1e-2 / 14300  # m: 0.7 µm
 _WAVELENGTHS = 1e-2 / np.r_[3200, (SOLAR_EDGES[1:-2] + SOLAR_EDGES[2:-1]) / 2, 35000]  # m

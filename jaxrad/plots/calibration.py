@@ -20,7 +20,10 @@ def plot_zonal_fluxes(result: Calibration, problem: ZonalProblem) -> Figure:
 
 
 def plot_cloud_effect(result: Calibration, problem: ZonalProblem) -> Figure:
-    titles = {"lw_cloud_effect": "Longwave cloud effect", "sw_cloud_effect": "Shortwave cloud effect"}
+    titles = {
+        "lw_cloud_effect": "Longwave cloud effect",
+        "sw_cloud_effect": "Shortwave cloud effect",
+    }
     return _zonal(result, problem, titles)
 
 
@@ -37,13 +40,17 @@ def plot_loss(result: Calibration) -> Figure:
 def _zonal(result: Calibration, problem: ZonalProblem, titles: dict[str, str]) -> Figure:
     months = np.unique(problem.month)
     figure = Figure(figsize=(1.5 + 3.6 * len(titles), 3.7 * len(months)), layout="constrained")
-    for month, row in zip(months, figure.subplots(len(months), len(titles), squeeze=False), strict=True):
+    for month, row in zip(
+        months, figure.subplots(len(months), len(titles), squeeze=False), strict=True
+    ):
         shown = problem.month == month
         latitude = problem.latitude[shown]
         for panel, (name, title) in zip(row, titles.items(), strict=True):
             if name in problem.observed:
                 panel.plot(latitude, problem.observed[name][shown], "k.-", label=problem.source)
-            panel.plot(latitude, result.before[name][shown], "--", color="tab:orange", label="before")
+            panel.plot(
+                latitude, result.before[name][shown], "--", color="tab:orange", label="before"
+            )
             panel.plot(latitude, result.after[name][shown], color="tab:blue", label="after")
             panel.set(title=title, xlabel="Latitude")
             panel.grid(alpha=0.3)

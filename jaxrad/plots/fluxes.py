@@ -21,8 +21,12 @@ def plot_fluxes(fluxes: xr.Dataset) -> Figure:
     axes, title = grid_axes(fluxes), f"{fluxes.attrs['title']} ({fluxes.attrs['sunlight']})"
     if len(axes) == 2:
         others = {dim: 0 for dim in fluxes.cloud_cover.dims if dim not in axes}
-        thinning = {dim: slice(None, None, 1 + (fluxes.sizes[dim] - 1) // _MOST_MAP_CELLS) for dim in axes}
-        _draw_grid(figure, fluxes.isel(others | thinning).sortby(list(axes)).transpose(*axes, ...), *axes)
+        thinning = {
+            dim: slice(None, None, 1 + (fluxes.sizes[dim] - 1) // _MOST_MAP_CELLS) for dim in axes
+        }
+        _draw_grid(
+            figure, fluxes.isel(others | thinning).sortby(list(axes)).transpose(*axes, ...), *axes
+        )
         title += "".join(f", first {dim}" for dim in others if fluxes.sizes[dim] > 1)
     else:
         _draw_profiles(figure, fluxes)
@@ -40,21 +44,37 @@ def _draw_profiles(figure: Figure, fluxes: xr.Dataset) -> None:
     cover = fluxes.cloud_cover
     chosen = np.unique(np.linspace(0, cover.size - 1, _MOST_PROFILES).round().astype(int))
     for index, colour in zip(chosen, colormaps["Dark2"](range(_MOST_PROFILES)), strict=False):
-        column = fluxes.isel(dict(zip(cover.dims, np.unravel_index(index, cover.shape), strict=True)))
-        label = str(column.name.item()).replace("_", " ") if "name" in column.coords else f"column {index}"
+        column = fluxes.isel(
+            dict(zip(cover.dims, np.unravel_index(index, cover.shape), strict=True))
+        )
+        label = (
+            str(column.name.item()).replace("_", " ")
+            if "name" in column.coords
+            else f"column {index}"
+        )
         layers = _layer_pressure(column)
         shown = (layers > _TOP) | (len(layers) < 5)
         for flux, heating, part in zip(panels[::2], panels[1::2], ("lw", "sw"), strict=True):
-            flux.plot(column[f"flux_up_{part}"], column.pressure_hl / 100, color=colour, label=label)
-            flux.plot(column[f"flux_dn_{part}"], column.pressure_hl / 100, color=colour, linestyle="--")
-            heating.plot(column[f"heating_rate_{part}"][shown] * SECONDS_PER_DAY, layers[shown], color=colour)
-    for flux, heating, name in zip(panels[::2], panels[1::2], ("Longwave", "Shortwave"), strict=True):
+            flux.plot(
+                column[f"flux_up_{part}"], column.pressure_hl / 100, color=colour, label=label
+            )
+            flux.plot(
+                column[f"flux_dn_{part}"], column.pressure_hl / 100, color=colour, linestyle="--"
+            )
+            heating.plot(
+                column[f"heating_rate_{part}"][shown] * SECONDS_PER_DAY, layers[shown], color=colour
+            )
+    for flux, heating, name in zip(
+        panels[::2], panels[1::2], ("Longwave", "Shortwave"), strict=True
+    ):
         flux.set(title=f"{name} flux", xlabel="W/m² (up solid, down dashed)")
         heating.set(title=f"{name} heating", xlabel=f"K/day, below {_TOP:g} hPa")
     for panel in panels:
         panel.grid(alpha=0.3)
     panels[0].set(ylabel="Pressure, hPa", ylim=(panels[0].get_ylim()[1], 0))
-    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=_MOST_PROFILES)
+    figure.legend(
+        *panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=_MOST_PROFILES
+    )
 
 
 def _draw_grid(figure: Figure, fluxes: xr.Dataset, latitude: str, longitude: str) -> None:
@@ -77,7 +97,9 @@ def _draw_grid(figure: Figure, fluxes: xr.Dataset, latitude: str, longitude: str
         zonal[0].plot(fluxes[latitude], clear, color=colour, linestyle="--", label="clear sky")
         label, sign = ("longwave", -1) if "longwave" in name else ("shortwave", 1)
         zonal[1].plot(fluxes[latitude], sign * (whole - clear), color=colour, label=label)
-    for panel, title in zip(zonal, ("Zonal means at the top", "Cloud effect at the top"), strict=False):
+    for panel, title in zip(
+        zonal, ("Zonal means at the top", "Cloud effect at the top"), strict=False
+    ):
         panel.set(title=title, xlabel="Latitude", ylabel="W/m²")
         panel.grid(alpha=0.3)
         panel.legend(fontsize="small")
@@ -90,7 +112,13 @@ def _draw_heating(figure: Figure, panel: Axes, fluxes: xr.Dataset, latitude: str
     rows = []
     for pressure, rates in zip(_layer_pressure(fluxes), heating, strict=True):
         values = interpolate(np.tile(levels, (len(rates), 1)), pressure, rates)
-        rows.append(np.ma.masked_invalid(np.where(levels > pressure[:, -1:], np.nan, values)).mean(0))
-    image = panel.pcolormesh(fluxes[latitude], levels, np.ma.array(rows).T, cmap="RdBu_r", vmin=-4, vmax=4)
+        rows.append(
+            np.ma.masked_invalid(np.where(levels > pressure[:, -1:], np.nan, values)).mean(0)
+        )
+    image = panel.pcolormesh(
+        fluxes[latitude], levels, np.ma.array(rows).T, cmap="RdBu_r", vmin=-4, vmax=4
+    )
     figure.colorbar(image, ax=panel, extend="both")
-    panel.set(title="Zonal radiative heating, K/day", xlabel="Latitude", ylabel="hPa", ylim=(1000, 0))
+    panel.set(
+        title="Zonal radiative heating, K/day", xlabel="Latitude", ylabel="hPa", ylim=(1000, 0)
+    )

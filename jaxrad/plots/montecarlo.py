@@ -20,13 +20,23 @@ def plot_realisation(clouds: GriddedClouds, mapped: Radiation, mean: Radiation) 
         (mapped.transmission_map.value, "Downward flux at the surface", "inferno"),
     ]
     for panel, (field, title, colours) in zip(maps, fields, strict=True):
-        image = panel.imshow(np.asarray(field).T, origin="lower", extent=(0, width, 0, length), cmap=colours)
+        image = panel.imshow(
+            np.asarray(field).T, origin="lower", extent=(0, width, 0, length), cmap=colours
+        )
         figure.colorbar(image, ax=panel, shrink=0.85)
         panel.set(title=title, xlabel="x, km", ylabel="y, km")
     for name in ("down", "direct", "up"):
-        (line,) = profile.plot(getattr(mean, name).value, mean.heights / 1000, marker="o", label=name)
-        profile.plot(getattr(mapped, name).value, mapped.heights / 1000, "--", color=line.get_color())
-    profile.set(title="Ensemble mean (dashed: this realisation)", xlabel="Share of the sunlight", ylabel="Height, km")
+        (line,) = profile.plot(
+            getattr(mean, name).value, mean.heights / 1000, marker="o", label=name
+        )
+        profile.plot(
+            getattr(mapped, name).value, mapped.heights / 1000, "--", color=line.get_color()
+        )
+    profile.set(
+        title="Ensemble mean (dashed: this realisation)",
+        xlabel="Share of the sunlight",
+        ylabel="Height, km",
+    )
     profile.grid(alpha=0.3)
     profile.legend()
     return figure

@@ -29,12 +29,16 @@ class ScatteringSlab(NamedTuple):
             beam=self.beam * layer.beam_transmittance,
             beam_scattered_down=gain * falling + layer.beam_scattered_down * self.beam,
             transmittance=gain * self.transmittance,
-            reflectance_bottom=layer.reflectance + gain * layer.transmittance * self.reflectance_bottom,
-            reflectance_top=self.reflectance_top + self.transmittance**2 * bounce * layer.reflectance,
+            reflectance_bottom=layer.reflectance
+            + gain * layer.transmittance * self.reflectance_bottom,
+            reflectance_top=self.reflectance_top
+            + self.transmittance**2 * bounce * layer.reflectance,
             beam_reflectance=self.beam_reflectance + self.transmittance * rising,
         )
 
-    def pass_up(self, layer: Scatterer, up: Values, beam: Values, down: Values) -> tuple[Values, Streams]:
+    def pass_up(
+        self, layer: Scatterer, up: Values, beam: Values, down: Values
+    ) -> tuple[Values, Streams]:
         """What leaves the top of a layer below this slab, and the fluxes into that layer.
 
         `up` enters the layer from below; `beam` and `down` enter the slab from above.
@@ -68,7 +72,9 @@ class EmittingSlab(NamedTuple):
             reflectance=reflectance,
         )
 
-    def pass_up(self, layer: Emitter, up: Values, area: Values, down: Values) -> tuple[Values, Streams]:
+    def pass_up(
+        self, layer: Emitter, up: Values, area: Values, down: Values
+    ) -> tuple[Values, Streams]:
         """Like `ScatteringSlab.pass_up`, for the `area` of the cell that the slab covers."""
         down = area * self.emitted_down + self.transmittance * down
         return layer.transmittance * up + layer.rising(down, area), warmed(layer, down, up, area)

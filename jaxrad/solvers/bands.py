@@ -163,7 +163,9 @@ def _exchange(
 
         # Looking up from the far level, each layer's near edge is its bottom.
         depth, gas = carry[:2]
-        edges = fuse_cotangents([x if x is None else (x[1:], x[:-1]) for x in (depth, gas, mean_cloud)])
+        edges = fuse_cotangents(
+            [x if x is None else (x[1:], x[:-1]) for x in (depth, gas, mean_cloud)]
+        )
         (near, far), gas_edges, cloud_edges = edges
         downs = [
             higher.seen(far - near, gas_edges, ends, from_above=False)

@@ -79,7 +79,9 @@ class Layout(Protocol):
     def sight_layers(self) -> Any:
         """What `extend_sight` needs to know of each layer, with the layer axis first."""
 
-    def extend_sight(self, state: tuple[Array, ...], layer: Any, opacities: list[Array]) -> tuple[Array, ...]:
+    def extend_sight(
+        self, state: tuple[Array, ...], layer: Any, opacities: list[Array]
+    ) -> tuple[Array, ...]:
         """Cross a layer, given 1 − transmittance for each of its cloudy forms."""
 
     def mean_sight(self, state: tuple[Array, ...]) -> Array:

@@ -20,7 +20,9 @@ from jaxrad.numerics import add_up
 States = Float[Array, "layer field term column"]
 
 
-def accumulate(step: Callable[[Any, Any], Any], state: Any, layers: Any, *, upward: bool = False) -> tuple[States, Any]:
+def accumulate(
+    step: Callable[[Any, Any], Any], state: Any, layers: Any, *, upward: bool = False
+) -> tuple[States, Any]:
     """The state that meets each layer, flattened, and the last state. `step` gives the next."""
 
     def advance(rows: Any, layer: Any) -> Array:
@@ -80,7 +82,9 @@ def integrate(
         return _loop(count, upward, body, (start, jnp.zeros_like(start, shape=(count, *shape))))
 
     def scanned(start: Array, layers: Any, constants: Any) -> tuple[Array, Array]:
-        return _scan(lambda packed, layer: advance(packed, _split(layer), constants), start, layers, upward)
+        return _scan(
+            lambda packed, layer: advance(packed, _split(layer), constants), start, layers, upward
+        )
 
     last, outputs = with_derivative_of(scanned, in_place)(_pack(state), layers, constants)
     return restore(state, _split(last)), list(jnp.unstack(outputs, axis=1))
@@ -128,7 +132,9 @@ def _read(tree: Any, index: Any) -> Any:
             return tuple(rows(array, *at, n) for n in range(array.shape[len(at)]))
         shape = array.shape[len(at) :]
         start = [jnp.asarray(n, jnp.int32) for n in (*at, *[0] * len(shape))]
-        row = jax.lax.dynamic_slice(array, start, (1,) * len(at) + shape, allow_negative_indices=False)
+        row = jax.lax.dynamic_slice(
+            array, start, (1,) * len(at) + shape, allow_negative_indices=False
+        )
         return row.reshape(shape)
 
     return jax.tree.map(lambda array: rows(array, index), tree)

@@ -51,7 +51,10 @@ class Regions(Record):
 
         def descend(above: Any, inputs: Any, _: Any) -> Any:
             layer, below, inward, downward = inputs
-            entering, under = _transfer(inward, above), _under(downward, restore([(0, 0)] * regions, below))
+            entering, under = (
+                _transfer(inward, above),
+                _under(downward, restore([(0, 0)] * regions, below)),
+            )
             passed = map(_pass_down, *fuse_cotangents((by_form(layer), under, entering)))
             leaving, streams = zip(*passed, strict=True)
             return list(leaving), _summed(streams)
@@ -59,7 +62,9 @@ class Regions(Record):
         incoming = [(area * sun, jnp.zeros_like(sun)) for area in self.area[0]]
         inputs = (layers, albedos, inward, downward)
         leaving, streams = integrate(descend, incoming, inputs, upward=False)
-        top_up = sum(beam * albedo for (beam, _), (_, albedo) in zip(incoming, highest, strict=True))
+        top_up = sum(
+            beam * albedo for (beam, _), (_, albedo) in zip(incoming, highest, strict=True)
+        )
         beam, down = _summed(leaving)
         all_sky = Sky(Streams(*streams), top_up, beam + down, beam)
         return [all_sky, self._clear().scatter(_clear_form(layers), ground, sun)[0]]
@@ -68,24 +73,36 @@ class Regions(Record):
         def descend(above: Any, inputs: Any) -> list[TermRow]:
             layer, areas, inward = inputs
             regions = zip(by_form(layer), areas, _transfer(inward, above), strict=True)
-            return [form.transmittance * down + area * form.emitted_down for form, area, down in regions]
+            return [
+                form.transmittance * down + area * form.emitted_down for form, area, down in regions
+            ]
 
         inputs = (layers, self.area[:, :, None], self._inward())
-        downs, at_ground = accumulate(descend, [jnp.zeros_like(ground.source)] * self.area.shape[1], inputs)
+        downs, at_ground = accumulate(
+            descend, [jnp.zeros_like(ground.source)] * self.area.shape[1], inputs
+        )
 
         def rise(below: Any, inputs: Any, _: Any) -> Any:
             layer, areas, inward, above, upward = inputs
             entering = _transfer(inward, above), _transfer(upward, below)
             forms, entering = fuse_cotangents((by_form(layer), entering))
             regions = list(zip(forms, *entering, areas, strict=True))
-            leaving = [form.transmittance * up + form.rising(down, area) for form, down, up, area in regions]
+            leaving = [
+                form.transmittance * up + form.rising(down, area)
+                for form, down, up, area in regions
+            ]
             return leaving, _summed([warmed(*region) for region in regions])
 
         from_ground = [
-            area * ground.source + ground.reflectance * down for area, down in zip(self.area[-1], at_ground, strict=True)
+            area * ground.source + ground.reflectance * down
+            for area, down in zip(self.area[-1], at_ground, strict=True)
         ]
         top_up, streams = integrate(
-            rise, from_ground, (*inputs, downs, self.upward[..., None, :]), upward=True, by_term=by_term
+            rise,
+            from_ground,
+            (*inputs, downs, self.upward[..., None, :]),
+            upward=True,
+            by_term=by_term,
         )
         all_sky = Sky(Streams(*streams), *_summed(top_up), *_summed(at_ground))
         return [all_sky, self._clear().emit(_clear_form(layers), ground, by_term)[0]]
@@ -97,7 +114,9 @@ class Regions(Record):
     def sight_layers(self) -> list[tuple[Array, ...]]:
         return [jnp.unstack(row, axis=1) for row in jnp.unstack(self.downward, axis=1)]
 
-    def extend_sight(self, state: tuple[Array, ...], layer: Any, opacities: list[Array]) -> tuple[Array, ...]:
+    def extend_sight(
+        self, state: tuple[Array, ...], layer: Any, opacities: list[Array]
+    ) -> tuple[Array, ...]:
         cloudy = (x * (1 - opacity) for x, opacity in zip(state[1:], opacities, strict=True))
         return tuple(_transfer(layer, [state[0], *cloudy]))
 
@@ -136,7 +155,10 @@ def _albedos_over(layer: Scatterer, under: Any) -> tuple[TermRow, TermRow]:
     albedo, beam_albedo = under
     gain = layer.transmittance * reciprocal(1 - layer.reflectance * albedo)
     returned = layer.beam_transmittance * beam_albedo + layer.beam_scattered_down * albedo
-    return layer.reflectance + gain * layer.transmittance * albedo, layer.beam_reflectance + gain * returned
+    return (
+        layer.reflectance + gain * layer.transmittance * albedo,
+        layer.beam_reflectance + gain * returned,
+    )
 
 
 def _pass_down(layer: Scatterer, under: Any, entering: Any) -> tuple[Any, Streams]:
@@ -145,7 +167,9 @@ def _pass_down(layer: Scatterer, under: Any, entering: Any) -> tuple[Any, Stream
     passed = layer.transmittance * down + layer.beam_scattered_down * beam
     bounce = reciprocal(1 - layer.reflectance * albedo)
     down_out = bounce * (passed + layer.reflectance * beam_albedo * beam_out)
-    return (beam_out, down_out), sunlit(layer, beam, down, albedo * down_out + beam_albedo * beam_out)
+    return (beam_out, down_out), sunlit(
+        layer, beam, down, albedo * down_out + beam_albedo * beam_out
+    )
 
 
 def _clear_form(layers: Any) -> Any:

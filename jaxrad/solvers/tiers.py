@@ -41,7 +41,9 @@ class Tiers(Record):
         """One tier, always in its last form."""
         forms = water.shape[1]
         weights = jnp.where(jnp.arange(forms)[:, None] == forms - 1, jnp.ones_like(cover), 0.0)
-        return cls(water=water, tier=jnp.zeros_like(water[:, 0], jnp.int32), weights=weights, cover=cover)
+        return cls(
+            water=water, tier=jnp.zeros_like(water[:, 0], jnp.int32), weights=weights, cover=cover
+        )
 
     @classmethod
     def clear(cls, like: Layers) -> "Tiers":
@@ -58,7 +60,9 @@ class Tiers(Record):
         empty = EmittingSlab(reflectance=None if layers.reflectance is None else 0.0)
         stacks, slabs = self._descend(empty, layers)
         downs, ups = _join_emitting(slabs, ground)
-        inflows = [(up, jnp.ones_like(downs[0]), down) for up, down in zip(ups[1:], downs, strict=False)]
+        inflows = [
+            (up, jnp.ones_like(downs[0]), down) for up, down in zip(ups[1:], downs, strict=False)
+        ]
         return self._ascend(empty, stacks, layers, inflows, (ups[0], downs[-1]), by_term)
 
     def start_sight(self, ones: Array) -> tuple[Array, ...]:
@@ -68,7 +72,9 @@ class Tiers(Record):
     def sight_layers(self) -> list[Layers]:
         return [(self.tier == n).astype(self.water.dtype) for n in range(self._count)]
 
-    def extend_sight(self, state: tuple[Array, ...], layer: Any, opacities: list[Array]) -> tuple[Array, ...]:
+    def extend_sight(
+        self, state: tuple[Array, ...], layer: Any, opacities: list[Array]
+    ) -> tuple[Array, ...]:
         (opacity,) = opacities
         return tuple(x * (1 - inside * opacity) for x, inside in zip(state, layer, strict=True))
 
@@ -90,14 +96,19 @@ class Tiers(Record):
     def _ends_of_tiers(self) -> list[Layers]:
         """1 in the first, and 1 in the last layer of each tier; 0 elsewhere."""
         padded = jnp.pad(self.tier, ((1, 1), (0, 0)), constant_values=-1)
-        return fuse([(padded[1:-1] != x).astype(self.water.dtype) for x in (padded[:-2], padded[2:])])
+        return fuse(
+            [(padded[1:-1] != x).astype(self.water.dtype) for x in (padded[:-2], padded[2:])]
+        )
 
     def _descend(self, empty: Any, layers: Any) -> tuple[States, list[Any]]:
         """The slabs, one for each form, that reach down to each layer; and each whole tier's."""
 
         def add(slabs: list[Any], inputs: Any) -> list[Any]:
             layer, first = inputs
-            return [_choose(first, empty, slab).above(form) for slab, form in zip(slabs, by_form(layer), strict=True)]
+            return [
+                _choose(first, empty, slab).above(form)
+                for slab, form in zip(slabs, by_form(layer), strict=True)
+            ]
 
         blank = jax.tree.map(lambda x: jnp.full_like(layers.transmittance[0, 0], x), empty)
         start = [blank] * self.water.shape[1]
@@ -109,8 +120,14 @@ class Tiers(Record):
         for n, stop in enumerate(stops):
             forms = whole
             if n < len(met):
-                forms = _choose((stop == len(stacks)).astype(met.dtype), whole, restore(start, jnp.unstack(met[n])))
-            slab = jax.tree.map(lambda *rows, n=n: jnp.expand_dims(jnp.stack(rows), self._others(n)), *forms)
+                forms = _choose(
+                    (stop == len(stacks)).astype(met.dtype),
+                    whole,
+                    restore(start, jnp.unstack(met[n])),
+                )
+            slab = jax.tree.map(
+                lambda *rows, n=n: jnp.expand_dims(jnp.stack(rows), self._others(n)), *forms
+            )
             slabs.append(_choose((self.tier == n).any(0).astype(met.dtype), slab, empty))
         return stacks, fuse(slabs)
 
@@ -138,10 +155,15 @@ class Tiers(Record):
                 slab, up = _choose(first, empty, slabs[form]), _choose(last, from_below, up)
                 passed.append(slab.pass_up(layers[form], up, *from_above))
             leaving, streams = zip(*passed, strict=True)
-            return list(leaving), jax.tree.leaves([jax.tree.map(_total, *streams[:forms]), streams[forms:]])
+            return list(leaving), jax.tree.leaves(
+                [jax.tree.map(_total, *streams[:forms]), streams[forms:]]
+            )
 
         boundaries = fuse(
-            [jnp.array([shares(n, flux) for flux in inflow]).swapaxes(0, 1) for n, inflow in enumerate(inflows)]
+            [
+                jnp.array([shares(n, flux) for flux in inflow]).swapaxes(0, 1)
+                for n, inflow in enumerate(inflows)
+            ]
         )
         inputs = (layers, stacks, self.tier, *self._ends_of_tiers())
         start = [jnp.zeros_like(stacks[0, 0])] * len(routes)
@@ -178,7 +200,9 @@ def _join_emitting(slabs: list[EmittingSlab], ground: Ground) -> tuple[list[Conf
     return fuse((downs, ups))
 
 
-def _join_scattering(slabs: list[ScatteringSlab], ground: Ground, sun: TermRow) -> tuple[list[Configurations], ...]:
+def _join_scattering(
+    slabs: list[ScatteringSlab], ground: Ground, sun: TermRow
+) -> tuple[list[Configurations], ...]:
     """The beam and the downward and upward diffuse fluxes at the boundaries of the tiers."""
     albedos, beam_albedos, bounces = [ground.reflectance], [ground.source], []
     for slab in reversed(slabs):

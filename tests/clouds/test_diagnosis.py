@@ -40,24 +40,41 @@ def test_large_scale_cover(relative_humidity):
 
 @pytest.mark.parametrize(("rain", "total"), [(0, 0), (10, 0.2 + 0.125 * np.log(11)), (1000, 0.8)])
 def test_convective_layers_overlap_at_random_to_the_total(rain, total):
-    convection = jr.Convection(precipitation=rain / 86400, base_pressure=EDGES[10], top_pressure=EDGES[4])
+    convection = jr.Convection(
+        precipitation=rain / 86400, base_pressure=EDGES[10], top_pressure=EDGES[4]
+    )
     cover = jr.diagnose_clouds(humid(0.3), convection=convection).fraction
-    np.testing.assert_allclose(cover, np.r_[[0] * 4, [1 - (1 - total) ** (1 / 6)] * 6, 0, 0], atol=1e-6)
+    np.testing.assert_allclose(
+        cover, np.r_[[0] * 4, [1 - (1 - total) ** (1 / 6)] * 6, 0, 0], atol=1e-6
+    )
     both = jr.diagnose_clouds(humid(0.9), convection=convection).fraction
-    np.testing.assert_allclose((1 - both)[FREE], ((1 - cover) * (1 - jr.diagnose_clouds(humid(0.9)).fraction))[FREE], atol=1e-6)
+    np.testing.assert_allclose(
+        (1 - both)[FREE],
+        ((1 - cover) * (1 - jr.diagnose_clouds(humid(0.9)).fraction))[FREE],
+        atol=1e-6,
+    )
 
 
-@pytest.mark.parametrize(("celsius", "grams", "liquid"), [(10, 0.12669, 1), (-20, 0.035957, 0.29334), (-70, 0.002895, 0.00633)])
+@pytest.mark.parametrize(
+    ("celsius", "grams", "liquid"),
+    [(10, 0.12669, 1), (-20, 0.035957, 0.29334), (-70, 0.002895, 0.00633)],
+)
 def test_water_and_phase(celsius, grams, liquid):
-    clouds = jr.diagnose_clouds(column(temperature=273.15 + celsius, specific_humidity=0)[0], scheme(water_factor=2))
+    clouds = jr.diagnose_clouds(
+        column(temperature=273.15 + celsius, specific_humidity=0)[0], scheme(water_factor=2)
+    )
     thickness = 287.04 * (273.15 + celsius) / 9.80665 * np.log(EDGES[8] / EDGES[7])
     assert clouds.liquid_path[7] == pytest.approx(2e-3 * grams * liquid * thickness, rel=1e-3)
-    assert clouds.ice_path[7] == pytest.approx(2e-3 * grams * (1 - liquid) * thickness, rel=1e-3, abs=1e-9)
+    assert clouds.ice_path[7] == pytest.approx(
+        2e-3 * grams * (1 - liquid) * thickness, rel=1e-3, abs=1e-9
+    )
 
 
 def test_rounding_lets_a_clear_layer_pass_a_gradient():
     def slope(rounding):
-        gradient = jax.grad(lambda model: jr.diagnose_clouds(humid(0.72), model).fraction[7])(scheme(rounding=rounding))
+        gradient = jax.grad(lambda model: jr.diagnose_clouds(humid(0.72), model).fraction[7])(
+            scheme(rounding=rounding)
+        )
         return gradient.cloud_scheme.critical_humidity_middle
 
     assert slope(0.0) == 0
@@ -68,4 +85,8 @@ def test_order_of_levels_and_parameters_by_column():
     model = scheme(critical_humidity_middle=[0.5, 0.8])
     clouds = jr.diagnose_clouds(humid(0.9), model)
     np.testing.assert_allclose(clouds.fraction[:, 7], [0.8, 0.5], atol=1e-4)
-    jax.tree.map(lambda a, b: np.testing.assert_allclose(a, b, rtol=1e-6), reverse(clouds), jr.diagnose_clouds(reverse(humid(0.9)), model))
+    jax.tree.map(
+        lambda a, b: np.testing.assert_allclose(a, b, rtol=1e-6),
+        reverse(clouds),
+        jr.diagnose_clouds(reverse(humid(0.9)), model),
+    )

@@ -15,7 +15,12 @@ def test_the_limits_are_exact():
 
 
 def test_an_independent_tracers_values():
-    ours = jr.effective_fraction(np.array([0.5, 0.1, 0.5, 0.5, 0.3]), 2.0, np.array([1, 1, 1, 0.5, 0.5]), np.array([5, 15, 15, 15, 15.0]))
+    ours = jr.effective_fraction(
+        np.array([0.5, 0.1, 0.5, 0.5, 0.3]),
+        2.0,
+        np.array([1, 1, 1, 0.5, 0.5]),
+        np.array([5, 15, 15, 15, 15.0]),
+    )
     np.testing.assert_allclose(ours, [0.426, 0.065, 0.431, 0.665, 0.459], rtol=0.04)
 
 
@@ -25,19 +30,29 @@ def test_fluxes_off_the_grid():
 
 def test_gradients_are_finite_everywhere_and_right_inside():
     slopes = jax.grad(lambda x: jr.effective_fraction(*x).sum())
-    assert np.isfinite(slopes(np.float32([[0, 1, 0.5], [0, 5, 1], [1, 0, -1], [0, 1e4, 1], [0, 1, 0.9]]))).all()
+    assert np.isfinite(
+        slopes(np.float32([[0, 1, 0.5], [0, 5, 1], [1, 0, -1], [0, 1e4, 1], [0, 1, 0.9]]))
+    ).all()
     point = np.float32([0.4, 0.7, 0.58, 7, 0.1])
     steps = 0.02 * np.diag(point)
-    differences = [(jr.effective_fraction(*(point + d)) - jr.effective_fraction(*(point - d))) / (2 * d.sum()) for d in steps]
+    differences = [
+        (jr.effective_fraction(*(point + d)) - jr.effective_fraction(*(point - d))) / (2 * d.sum())
+        for d in steps
+    ]
     np.testing.assert_allclose(slopes(point), differences, rtol=0.02, atol=1e-4)
 
 
 def test_the_aspect_ratio_acts_on_sunlight_alone():
     plain = jr.Model(longwave=jr.FastLongwave())
     columns = [column(cos_zenith=0.25), column(cos_zenith=1.0)]
-    flat, deep = (solve(plain.replace(overlap=jr.TierOverlap(aspect_ratio=x)), *columns) for x in (0.0, 1.5))
+    flat, deep = (
+        solve(plain.replace(overlap=jr.TierOverlap(aspect_ratio=x)), *columns) for x in (0.0, 1.5)
+    )
     assert_same_fluxes(flat, solve(plain, *columns))
-    assert_same_fluxes((deep[0].lw, deep[0].sw_clear, deep[0].cloud_cover), (flat[0].lw, flat[0].sw_clear, flat[0].cloud_cover))
+    assert_same_fluxes(
+        (deep[0].lw, deep[0].sw_clear, deep[0].cloud_cover),
+        (flat[0].lw, flat[0].sw_clear, flat[0].cloud_cover),
+    )
     assert deep[0].sw.up[0] > flat[0].sw.up[0] + 5  # a low sun lights the clouds' sides
     assert deep[1].sw.up[0] < flat[1].sw.up[0]  # a high sun leaks out of them
 

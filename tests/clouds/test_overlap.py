@@ -27,11 +27,17 @@ def as_seen(fluxes):
     return fluxes.lw, fluxes.sw
 
 
-@pytest.mark.parametrize("covers", [(0.2, 0.7, 0.4), (0.5, 0.5, 0.1), (0, 0, 0.3), (1, 1, 0), (0, 0, 0)])
+@pytest.mark.parametrize(
+    "covers", [(0.2, 0.7, 0.4), (0.5, 0.5, 0.1), (0, 0, 0.3), (1, 1, 0), (0, 0, 0)]
+)
 def test_weights_follow_the_paper_and_always_sum_to_one(covers):
     covers = np.float32(covers)
-    np.testing.assert_allclose(jr.configuration_weights(covers, 0.3).ravel(), galins_weights(covers, 0.3), atol=1e-7)
-    np.testing.assert_allclose(jax.grad(lambda c: jr.configuration_weights(c, 0.3).sum())(covers), 0, atol=1e-6)
+    np.testing.assert_allclose(
+        jr.configuration_weights(covers, 0.3).ravel(), galins_weights(covers, 0.3), atol=1e-7
+    )
+    np.testing.assert_allclose(
+        jax.grad(lambda c: jr.configuration_weights(c, 0.3).sum())(covers), 0, atol=1e-6
+    )
 
 
 @pytest.mark.parametrize("scheme", ["bands-tiers", "fast-tiers"], indirect=True)
@@ -42,28 +48,46 @@ def test_the_configuration_sum_is_eight_plain_columns(scheme, scale):
     covers = np.array([FRACTION[tier == n].max(initial=0) for n in range(3)])
     clouds, share = column(edges)[3], (FRACTION / covers[tier]) ** (1 + smoothing)
     plain = [
-        column(edges, fraction=cloudy[tier], liquid_path=share * clouds.liquid_path, ice_path=share * clouds.ice_path)
+        column(
+            edges,
+            fraction=cloudy[tier],
+            liquid_path=share * clouds.liquid_path,
+            ice_path=share * clouds.ice_path,
+        )
         for cloudy in CONFIGURATIONS
     ]
     weights = galins_weights(covers, 0.05 + 0.2 * np.cos(np.deg2rad(30)) ** 2)
-    expected = weighted(weights, solve(scheme.replace(overlap=jr.SmearedOverlap()), *plain, dtype="f8"))
-    (ours,) = solve(scheme.replace(overlap=jr.TierOverlap(smoothing=smoothing)), column(edges, latitude=30.0), dtype="f8")
+    expected = weighted(
+        weights, solve(scheme.replace(overlap=jr.SmearedOverlap()), *plain, dtype="f8")
+    )
+    (ours,) = solve(
+        scheme.replace(overlap=jr.TierOverlap(smoothing=smoothing)),
+        column(edges, latitude=30.0),
+        dtype="f8",
+    )
     assert_same_fluxes(ours, expected, flux=1e-8, heating=1e-8)
 
 
 def test_scattering_longwave_sums_exactly_too():
     model = jr.Model(longwave=jr.FastLongwave(scattering=True))
     inside = [np.arange(LAYERS) == n for n in (4, 9)]
-    plain = solve(model.replace(overlap=jr.SmearedOverlap()), *(column(fraction=a * inside[0] + b * inside[1]) for a in (0, 1) for b in (0, 1)))
+    plain = solve(
+        model.replace(overlap=jr.SmearedOverlap()),
+        *(column(fraction=a * inside[0] + b * inside[1]) for a in (0, 1) for b in (0, 1)),
+    )
     random = jr.TierOverlap(correlation_equator=0.0, correlation_pole=0.0)
-    (ours,) = solve(model.replace(overlap=random), column(fraction=0.3 * inside[0] + 0.6 * inside[1]))
+    (ours,) = solve(
+        model.replace(overlap=random), column(fraction=0.3 * inside[0] + 0.6 * inside[1])
+    )
     assert_same_fluxes(ours, weighted(np.outer([0.7, 0.3], [0.4, 0.6]).ravel(), plain))
 
 
 @pytest.mark.parametrize("scheme", ["fast-smeared"], indirect=True)
 def test_smearing_scales_the_water(scheme):
     clouds, share = column()[3], FRACTION**1.5
-    spread = column(fraction=1.0, liquid_path=share * clouds.liquid_path, ice_path=share * clouds.ice_path)
+    spread = column(
+        fraction=1.0, liquid_path=share * clouds.liquid_path, ice_path=share * clouds.ice_path
+    )
     assert_same_fluxes(*map(as_seen, solve(scheme, column(), spread)))
 
 
@@ -79,7 +103,11 @@ def test_exponential_overlap_of_two_layers_is_four_plain_columns(scheme, length)
     both = alpha * 0.3 + (1 - alpha) * 0.3 * 0.6
     weights = [0.1 + both, 0.6 - both, 0.3 - both, both]
     model = scheme.replace(overlap=jr.ExponentialOverlap(decorrelation_length=length))
-    ours, *plain = solve(model, column(fraction=0.3 * upper + 0.6 * lower), *(column(fraction=a * upper + b * lower) for a in (0, 1) for b in (0, 1)))
+    ours, *plain = solve(
+        model,
+        column(fraction=0.3 * upper + 0.6 * lower),
+        *(column(fraction=a * upper + b * lower) for a in (0, 1) for b in (0, 1)),
+    )
     expected = weighted(weights, plain)
     assert ours.cloud_cover == pytest.approx(0.9 - both, abs=1e-4)
     assert_same_fluxes((ours.lw, ours.sw.direct), (expected.lw, expected.sw.direct), flux=0.02)
@@ -89,7 +117,10 @@ def test_exponential_overlap_of_two_layers_is_four_plain_columns(scheme, length)
 @pytest.mark.parametrize("scheme", ["fast-exponential"], indirect=True)
 def test_overcast_is_the_same_in_every_scheme_and_variability_thins_it(scheme):
     overcast = column(fraction=FRACTION > 0)
-    (uniform,), (varied,) = (solve(scheme.replace(overlap=jr.ExponentialOverlap(fractional_std=x)), overcast) for x in (0.0, 1.0))
+    (uniform,), (varied,) = (
+        solve(scheme.replace(overlap=jr.ExponentialOverlap(fractional_std=x)), overcast)
+        for x in (0.0, 1.0)
+    )
     assert_same_fluxes(uniform, *solve(scheme.replace(overlap=jr.TierOverlap()), overcast))
     assert varied.sw.up[0] < uniform.sw.up[0] - 20
     assert varied.lw.up[0] > uniform.lw.up[0] + 1

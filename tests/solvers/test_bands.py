@@ -8,7 +8,9 @@ from jaxrad.solvers.tiers import Tiers
 
 
 def test_fluxes_match_a_direct_integration_of_goodys_transmission():
-    weak, strong, grey = np.array([[3, 8, 20, 30, 50], [0.02, 0.1, 0.3, 0.5, 0.9], [0, 0.01, 0.02, 0.05, 0.1]])
+    weak, strong, grey = np.array(
+        [[3, 8, 20, 30, 50], [0.02, 0.1, 0.3, 0.5, 0.9], [0, 0.01, 0.02, 0.05, 0.1]]
+    )
     cloud, planck, skin = np.array([0, 0, 1.5, 0, 0]), np.array([20, 25, 35, 45, 55, 62.0]), 66.0
 
     @jax.jit
@@ -17,17 +19,32 @@ def test_fluxes_match_a_direct_integration_of_goodys_transmission():
             return jnp.asarray(x, "f4")[:, None, None]
 
         forms = jnp.array([0.0, 1.0])[:, None] * jnp.ones((5, 1, 1))
-        layout, ground = Tiers.uniform(forms, jnp.ones(1)), Ground(jnp.zeros((1, 1)), jnp.full((1, 1), skin))
+        layout, ground = (
+            Tiers.uniform(forms, jnp.ones(1)),
+            Ground(jnp.zeros((1, 1)), jnp.full((1, 1), skin)),
+        )
         gas = GasPath([block(weak)], [block(strong)], block(grey))
-        return solve_bands(gas, forms[..., None] * block(cloud)[:, None], block(planck[:-1]), block(planck[1:]), ground, layout)
+        return solve_bands(
+            gas,
+            forms[..., None] * block(cloud)[:, None],
+            block(planck[:-1]),
+            block(planck[1:]),
+            ground,
+            layout,
+        )
 
     x = np.linspace(0, 5, 50001)
     source = np.convolve(np.interp(x, range(6), planck), [0.5, 0.5], "valid")
     for (up, down), depth in zip(solve(), (grey + cloud, grey), strict=True):
-        totals = [np.interp(x, range(6), np.r_[0, np.cumsum(each)]) for each in (weak, strong, depth)]
+        totals = [
+            np.interp(x, range(6), np.r_[0, np.cumsum(each)]) for each in (weak, strong, depth)
+        ]
         for level in range(6):
             w, s, g = (np.abs(each - each[level * 10000]) + 1e-30 for each in totals)
             transmission = np.exp(-w / np.sqrt(1 + w**2 / s) - g)
             seen = np.abs(np.diff(transmission)) * source
-            expected = seen[level * 10000 :].sum() + skin * transmission[-1], seen[: level * 10000].sum()
+            expected = (
+                seen[level * 10000 :].sum() + skin * transmission[-1],
+                seen[: level * 10000].sum(),
+            )
             np.testing.assert_allclose([up[level].item(), down[level].item()], expected, atol=0.15)

@@ -1,0 +1,69 @@
+import numpy as np
+import pytest
+
+import jaxrad as jr
+
+# climlab warns of each compiled scheme of its own that is not installed.
+pytestmark = [pytest.mark.host, pytest.mark.filterwarnings("ignore")]
+
+
+@pytest.fixture
+def climlab():
+    return pytest.importorskip("climlab", reason="needs the climlab extra")
+
+
+def radiation(**inputs):
+    from jaxrad.adapters.climlab import JaxradRadiation
+
+    return JaxradRadiation(model=jr.Model(longwave=jr.FastLongwave()), **inputs)
+
+
+def test_radiative_convective_equilibrium(climlab):
+    state = climlab.column_state(num_lev=30, water_depth=1.0)
+    vapour = climlab.radiation.ManabeWaterVapor(state=state)
+    rad = radiation(state=state, specific_humidity=vapour.q, albedo=0.2)
+    convection = climlab.convection.ConvectiveAdjustment(state=state, adj_lapse_rate=6.5)
+    model = climlab.couple([rad, vapour, convection])
+    model.integrate_years(3, verbose=False)
+    control = model.Ts.item()
+    assert abs(model.ASR - model.OLR) < 0.02
+    assert 270 < control < 300
+    rad.absorber_vmr["CO2"] *= 2
+    model.integrate_years(3, verbose=False)
+    assert 1.8 < model.Ts.item() - control < 3.2  # Manabe & Wetherald found 2.4 K
+
+
+def test_units_and_diagnostics_on_a_latitude_grid(climlab):
+    state, cloudy = climlab.column_state(num_lev=10, num_lat=3), np.arange(10) == 7
+    coszen = np.array([0.2, 0.5, 0.8])
+    rad = radiation(
+        state=state,
+        albedo=0.1,
+        coszen=coszen,
+        S0=1361.0,
+        cldfrac=0.5 * cloudy,
+        clwp=60.0 * cloudy,
+        r_liq=12.0,
+    )
+    rad.compute_diagnostics()
+    atmosphere = jr.Atmosphere(
+        pressure_interface=np.linspace(0, 1e5, 11),
+        temperature=np.array(state.Tatm),
+        specific_humidity=np.array(rad.specific_humidity),
+        latitude=[-60, 0, 60],
+        **{
+            f"{gas.lower()}_vmr": rad.absorber_vmr[gas]
+            for gas in ("CO2", "CH4", "N2O", "CFC11", "CFC12")
+        },
+    )
+    clouds = jr.Clouds(fraction=0.5 * cloudy, liquid_path=0.06 * cloudy, liquid_radius=12e-6)
+    fluxes = jr.radiate(
+        atmosphere,
+        jr.Surface(temperature=np.array(state.Ts)[:, 0], albedo=0.1),
+        jr.Sun(cos_zenith=coszen),
+        clouds,
+        rad.model,
+    )
+    np.testing.assert_allclose(rad.ASR[:, 0], fluxes.sw.net[:, 0], rtol=1e-5)
+    np.testing.assert_allclose(rad.OLRclr[:, 0], fluxes.lw_clear.up[:, 0], rtol=1e-5)
+    np.testing.assert_allclose(rad.TdotLW, 86400 * fluxes.lw.heating_rate, rtol=3e-3, atol=1e-3)

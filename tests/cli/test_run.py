@@ -1,0 +1,183 @@
+import csv
+import os
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+
+from tests.io.samples import SOUNDING, era5
+
+
+def row(table, name):
+    return [
+        float(x)
+        for x in next(line for line in table.splitlines() if line.startswith(name))[38:].split()
+    ]
+
+
+def test_with_no_input_it_runs_a_synthetic_january(jaxrad):
+    status, out, _ = jaxrad("run", "--plot", "globe.png")
+    assert status == 0
+    assert "synthetic" in out
+    assert row(out, "incoming")[0] == pytest.approx(351.7, abs=1)
+    assert row(out, "outgoing longwave")[1] == pytest.approx(260, abs=4)
+    fluxes = xr.load_dataset("jaxrad_fluxes.nc")
+    assert fluxes.flux_dn_direct_sw_clear.dims == ("lat", "lon", "half_level")
+    assert (fluxes.pressure_hl.diff("half_level") > 0).all()
+    assert Path("globe.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_standard_atmospheres_by_band(jaxrad):
+    assert (
+        jaxrad(
+            "run",
+            "--standard",
+            "--per-band",
+            "--clouds",
+            "none",
+            "-o",
+            "out.nc",
+            "--plot",
+            "out.png",
+        )[0]
+        == 0
+    )
+    fluxes = xr.load_dataset("out.nc")
+    # Line-by-line codes give about 287, 280, 228, 262, 197 and 258 W/m2 with today's gases.
+    np.testing.assert_allclose(fluxes.flux_up_lw[:, 0], [287, 280, 228, 262, 197, 258], atol=3)
+    np.testing.assert_allclose(
+        fluxes.spectral_flux_up_lw.sum("band_lw"), fluxes.flux_up_lw, rtol=1e-5
+    )
+
+
+def test_a_sounding_to_csv(jaxrad):
+    Path("sounding.csv").write_text(SOUNDING)
+    status, out, _ = jaxrad(
+        "run",
+        "sounding.csv",
+        "-o",
+        "out.csv",
+        "--longwave",
+        "fast",
+        "--cos-zenith",
+        0.8,
+        "--albedo",
+        0.25,
+    )
+    assert (status, "topped up" in out) == (0, True)
+    with open("out.csv") as file:
+        top, *_, surface = csv.DictReader(file)
+    assert float(top["flux_dn_sw (W m-2)"]) == pytest.approx(0.8 * 1361, rel=1e-5)
+    assert float(surface["flux_up_sw (W m-2)"]) == pytest.approx(
+        0.25 * float(surface["flux_dn_sw (W m-2)"]), rel=1e-5
+    )
+    assert sorted(os.listdir()) == ["out.csv", "sounding.csv"]
+
+
+def test_the_real_january_state(jaxrad, reference):
+    status, out, _ = jaxrad(
+        "run", reference / "states/gfs_20110115T12.nc", "--daily-mean", "--model", "ceres_january"
+    )
+    assert status == 0
+    # CERES gives cloud effects of 26 and −52 W/m2 in January.
+    assert row(out, "outgoing longwave")[2] == pytest.approx(-26, abs=3)
+    assert row(out, "absorbed sunlight")[2] == pytest.approx(-52, abs=3)
+
+
+def test_the_era5_state_keeps_its_axes(jaxrad, reference):
+    status, out, _ = jaxrad(
+        "run", reference / "states/era5_tl31_19590102T00.nc", "--longwave", "fast", "-o", "out.nc"
+    )
+    assert (status, "no surface pressure" in out) == (0, True)
+    assert xr.load_dataset("out.nc").flux_up_lw.dims == ("longitude", "latitude", "half_level")
+    assert row(out, "outgoing longwave")[1] == pytest.approx(260, abs=5)
+
+
+def test_exponential_overlap_is_taken_from_the_file(jaxrad, reference):
+    assert (
+        jaxrad(
+            "run",
+            reference / "cloudy/variable_input.nc",
+            "--overlap",
+            "exponential",
+            "--longwave",
+            "fast",
+            "-o",
+            "out.nc",
+        )[0]
+        == 0
+    )
+    error = (
+        xr.load_dataset("out.nc").flux_up_sw
+        - xr.load_dataset(reference / "cloudy/variable_ecrad.nc").flux_up_sw
+    )
+    assert np.abs(error).max() < 8
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["missing.nc"], "missing.nc: No such file"),
+        (["cut.nc"], "truncated"),
+        (["celsius.nc"], "°C"),
+        (["in.nc", "--model", "in.nc"], "binary data"),
+        (["in.nc", "--albedo", "15"], "--albedo"),
+        (["in.nc", "--longwave", "slow"], "--longwave"),
+        (["in.nc", "--clouds", "file"], "no cloud fraction"),
+        (["in.nc", "--daily-mean", "--cos-zenith", "1"], "daily mean"),
+        (["in.nc", "--plot", "nowhere/out.png"], "does not exist"),
+        (["out.nc"], "is an input too"),
+    ],
+)
+def test_a_failure_is_one_line_and_loses_nothing(jaxrad, arguments, words):
+    era5().to_netcdf("in.nc")
+    era5().assign(t=lambda d: (d.t - 273).assign_attrs(units="K")).to_netcdf("celsius.nc")
+    Path("cut.nc").write_bytes(Path("in.nc").read_bytes()[:3000])
+    Path("out.nc").write_text("earlier")
+    before = set(os.listdir())
+    status, _, error = jaxrad("run", *arguments, "-o", "out.nc")
+    assert status != 0
+    assert len(error.splitlines()) == 1
+    assert words in error
+    assert (Path("out.nc").read_text(), set(os.listdir())) == ("earlier", before)
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and limits")
+@pytest.mark.parametrize("fault", ["interrupted", "disk full"])
+def test_an_interruption_or_a_full_disk_loses_nothing(fault, tmp_path, request):
+    era5().to_netcdf(tmp_path / "in.nc")
+    (tmp_path / "out.nc").write_text("earlier")
+    limit = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (20000, 20000)); " * (
+        fault == "disk full"
+    )
+    command = [
+        sys.executable,
+        "-Bc",
+        f"{limit}from jaxrad.cli import main; main()",
+        "run",
+        "--longwave",
+        "fast",
+    ]
+    paths = [tmp_path / "in.nc", "-o", tmp_path / "out.nc"]
+    with subprocess.Popen(
+        [*command, *paths], stderr=subprocess.PIPE, text=True, cwd=request.config.rootpath
+    ) as process:
+        while (
+            fault == "interrupted" and not list(tmp_path.glob(".out-*")) and process.poll() is None
+        ):
+            time.sleep(0.01)
+        if fault == "interrupted":
+            process.send_signal(signal.SIGINT)
+        error = process.communicate(timeout=300)[1]
+    assert process.returncode > 0
+    assert len(error.splitlines()) == 1
+    assert fault in error
+    assert ((tmp_path / "out.nc").read_text(), sorted(os.listdir(tmp_path))) == (
+        "earlier",
+        ["in.nc", "out.nc"],
+    )

@@ -1,0 +1,78 @@
+import numpy as np
+import pytest
+import xarray as xr
+
+import jaxrad as jr
+from jaxrad import io
+
+
+def test_the_shipped_means_are_those_of_ceres(reference):
+    path = reference / "satellite/ceres_ebaf42_zonal_clim.nc"
+    xr.testing.assert_allclose(io.read_targets(path), io.ceres_targets(), atol=0.06)
+    rows = xr.load_dataset(path, decode_times=False).isel(ctime=9).sel(lat=slice(60, 65))
+    effect = (
+        (rows.ztoa_sw_clr_c_clim - rows.ztoa_sw_all_clim)
+        .weighted(np.cos(np.deg2rad(rows.lat)))
+        .mean()
+    )
+    assert io.ceres_targets().sw_cloud_effect.sel(month=10, lat=62.5) == pytest.approx(
+        float(effect), abs=0.01
+    )
+
+
+def test_the_shipped_means_have_the_published_global_budget():
+    targets = io.ceres_targets()
+    means = targets.weighted(np.cos(np.deg2rad(targets.lat))).mean()
+    assert [means.olr, means.asr - means.olr, means.cloud_cover] == [
+        pytest.approx(240.2, abs=0.5),
+        pytest.approx(0.8, abs=0.5),
+        pytest.approx(0.67, abs=0.01),
+    ]
+
+
+def grid(value, times, spacing):
+    latitude = np.arange(-90 + spacing / 2, 90, spacing)
+    values = np.broadcast_to(np.reshape(value, (-1, 1, 1)), (times, len(latitude), 4)).copy()
+    return xr.DataArray(values, {"lat": latitude}, ("time", "lat", "lon"), attrs={"units": "W/m^2"})
+
+
+def test_gridded_ceres_is_averaged_by_month(tmp_path):
+    fields = {
+        "toa_lw_all_mon": [240.0, 250, 244],
+        "toa_lw_clr_c_mon": 270.0,
+        "toa_sw_all_mon": 100.0,
+        "solar_mon": 340.0,
+    }
+    dates = np.array(["2001-01-15", "2001-02-15", "2002-01-15"], "datetime64[ns]")
+    xr.Dataset({k: grid(v, 3, 1.0) for k, v in fields.items()}, {"time": dates}).to_netcdf(
+        tmp_path / "ebaf.nc"
+    )
+    targets = io.read_targets(tmp_path / "ebaf.nc")
+    assert (targets.source, dict(targets.sizes)) == ("CERES", {"month": 2, "lat": 36})
+    np.testing.assert_allclose(targets.lw_cloud_effect.T, [[28, 20]] * 36)
+    np.testing.assert_allclose(targets.asr, 240)
+
+
+def test_erbe_as_ncar_ships_it(tmp_path):
+    erbe = xr.Dataset(
+        {
+            k: grid(v, 1, 2.5)
+            for k, v in {"FLUT": 240.0, "FLUTC": 270.0, "FSNTOA": 235.0, "FSNTOAC": 285.0}.items()
+        }
+    )
+    erbe.FLUT[0, :, 0], erbe.FLUTC[0, :, 0], erbe.FLUTC[0, :4] = (
+        140,
+        np.nan,
+        np.nan,
+    )  # never seen clear
+    erbe.to_netcdf(tmp_path / "ERBE_07_climo.nc", encoding={"FLUTC": {"_FillValue": -999.0}})
+    targets = io.read_targets(tmp_path / "ERBE_07_climo.nc").sel(month=7)
+    assert targets.source == "ERBE"
+    np.testing.assert_allclose(targets.lw_cloud_effect, [np.nan] * 2 + [30] * 34)
+    np.testing.assert_allclose(targets.sw_cloud_effect, -50)
+
+
+def test_a_file_with_no_budget_is_refused(tmp_path):
+    xr.Dataset({"rain": grid(1.0, 1, 5.0)}).to_netcdf(tmp_path / "rain.nc")
+    with pytest.raises(jr.InputError, match=r"no radiation budget.*rain"):
+        io.read_targets(tmp_path / "rain.nc")

@@ -1,0 +1,47 @@
+"""Each example at a small size."""
+
+import numpy as np
+import pytest
+
+from examples import kernels, neural_hybrid, prigarin_figures, radiative_convective, titov_figures
+
+
+@pytest.fixture
+def run(tmp_path):
+    def run(example, arguments=""):
+        result = example.main([*arguments.split(), "--plot", str(tmp_path / "figure.png")])
+        assert (tmp_path / "figure.png").stat().st_size > 10000
+        return result
+
+    return run
+
+
+def test_sensitivity_from_the_gradient_matches_a_doubled_run(run):
+    by_gradient, by_run, imbalance = run(radiative_convective, "--layers 16 --steps 500")
+    assert abs(imbalance) < 0.02
+    assert 1.5 < by_run < 3.5
+    assert by_gradient == pytest.approx(by_run, rel=0.05)
+
+
+def test_kernels_have_the_published_sizes(run):
+    air, humidity, _, skin, albedo = run(kernels, "--columns-per-band 4").values()
+    assert air + skin == pytest.approx(-3.2, abs=0.3)  # the Planck response
+    assert 1 < humidity < 2.5
+    assert -2 < albedo < -1
+
+
+def test_the_hybrid_learns(run):
+    losses = run(neural_hybrid, "--columns-per-band 2 --steps 30 --batch-size 144")
+    assert losses["trained on", "network"] < 0.95 * losses["trained on", "constants"]
+
+
+def test_prigarins_figures(run):
+    albedo = run(prigarin_figures, "--photons 20000 --points 3")["albedo"]
+    assert np.abs(np.diag(albedo)).max() < 0.025  # where Q = Q̄
+    assert 0.08 < np.abs(albedo).max() < 0.2
+
+
+def test_titovs_figures(run):
+    by_zenith = run(titov_figures)[4, 0.0][:, 20]
+    assert by_zenith[0] < -0.04
+    assert by_zenith[-1] > 0.25
