@@ -148,7 +148,7 @@ def grid_scores(reference: Path, ecrad: Path, layers: int, model: jr.Model) -> l
 
 
 def co2_forcing(reference: Path, ecrad: Path, model: jr.Model | None) -> np.ndarray:
-    """The mean longwave forcing at the top and at the surface for each factor; None is the teacher."""
+    """Mean longwave forcing at the top and the surface for each factor; None is the teacher."""
     base, budgets = clear_columns(reference), []
     for factor in (1.0, *CO2_FACTORS):
         columns = base.assign(co2_vmr=factor * base.co2_vmr)

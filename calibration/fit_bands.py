@@ -36,13 +36,13 @@ GREY_GASES = tuple(gas for gas, *_ in GREY)
 WEIGHTS = {
     **{
         "top": 1.5,
-        "surface": 2.5,
+        "surface": 4,
         "profile": 0.4,
         "heating": 25,
         "heating aloft": 1,
         "forcing": 25,
     },
-    "bands": 0.05,
+    "bands": 0.03,
 }
 BATCHES = {8: (64, 0.15), 21: (32, 0.25), 54: (16, 0.6), 160: (8, 0.03)}
 
@@ -124,7 +124,10 @@ def errors_of(free: dict[str, Any], batch: fitting.Batch) -> fitting.Errors:
     if "band_top_up" in batch:
         top = clear.band_up[0].T - batch["band_top_up"]
         surface_down = clear.band_down[-1].T - batch["band_surface_down"]
-        errors["bands"] = jnp.mean(jnp.sum(top**2 + surface_down**2, axis=1))
+        # SOCRATES has an older continuum than the teacher, so it must not rule in moist air.
+        errors["bands"] = jnp.mean(
+            jnp.sum(fitting.robust(top, 1.0) + fitting.robust(surface_down, 1.0), axis=1)
+        )
     return errors
 
 

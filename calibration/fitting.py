@@ -100,17 +100,17 @@ def flux_errors(flux: Any, up: jax.Array, down: jax.Array, air: Air, prefix: str
 
     forcing = net_error[:, ::2] - net_error[:, 1::2]
     errors = {
-        "top": _robust(up_error[0], 3.0).mean(),
-        "surface": _robust(down_error[-1], 6.0).mean(),
-        "profile": column_mean(_robust(up_error[1:], 3.0) + _robust(down_error[1:], 3.0)),
-        "heating": column_mean(_robust(heating, 0.7), below),
-        "heating aloft": column_mean(_robust(heating, 1.0), ~below),
-        "forcing": (2 * _robust(forcing[0], 0.5).mean() + _robust(forcing, 0.5).mean()) / 3,
+        "top": robust(up_error[0], 3.0).mean(),
+        "surface": robust(down_error[-1], 6.0).mean(),
+        "profile": column_mean(robust(up_error[1:], 3.0) + robust(down_error[1:], 3.0)),
+        "heating": column_mean(robust(heating, 0.7), below),
+        "heating aloft": column_mean(robust(heating, 1.0), ~below),
+        "forcing": (2 * robust(forcing[0], 0.5).mean() + robust(forcing, 0.5).mean()) / 3,
     }
     return {prefix + name: error for name, error in errors.items()}
 
 
-def _robust(error: jax.Array, scale: float) -> jax.Array:
+def robust(error: jax.Array, scale: float) -> jax.Array:
     """The square of a small error; linear in a large one, so that no freak column rules."""
     return 2 * scale**2 * (jnp.sqrt(1 + (error / scale) ** 2) - 1)
 

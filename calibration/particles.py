@@ -4,6 +4,7 @@ Writes `shifrin.json` into the package and `particles.npz` into the working fold
 """
 
 import os
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -74,7 +75,7 @@ def in_basis(values: np.ndarray, phase: str) -> np.ndarray:
 def band_tables(reference: Path, phase: str, edges: np.ndarray, solar: bool) -> np.ndarray:
     """(quantity, band, basis): `Depths` for sunlight, else absorption and backscatter."""
     tables = []
-    for low, high in zip(edges[:-1], edges[1:], strict=True):
+    for low, high in pairwise(edges):
         wavelengths, weights = sample_band(low, high, 5777.0 if solar else 260.0)
         indices = refractive_index(reference, phase, wavelengths)
         samples = [bulk_mie(m, w, phase) for m, w in zip(indices, wavelengths, strict=True)]
@@ -110,7 +111,7 @@ def shifrin_constants(reference: Path, phase: str) -> dict[str, np.ndarray]:
         return 1 - (1 + np.multiply.outer(attenuation, RADII[phase]) / 5) ** -5
 
     attenuations, reflectances = [], []
-    for low, high in zip(BAND_EDGES[:-1], BAND_EDGES[1:], strict=True):
+    for low, high in pairwise(BAND_EDGES):
         wavelengths, weights = sample_band(low, high, 260.0)
         index = refractive_index(reference, phase, wavelengths)
         mean = weights @ absorbed(-8 * np.pi * index.imag / wavelengths)

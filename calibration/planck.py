@@ -1,5 +1,7 @@
 """Fit the share of black-body emission in each longwave band as a function of temperature."""
 
+from itertools import pairwise
+
 import jax
 import numpy as np
 from scipy.integrate import quad
@@ -18,7 +20,7 @@ def planck_share(wavenumber: np.ndarray, temperature: np.ndarray | float) -> np.
 
 def band_shares(temperature: float) -> np.ndarray:
     edges = (*BAND_EDGES[:-1], 1e4)
-    ends = zip(edges[:-1], edges[1:], strict=True)
+    ends = pairwise(edges)
     return np.array([quad(planck_share, a, b, (temperature,), epsabs=0)[0] for a, b in ends])
 
 

@@ -83,7 +83,7 @@ class Spectrum:
         return np.moveaxis(result, 0, -1)
 
     def boundary_fluxes(self, columns: xr.Dataset) -> dict[str, tuple]:
-        """Clear-sky flux by band, up at the top and down at the surface, of a finely layered set."""
+        """Clear-sky flux by band, up at the top and down at the surface, of fine layers."""
         edges, edge_temperature = columns.pressure_hl.values, columns.temperature_hl.values
         pressure = (edges[:, 1:] + edges[:, :-1]) / 2
         temperature = (edge_temperature[:, 1:] + edge_temperature[:, :-1]) / 2

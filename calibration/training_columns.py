@@ -54,7 +54,7 @@ def _middle(edges: np.ndarray) -> np.ndarray:
 
 
 def _grid(rng: Random, count: int, layers: int) -> np.ndarray:
-    """Interfaces evenly spaced in a random blend of pressure, its logarithm and a boundary layer."""
+    """Interfaces spaced in a random blend of pressure, its logarithm and a boundary layer."""
     surface = np.where(
         rng.random(count) < 0.8, rng.normal(1e5, 2500, count), rng.uniform(5e4, 1e5, count)
     )

@@ -29,7 +29,7 @@ def model_with(values: Any) -> jr.Model:
 
 
 def twin_problem(columns_per_band: int) -> fitting.Problem:
-    """Targets for each column, made by the true model. Unlike zonal means, they constrain g and α."""
+    """The true model's targets for each column. Unlike zonal means, they constrain g and α."""
     state = read_state(synthetic_january(1, columns_per_band), cos_zenith=0.6)
     made = jax.jit(fitting.top_of_atmosphere)(model_with(list(TRUTH.values())), state)
     observed = {name: np.asarray(made[name]) for name in NOISE}
@@ -74,7 +74,7 @@ def main() -> None:
         f"{problem.columns} columns, {trials} noisy trials", header, zip(*columns, strict=True), 2
     )
     print(
-        f"\nIn all: {(misses < 1).mean():.0%} within one bar (68%), {(misses < 2).mean():.0%} within two (95%)"
+        f"\nIn all: {(misses < 1).mean():.0%} within one bar, {(misses < 2).mean():.0%} within two"
     )
 
 

@@ -22,7 +22,7 @@ class Air(Record):
     mass: Layers  # kg/m2
     temperature: Layers  # K
     temperature_interface: Interfaces  # K
-    emission_scale: Layers  # multiplies the Planck function at a layer's two edges
+    bulge: Layers | None  # emission in excess of that at the edges' mean temperature, as a share
     gases: dict[str, Layers]  # mol/mol
     latitude: Row  # degrees
     aerosol: Aerosol | None
@@ -31,11 +31,11 @@ class Air(Record):
     def from_block(cls, atmosphere: Atmosphere) -> "Air":
         """Complete an `Atmosphere` that is already in the kernels' layout."""
         pressure, temperature = atmosphere.pressure_interface, atmosphere.temperature
-        edges, emission_scale = atmosphere.temperature_interface, jnp.ones_like(temperature)
+        edges, bulge = atmosphere.temperature_interface, None
         if edges is None:
             edges = _interface_temperature(temperature, pressure[1:] - pressure[:-1])
             # Interpolation hides a zigzag in temperature, which radiation would then never damp.
-            emission_scale = (2 * temperature / (edges[1:] + edges[:-1])) ** 4
+            bulge = (2 * temperature / (edges[1:] + edges[:-1])) ** 4 - 1
         ozone = atmosphere.o3_vmr
         if ozone is None:
             ozone = default_ozone(pressure[:-1], pressure[1:], atmosphere.latitude)
@@ -54,7 +54,7 @@ class Air(Record):
             mass=(pressure[1:] - pressure[:-1]) / GRAVITY,
             temperature=temperature,
             temperature_interface=edges,
-            emission_scale=emission_scale,
+            bulge=bulge,
             gases={name: clamp(amount) for name, amount in gases.items()},
             latitude=atmosphere.latitude,
             aerosol=atmosphere.aerosol,

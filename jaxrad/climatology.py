@@ -1,5 +1,7 @@
 """The AFGL standard atmospheres (Anderson et al. 1986), and the default ozone made from them."""
 
+from typing import Any
+
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
@@ -35,7 +37,7 @@ def standard_atmosphere(name: str = "midlatitude_summer") -> Atmosphere:
 
 
 def default_ozone(
-    top: Float[Array, "..."], bottom: Float[Array, "..."], latitude: Float[Array, "..."]
+    top: Float[Any, "..."], bottom: Float[Any, "..."], latitude: Float[Any, "..."]
 ) -> Float[Array, "..."]:
     """Annual-mean ozone mole fraction between two pressures, so the column total fits any grid."""
     # A layer is widened to 2% of its pressure, to keep the difference below above rounding.

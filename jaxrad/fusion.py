@@ -39,7 +39,9 @@ def one_kernel(formula: Callable[..., Tree]) -> Callable[..., Tree]:
 
         @jax.checkpoint
         def apply(*leaves: Any) -> Tree:
-            return formula(*structure.unflatten(fuse_cotangents(jnp.broadcast_arrays(*leaves))))
+            return formula(
+                *jax.tree.unflatten(structure, fuse_cotangents(jnp.broadcast_arrays(*leaves)))
+            )
 
         return _bind(apply(*leaves), forward=True, backward=False)
 

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 from jaxtyping import Float
 
@@ -14,7 +15,7 @@ from jaxrad.optics.gas import Absorbers, GasOptics, relative_mass
 from jaxrad.optics.planck import BAND_EDGES, thermal_sources
 from jaxrad.record import Record, static
 from jaxrad.shapes import PerColumn, TermLayers
-from jaxrad.solvers.bands import GasPath, solve_bands
+from jaxrad.solvers.bands import GasPath, band_absorption, solve_bands
 from jaxrad.solvers.emission import grey_emitter, scattering_emitter
 from jaxrad.solvers.layout import Layout, in_forms
 from jaxrad.state import Clouds, Surface
@@ -61,9 +62,7 @@ class BandLongwave(Record):
             LongwaveFlux(
                 up=add_up(up, 1),
                 down=add_up(down, 1),
-                heating_rate=air.heating_rate(
-                    add_up(jnp.diff(up, axis=0) - jnp.diff(down, axis=0), 1)
-                ),
+                heating_rate=air.heating_rate(band_absorption(up, down, air.mass)),
                 band_up=up,
                 band_down=down,
             )
@@ -87,15 +86,15 @@ class FastLongwave(Record):
         self, air: Air, surface: Surface, clouds: Clouds | None, layout: Layout
     ) -> list[LongwaveFlux]:
         """All-sky and clear-sky fluxes in a block of columns."""
-        top, bottom, ground = thermal_sources(air, surface, self.spectrum / self.spectrum.sum(0))
-        planck, depth = (top[:, None], bottom[:, None]), self.gas.depth(air)[:, None]
+        planck, ground = thermal_sources(air, surface, self.spectrum / self.spectrum.sum(0))
+        planck, depth = jax.tree.map(lambda x: x[:, None], (planck, self.gas.depth(air)))
         if clouds is not None:
             depth += in_forms(layout, cloud_depth(self.cloud_absorption, clouds))
         if clouds is not None and self.scattering:
             backscatter = in_forms(layout, cloud_depth(self.cloud_backscatter, clouds))
-            layers = scattering_emitter(depth, backscatter, *planck)
+            layers = scattering_emitter(depth, backscatter, planck)
         else:
-            layers = grey_emitter(depth, *planck)
+            layers = grey_emitter(depth, planck)
         return [
             LongwaveFlux(
                 up=sky.up,

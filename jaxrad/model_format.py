@@ -51,7 +51,7 @@ def model_from_dict(document: Any) -> Model:
     _refuse_unknown(
         "the model", document, {"format", "version", "script", "credit", "about", *roles}
     )
-    schemes = {}
+    schemes: dict[str, Any] = {}
     for role in roles.keys() & document.keys():
         choices = {kind.__name__: kind for kind in typing.get_args(roles[role]) or [roles[role]]}
         entry = document[role]
@@ -62,8 +62,9 @@ def model_from_dict(document: Any) -> Model:
             choices[name](), {k: v for k, v in entry.items() if k != "type"}, role
         )
     model = Model(**schemes)
-    for name, _, value in list_fields(model):
-        check_range(name, np.asarray(value), name.rpartition(".")[2])
+    for name, axes, value in list_fields(model):
+        if axes is not None:
+            check_range(name, np.asarray(value), name.rpartition(".")[2])
     return model
 
 
@@ -96,13 +97,13 @@ def _updated(record: Record, entry: Any, where: str) -> Record:
     if not isinstance(entry, dict):
         raise InputError(f"{where} must be an object")
     _refuse_unknown(where, entry, vars(record))
-    changes = {}
+    changes: dict[str, Any] = {}
     for name, value in entry.items():
         default, path = getattr(record, name), f"{where}.{name}"
         if isinstance(default, Record):
             changes[name] = _updated(default, value, path)
-        elif name in field_axes(type(record)):
-            is_table = field_axes(type(record))[name] is None
+        elif name in field_axes(record):
+            is_table = field_axes(record)[name] is None
             changes[name] = _numbers(value, path, default if is_table else None)
         elif isinstance(default, bool) and isinstance(value, bool):
             changes[name] = value

@@ -55,7 +55,7 @@ def decay_series(x: Values, order: int = 1) -> Values:
     """Taylor series, `near_zero`, of (1 − e^−x) / x (order 1) or (x − 1 + e^−x) / x² (order 2)."""
     x = jnp.where(near_zero(x), x, 0.0)
     total: Any = 0.0
-    for power in reversed(range(7 if x.dtype == jnp.float64 else 5)):
+    for power in reversed(range(7 if x.dtype == jnp.float64 else 6)):
         total = 1 / math.factorial(power + order) - x * total
     return total
 

@@ -53,12 +53,12 @@ class Record(_Frozen):
 
     def __post_init__(self) -> None:
         # A list or a DataArray would be a branch of the pytree, and an integer has no gradient.
-        for name in field_axes(type(self)):
+        for name in field_axes(self):
             value = getattr(self, name)
             if isinstance(value, int):
                 vars(self)[name] = float(value)
             elif isinstance(value, np.ma.MaskedArray):
-                vars(self)[name] = value.astype(np.result_type(value, np.float32)).filled(np.nan)
+                vars(self)[name] = np.where(np.ma.getmaskarray(value), np.nan, value.data)
             elif isinstance(value, list | tuple):
                 nested = any(isinstance(item, jax.Array) for item in jax.tree.leaves(value))
                 vars(self)[name] = jax.numpy.asarray(value) if nested else np.asarray(value, float)
@@ -70,9 +70,13 @@ class Record(_Frozen):
         return dataclasses.replace(self, **changes)  # type: ignore[type-var]
 
 
+def field_axes(record: Any) -> dict[str, Axes]:
+    """The axes of each array field of a record, as its annotation has them."""
+    return _annotated_axes(record.__class__)
+
+
 @functools.cache
-def field_axes(cls: Any) -> dict[str, Axes]:
-    """Read the axes of each array field of a record class from its annotation."""
+def _annotated_axes(cls: Any) -> dict[str, Axes]:
     axes: dict[str, Axes] = {}
     for field in dataclasses.fields(cls):
         for option in (field.type, *typing.get_args(field.type)):
@@ -86,7 +90,7 @@ def map_fields(function: Callable[[str, Axes, Any], Any], tree: Tree, prefix: st
     """Apply `function(dotted name, axes, value)` to every array in a tree of records."""
 
     def visit(record: Any) -> Any:
-        axes = field_axes(type(record))
+        axes = field_axes(record)
 
         def visit_child(path: Any, value: Any) -> Any:
             name = path[0].name

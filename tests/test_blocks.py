@@ -130,10 +130,12 @@ def varied(count):
 
 WORKER = """
 import sys, jax, numpy as np
-jax.distributed.initialize(sys.argv[1], 2, int(sys.argv[2]), coordinator_bind_address=sys.argv[1], initialization_timeout=120)
+_, address, rank = sys.argv
+jax.distributed.initialize(address, 2, int(rank), coordinator_bind_address=address)
 from tests.test_blocks import loss_and_slope, varied
 sharding = jax.NamedSharding(jax.sharding.Mesh(np.array(jax.devices()), "column"), jax.P("column"))
-inputs = jax.tree.map(lambda x: jax.make_array_from_callback(x.shape, sharding, x.__getitem__), varied(32))
+share = lambda x: jax.make_array_from_callback(x.shape, sharding, x.__getitem__)
+inputs = jax.tree.map(share, varied(32))
 numbers, collectives = loss_and_slope(inputs)
 print("result", *numbers, *collectives)
 """

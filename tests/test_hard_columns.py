@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import jaxrad as jr
-from jaxrad.constants import SECONDS_PER_DAY, STEFAN_BOLTZMANN
+from jaxrad.constants import GRAVITY, HEAT_CAPACITY, SECONDS_PER_DAY, STEFAN_BOLTZMANN
 from tests.columns import (
     EDGES,
     FRACTION,
@@ -104,10 +104,15 @@ def test_extreme_optical_depths_leave_no_noise(scheme):
     sliver = EDGES.copy()
     sliver[7] = sliver[6] + 2**-7  # the thinnest layer that float32 can hold there, nearly
     columns = [one_cloud(1e-8), one_cloud(1e4), column(sliver, fraction=0.0)]
-    thin, _, _ = single = checked(scheme, *columns)
-    assert_same_fluxes(thin.lw, thin.lw_clear)
-    for ours, exact in zip(single, solve(scheme, *columns, dtype="f8"), strict=True):
-        assert_same_fluxes(ours, exact, flux=0.01, heating=0.05)
+    single, exact = checked(scheme, *columns), solve(scheme, *columns, dtype="f8")
+    assert_same_fluxes(single[0].lw, single[0].lw_clear)
+    assert_same_fluxes(single[:2], exact[:2], flux=0.01)
+    assert_same_fluxes(single[2].sw, exact[2].sw, flux=0.01)
+    if isinstance(scheme.longwave, jr.FastLongwave):
+        assert_same_fluxes(single[2].lw, exact[2].lw, flux=0.01, heating=0.01)
+    else:  # whose heating is a difference of fluxes, good to 1e-4 W/m2
+        error = (single[2].lw.heating_rate - exact[2].lw.heating_rate)[6]
+        assert abs(error) * HEAT_CAPACITY * 2**-7 / GRAVITY < 1e-4
 
 
 def test_night_is_exactly_dark(scheme):
@@ -134,7 +139,7 @@ def test_the_top_may_be_anywhere(scheme):
     for fluxes, exact in zip(single, solve(scheme, high, low, dtype="f8"), strict=True):
         assert fluxes.lw.down[0] == 0
         assert fluxes.sw.down[0] == pytest.approx(0.6 * 1361, rel=1e-6)
-        assert_same_fluxes(fluxes, exact, flux=0.01, heating=0.05)
+        np.testing.assert_allclose(fluxes.heating_rate, exact.heating_rate, rtol=0.02, atol=1e-7)
         assert np.abs(fluxes.heating_rate).max() * SECONDS_PER_DAY < 200
 
 

@@ -51,7 +51,7 @@ class JaxradRadiation(PhysicsTerm):
     def __call__(
         self, state: Any, diagnostics: dict, forcing: Any, terrain: Any
     ) -> tuple[Any, dict]:
-        """Solve on the host's radiation steps; between them, follow the sun with the last fluxes."""
+        """Solve on the host's radiation steps; between them, rescale the last sunlight."""
         last = diagnostics["radiation"]
         latitude, longitude = self.degrees.get_value()
         cos_zenith = host.current_cos_zenith(forcing.solar, longitude, latitude)

@@ -110,7 +110,8 @@ def calibrate(
     second_order = isinstance(progress.optimiser_state, GaussNewtonState)
     if second_order and not (least_squares and batch_size is None):
         raise InputError(
-            f"gauss_newton needs the default loss, whole batches and at most {MOST_FOR_JACOBIAN} values"
+            f"gauss_newton needs the default loss, whole batches, "
+            f"and at most {MOST_FOR_JACOBIAN} values"
         )
     steps = steps or (20 if second_order else 200)
     run = describe_run(problem, space, seed=seed, batch_size=batch_size)

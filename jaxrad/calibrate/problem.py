@@ -134,9 +134,8 @@ class Problem:
 
     def whole(self) -> Sample:
         every = np.arange(self.columns)
-        column, group, weight = map(
-            np.asarray, self.members or (every, every, np.ones(self.columns))
-        )
+        given: Any = self.members or (every, every, np.ones(self.columns))
+        column, group, weight = map(np.asarray, given)
         return Sample(self.data, Members(column, group, weight / np.bincount(group, weight)[group]))
 
     def minibatch(self, size: int, rng: np.random.Generator) -> tuple[Sample, Sample, np.ndarray]:

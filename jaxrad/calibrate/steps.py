@@ -136,7 +136,8 @@ class Stepper:
         if np.isfinite(loss) and np.isfinite(gradient).all():
             return f"the optimiser's step from {where} is not finite"
         if np.isfinite(loss):
-            return f"the gradient for {self.space.labels[np.isfinite(gradient).argmin()]} is not finite at {where}"
+            name = self.space.labels[np.isfinite(gradient).argmin()]
+            return f"the gradient for {name} is not finite at {where}"
         predicted = self.problem.predict(self.space.model_at(values), self.problem.data)
         for name in self.problem.errors:
             bad = np.flatnonzero(~np.isfinite(predicted[name]))

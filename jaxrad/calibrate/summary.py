@@ -33,7 +33,7 @@ def report(result: Calibration, problem: Problem) -> str:
         for a, b in np.argwhere(np.abs(np.triu(uncertainty.correlation, 1)) > _STRONG_CORRELATION):
             correlation = uncertainty.correlation[a, b]
             lines.append(
-                f"{result.names[a]} and {result.names[b]} trade off (correlation {correlation:+.2f})"
+                f"{result.names[a]} and {result.names[b]} trade off (r = {correlation:+.2f})"
             )
         lines += [f"warning: {warning}" for warning in uncertainty.warnings]
         lines += _ASSUMPTIONS

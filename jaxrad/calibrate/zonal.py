@@ -76,7 +76,8 @@ def zonal_problem(
     part = np.repeat(np.arange(len(parts)), [len(each) for each in parts])
     south, north = targets.south.values, targets.north.values
 
-    members, rows = [], []
+    members = []
+    rows: list[xr.Dataset] = []
     for month in np.unique(months):
         observed = _for_month(targets, month, notes)
         seen = np.isfinite([observed[name] for name in fit if name in observed]).any(0) | (

@@ -139,7 +139,7 @@ def _effective_fraction(
     """None where cloud changes the albedo too little to tell."""
     if fraction in (0, 1):
         return mc.Estimate(value=fraction, error=0.0)
-    if abs(overcast.albedo.value - albedo) <= max(3 * overcast.albedo.error, 1e-6):
+    if abs(overcast.albedo.value - albedo) <= 3 * overcast.albedo.error + 1e-6:
         return None
     return mc.effective_fraction_of(
         broken.albedo, overcast.albedo, mc.Estimate(value=albedo, error=0.0)

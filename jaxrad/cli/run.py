@@ -22,7 +22,8 @@ def run(
     inputs: Annotated[
         list[Path] | None,
         typer.Argument(
-            help="netCDF, GRIB or a text sounding; several files are merged. Default: a synthetic January globe.",
+            help="netCDF, GRIB or a text sounding; several files are merged. "
+            "Default: a synthetic January globe.",
             show_default=False,
         ),
     ] = None,
@@ -80,7 +81,7 @@ def run(
             daily_mean |= not standard and cos_zenith is None
             notes.add(f"input: the built-in {dataset.attrs['title']}")
         options = io.Options(
-            clouds=clouds and clouds.value,
+            clouds=clouds.value if clouds else None,
             cos_zenith=cos_zenith,
             albedo=albedo,
             daily_mean=daily_mean,
@@ -88,7 +89,8 @@ def run(
         )
         schemes = (type(scheme).__name__ for scheme in (chosen.longwave, chosen.overlap))
         notes.add(
-            f"model: {', '.join(schemes)}; sunlight: {'daily mean' if daily_mean else 'instantaneous'}"
+            f"model: {', '.join(schemes)}; "
+            f"sunlight: {'daily mean' if daily_mean else 'instantaneous'}"
         )
         fields, netcdf = Fields(dataset, notes), draft
         if as_csv:

@@ -1,7 +1,7 @@
 """The `Atmosphere` in a dataset, whether it gives layers or levels."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -50,7 +50,7 @@ def read_atmosphere(fields: Fields) -> Profiles:
     return profiles
 
 
-def _well_mixed(fields: Fields, on_layers: Callable[[str], np.ndarray]) -> dict[str, np.ndarray]:
+def _well_mixed(fields: Fields, on_layers: Callable[[str], np.ndarray]) -> dict[str, Any]:
     return {f"{gas}_vmr": on_layers(gas) for gas in _WELL_MIXED if gas in fields}
 
 
@@ -96,8 +96,8 @@ def _from_layers(fields: Fields, latitude: np.ndarray) -> Profiles:
         wanted = layers + {"temperature_interface": 1, "overlap_parameter": -1}.get(key, 0)
         if values.shape[1] not in (1, wanted):
             raise InputError(
-                f"{fields.names[key]} has {values.shape[1]} levels, but the {layers + 1} interfaces "
-                f"of {name} need {wanted}; are layers and interfaces mixed up?"
+                f"{fields.names[key]} has {values.shape[1]} levels, but the {layers + 1} "
+                f"interfaces of {name} need {wanted}; are layers and interfaces mixed up?"
             )
         return np.where(flipped, values[:, ::-1], values)
 
@@ -138,7 +138,8 @@ def _from_levels(fields: Fields, latitude: np.ndarray) -> Profiles:
     added, temperature = _added_levels(fields), profile("temperature")
     if len(added):
         fields.notes.add(
-            f"the profile stops at {np.nanmin(levels) / 100:.4g} hPa; topped up with the US standard atmosphere"
+            f"the profile stops at {np.nanmin(levels) / 100:.4g} hPa; "
+            "topped up with the US standard atmosphere"
         )
     layering = Layering.build(
         levels, _surface_pressure(fields, levels, temperature), added, fields.notes

@@ -83,7 +83,7 @@ def synthetic_january(seed: int = 0, columns_per_band: int = 128) -> xr.Dataset:
         )
 
     temperature, humidity, others = np.split(
-        np.float32(bands).swapaxes(0, 1), [len(levels), 2 * len(levels)]
+        np.array(bands, np.float32).swapaxes(0, 1), [len(levels), 2 * len(levels)]
     )
     fields = zip(JANUARY_UNITS.items(), [temperature, humidity, *others], strict=True)
     variables = {

@@ -81,7 +81,7 @@ class Fields:
         return values
 
     def get(self, key: str) -> np.ndarray | None:
-        return self[key] if key in self else None
+        return self[key] if key in self.names else None
 
     def day(self) -> np.ndarray | None:
         """Each column's day of the year."""

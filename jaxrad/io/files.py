@@ -1,5 +1,6 @@
 """Opening input files by what they hold, not by what they are called."""
 
+import contextlib
 import os
 import warnings
 from collections.abc import Sequence
@@ -78,10 +79,10 @@ def open_input(*paths: Source) -> xr.Dataset:
     Several files are merged, as for separate surface and upper-air downloads.
     """
     readers = {"netcdf": open_netcdf, "grib": open_grib, "text": read_sounding}
-    datasets = [readers[file_kind(path)](path) for path in paths]
-    merged = _without_lone_levels(datasets[0]) if len(datasets) == 1 else _merge(datasets, paths)
-    merged = merged.copy()
-    merged.set_close(lambda: [dataset.close() for dataset in datasets] and None)
+    with contextlib.ExitStack() as files:
+        datasets = [files.enter_context(readers[file_kind(path)](path)) for path in paths]
+        merged = _merge(datasets, paths).copy()
+        merged.set_close(files.pop_all().close)
     return merged
 
 

@@ -23,7 +23,7 @@ _STRATOSPHERE = 90e2  # Pa
 
 
 def levels_to_add(top: float, is_sounding: bool) -> np.ndarray:
-    """Standard levels above a profile that stops at `top`. A grid that reaches 15 hPa needs none."""
+    """Standard levels above a profile that stops at `top`. A grid up to 15 hPa needs none."""
     return _STANDARD_LEVELS[(0.75 * top > _STANDARD_LEVELS) & (is_sounding or top > 15e2)]
 
 

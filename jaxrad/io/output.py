@@ -139,7 +139,7 @@ def assemble(fields: Fields, arrays: dict[str, Any], model: Model, options: Opti
             ("wavenumber1_lw", BAND_EDGES[:-1]),
             ("wavenumber2_lw", BAND_EDGES[1:]),
         ):
-            coordinates[name] = ("band_lw", np.float32(edges), {"units": "cm-1"})
+            coordinates[name] = ("band_lw", np.array(edges, np.float32), {"units": "cm-1"})
     title = fields.dataset.attrs.get("title")
     attrs = {
         "Conventions": "CF-1.8",

@@ -90,7 +90,8 @@ QUANTITIES = {
     "mixing_ratio": _profile(
         "1",
         "specific_humidity",
-        "mixing_ratio mixr water_vapor_mixing_ratio water_vapour_mixing_ratio humidity_mixing_ratio",
+        "mixing_ratio mixr water_vapor_mixing_ratio water_vapour_mixing_ratio "
+        "humidity_mixing_ratio",
     ),
     "relative_humidity": _profile(
         "1", "relative_humidity", "r rh hur relh rhum relhum relative_humidity"
@@ -113,7 +114,8 @@ QUANTITIES = {
     "ice": _profile(
         "1",
         "condensate",
-        "q_ice ciwc cli cldice icmr specific_cloud_ice_water_content mass_fraction_of_cloud_ice_in_air",
+        "q_ice ciwc cli cldice icmr specific_cloud_ice_water_content "
+        "mass_fraction_of_cloud_ice_in_air",
     ),
     "liquid_radius": Quantity("either", "m", "liquid_radius", "re_liquid reffclws liquid_radius"),
     "ice_radius": Quantity("either", "m", "ice_radius", "re_ice reffclis ice_radius"),

@@ -21,7 +21,7 @@ _CELLS_PER_PIECE = 500_000  # levels times columns
 
 
 def pieces(sizes: dict[str, int], most: int) -> list[dict[str, slice]]:
-    """Slices of at most `most` columns that cover the dimensions, cutting the leading ones first."""
+    """Slices of at most `most` columns that cover the dimensions, cutting the leading first."""
     cuts = {}
     for dim, size in reversed(sizes.items()):
         step = math.ceil(size / math.ceil(size / max(most, 1)))
@@ -48,7 +48,7 @@ def write_fluxes(
                 _create(path, result, fields, sizes)
             with netCDF4.Dataset(path, "a") as file:
                 for name, variable in result.data_vars.items():
-                    file[name][(*part.values(), ...)] = variable.values
+                    file[str(name)][(*part.values(), ...)] = variable.values
                 file.comment = result.attrs["comment"]
 
 

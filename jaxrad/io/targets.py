@@ -8,6 +8,7 @@ and some of `olr`, `asr` (absorbed shortwave), their `_clear` values, `lw_cloud_
 import calendar
 import os
 import re
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -26,26 +27,23 @@ from jaxrad.io.units import convert
 ANY_MONTH = 0
 
 
-def _ceres(*stems: str) -> str:
-    return " ".join(
-        f"{z}{stem}{period}"
-        for stem in stems
-        for z in ("z", "")
-        for period in ("_clim", "_mon", "")
-    )
+def _ceres(stem: str) -> str:
+    """A variable's names in zonal and gridded, climatological and monthly files."""
+    parts = ("_t", "_c", ""), ("z", ""), ("_clim", "_mon", "")
+    return " ".join(z + stem + sampling + period for sampling, z, period in product(*parts))
 
 
 # Ours, then NCAR's, then CERES EBAF's. Its `clr_t` is sampled as a model's clear sky is.
 _NAMES = {
     "olr": f"olr outgoing_longwave rlut flut {_ceres('toa_lw_all')}",
-    "olr_clear": f"olr_clear rlutcs flutc {_ceres('toa_lw_clr_t', 'toa_lw_clr_c', 'toa_lw_clr')}",
+    "olr_clear": f"olr_clear rlutcs flutc {_ceres('toa_lw_clr')}",
     "asr": "asr absorbed_shortwave fsntoa",
     "asr_clear": "asr_clear fsntoac",
     "lw_cloud_effect": f"lw_cloud_effect lwcre lw_cre cre_lw lwcf {_ceres('toa_cre_lw')}",
     "sw_cloud_effect": f"sw_cloud_effect swcre sw_cre cre_sw swcf {_ceres('toa_cre_sw')}",
     "cloud_cover": f"cloud_cover clt cldtot {_ceres('cldarea_total_daynight')}",
     "reflected": f"reflected rsut {_ceres('toa_sw_all')}",
-    "reflected_clear": f"reflected_clear rsutcs {_ceres('toa_sw_clr_t', 'toa_sw_clr_c', 'toa_sw_clr')}",
+    "reflected_clear": f"reflected_clear rsutcs {_ceres('toa_sw_clr')}",
     "incoming": f"incoming rsdt solin {_ceres('solar')}",
 }
 _LATITUDES = ("lat", "latitude")
@@ -181,7 +179,8 @@ def _standardise(dataset: xr.Dataset, source: str, notes: Notes) -> xr.Dataset:
     zonal = xr.Dataset({key: _zonal_mean(field) for key, field in kept.items()}).sortby("lat")
     if "sw_cloud_effect" in zonal and zonal.sw_cloud_effect.mean() > 5:
         notes.warn(
-            "the targets' shortwave cloud effect is positive; it should be all-sky minus clear-sky absorbed"
+            "the targets' shortwave cloud effect is positive; "
+            "it should be all-sky minus clear-sky absorbed"
         )
     return _in_bands(zonal).assign_attrs(source=source)
 
@@ -199,7 +198,7 @@ def _read_field(field: xr.DataArray, key: str) -> xr.DataArray:
     )
     if (np.abs(values) > most).any():
         raise InputError(f"{name} holds {values.flat[np.nanargmax(np.abs(values))]:g}; {hint}")
-    return field.copy(data=values)
+    return field.copy(data=values).drop_attrs()
 
 
 def _zonal_mean(field: xr.DataArray) -> xr.DataArray:

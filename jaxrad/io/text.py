@@ -120,7 +120,8 @@ def read_table(text: str, path: str, known: Collection[str], example: str) -> Ta
             break
     else:
         raise InputError(
-            f"{path} has no header line with rows of numbers below it; expected one like {example!r}"
+            f"{path} has no header line with rows of numbers below it; "
+            f"expected one like {example!r}"
         )
 
     header = _cells(line.lstrip("# "), delimiter)
@@ -157,7 +158,8 @@ def read_table(text: str, path: str, known: Collection[str], example: str) -> Ta
 def _rows_follow(lines: list[str], delimiter: str) -> bool:
     """Whether numbers come next, after at most a row of units: a title may name columns too."""
     rows = (_cells(line, delimiter) for line in lines[:_HEADER_WITHIN] if not line.startswith("#"))
-    first, second, *_ = [*(row for row in rows if any(row)), [], []]
+    filled = filter(any, rows)
+    first, second = next(filled, [""]), next(filled, [""])
     is_units = len(first) > 1 and all(
         len(cell) <= 13 and not re.search(r"\w\W*[(\[]", cell) for cell in first
     )

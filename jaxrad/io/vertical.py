@@ -134,8 +134,8 @@ def _matching(dataset: xr.Dataset, dim: str, coordinate: Coordinate) -> Coordina
     """Check the count, and follow the levels if they were turned over and the interfaces not."""
     if len(coordinate.a) != dataset.sizes[dim] + coordinate.on_interfaces:
         raise InputError(
-            f"{len(coordinate.a)} hybrid coefficients do not fit the {dataset.sizes[dim]} levels of "
-            f"{dim}; are some levels missing?"
+            f"{len(coordinate.a)} hybrid coefficients do not fit the {dataset.sizes[dim]} "
+            f"levels of {dim}; are some levels missing?"
         )
     levels = dataset[dim]
     if (

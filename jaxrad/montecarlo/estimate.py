@@ -31,8 +31,8 @@ _DIFFERENTIABLE = (
 class Estimate(Record):
     """A mean over photons and cloud realisations, and its standard error."""
 
-    value: Float[Array, "..."]
-    error: Float[Array, "..."]
+    value: Float[Any, "..."]
+    error: Float[Any, "..."]
 
 
 class Radiation(Record):
@@ -178,7 +178,8 @@ def _trace_jvp(settings: Settings, devices: tuple[Any, ...], primals: Any, tange
     for n in changes:
         if names[n] not in _DIFFERENTIABLE:
             raise NotImplementedError(
-                f"no Monte Carlo gradient with respect to {names[n]}; there are ones for {', '.join(_DIFFERENTIABLE)}"
+                f"no Monte Carlo gradient with respect to {names[n]}; "
+                f"there are ones for {', '.join(_DIFFERENTIABLE)}"
             )
 
     def estimate(moving: dict[int, Array]) -> Radiation:

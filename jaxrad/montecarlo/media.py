@@ -69,6 +69,11 @@ def _crossing_rates(densities: Float[Array, "set 2"], direction: Direction) -> l
     return [x * jnp.abs(direction[0]) + y * jnp.abs(direction[1]) for x, y in densities]
 
 
+def _forgets(densities: Float[Array, "set 2"], direction: Direction, distance: Lanes) -> Mask:
+    slowest = functools.reduce(jnp.minimum, _crossing_rates(densities, direction))
+    return slowest * distance > _FORGET_AFTER
+
+
 class _Cursor(NamedTuple):
     """A place along one axis."""
 
@@ -108,10 +113,7 @@ class Realisations:
         ]
 
     def may_leap(self, direction: Direction, distance: Lanes) -> Mask:
-        return (
-            functools.reduce(jnp.minimum, _crossing_rates(self.densities, direction)) * distance
-            > _FORGET_AFTER
-        )
+        return _forgets(self.densities, direction, distance)
 
     def move(
         self,
@@ -168,7 +170,8 @@ class ClosedEquations:
             for rate in _crossing_rates(self.densities, direction)
         ]
 
-    may_leap = Realisations.may_leap
+    def may_leap(self, direction: Direction, distance: Lanes) -> Mask:
+        return _forgets(self.densities, direction, distance)
 
     def move(
         self,

@@ -67,7 +67,7 @@ def _at(table: Array, layer: Index) -> Array:
 
 
 def _local(coefficients: Coefficients, layer: Index, density: Lanes) -> tuple[list[Array], Array]:
-    """The scattering by cloud and by any air and aerosol, and the absorption, around each photon."""
+    """Scattering by cloud and by any air and aerosol, and absorption, around each photon."""
     here = jax.tree.map(lambda table: _at(table, layer), coefficients)
     scattering, absorption = [density * here.cloud_scattering], density * here.cloud_absorption
     if here.rayleigh is None:

@@ -10,7 +10,7 @@ from jaxrad.air import Air
 from jaxrad.constants import STEFAN_BOLTZMANN
 from jaxrad.fusion import fuse, fuse_cotangents
 from jaxrad.numerics import add_up, clamp, mix
-from jaxrad.shapes import TermLayers
+from jaxrad.solvers.emission import Planck
 from jaxrad.solvers.layout import Ground
 from jaxrad.state import Surface
 from jaxrad.tables import load_table
@@ -40,8 +40,8 @@ def band_planck(temperature: Float[Array, "level column"]) -> Float[Array, "leve
 
 def thermal_sources(
     air: Air, surface: Surface, spectrum: Float[Any, "term band"] | None = None
-) -> tuple[TermLayers, TermLayers, Ground]:
-    """The Planck flux at the top and bottom of each layer, and the emitting ground.
+) -> tuple[Planck, Ground]:
+    """The Planck flux across each layer, and the emitting ground.
 
     They are given by band, or by term if `spectrum` says what share of each band a term carries.
     """
@@ -58,6 +58,6 @@ def thermal_sources(
         emissivity = (by_term(in_bands * skin) / by_term(skin))[0]
     emission = emissivity * by_term(skin)[0]
     ground = Ground(jnp.broadcast_to(1 - emissivity, emission.shape), emission)
-    scale = air.emission_scale[:, None]
     top, bottom = fuse_cotangents((planck[:-1], planck[1:]))
-    return scale * top, scale * bottom, ground
+    bulge = None if air.bulge is None else air.bulge[:, None] * (top + bottom) / 2
+    return Planck(top, bottom, bulge), ground

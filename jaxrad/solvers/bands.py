@@ -14,15 +14,18 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxrad.fusion import fuse, fuse_cotangents
-from jaxrad.numerics import Values, clamp, ratio
-from jaxrad.shapes import FormLayers, TermLayers
-from jaxrad.solvers.emission import Emitter, attenuate
+from jaxrad.numerics import Values, add_up, clamp, ratio
+from jaxrad.shapes import FormLayers, Layers, TermLayers
+from jaxrad.solvers.emission import Emitter, Planck, attenuate
 from jaxrad.solvers.layout import Ground, Layout
+from jaxrad.solvers.sweep import sweep
 
 BandFlux = Float[Array, "interface band column"]
 
 # The triangle of pairs is cut into this many rectangles: more waste less, but compile longer.
 _STAGES = 4
+_THIN_MASS = 0.2  # kg/m2: 2 Pa
+_FLUX_SCALE = 600.0  # W/m2; rounding in a flux difference stays below this many epsilons
 
 
 class GasPath(NamedTuple):
@@ -51,16 +54,14 @@ class _Source(NamedTuple):
     It is 1/2 in a thin layer, and tends to 0 in one so opaque that only its near edge is seen.
     """
 
-    planck_top: Values
-    planck_bottom: Values
+    planck: Planck
     gas_bend: Values  # the gas shape is 1/2 − gas_bend × (depth that the layer adds to a path)²
     cloud_shape: Values
     joint_shape: Values
 
     def seen(self, added_depth: Values, gas: Any, cloud: Any, *, from_above: bool) -> Values:
         """The flux that reaches an observer, given (near, far) transmissions to the two edges."""
-        planck = (self.planck_top, self.planck_bottom)
-        near, far = planck if from_above else planck[::-1]
+        near, far = self.planck.ends(from_above=from_above)
         gas_drop = gas[0] - gas[1]
         # Exact for the adjacent layer and for grey gas. From afar the line cores are gone, the
         # layer adds less depth and its shape tends to 1/2, as the strong-line law has it.
@@ -76,14 +77,13 @@ class _Source(NamedTuple):
 def solve_bands(
     gas: GasPath,
     cloud_depth: FormLayers,
-    planck_top: TermLayers,
-    planck_bottom: TermLayers,
+    planck: Planck,
     ground: Ground,
     layout: Layout,
 ) -> list[tuple[BandFlux, BandFlux]]:
     """All-sky and then clear-sky (upward, downward) fluxes in each band."""
     gas, cloud_depth = fuse((gas, cloud_depth))
-    source = fuse(_describe_layers(gas, cloud_depth, planck_top, planck_bottom))
+    source = fuse(_describe_layers(gas, cloud_depth, planck))
     cloud = jnp.exp(-cloud_depth)
     from_top = _running_sum(gas)
     skies = _exchange(from_top, cloud, source, layout)
@@ -103,17 +103,31 @@ def solve_bands(
     ]
 
 
+def band_absorption(up: BandFlux, down: BandFlux, mass: Layers) -> Layers:
+    """Net flux convergence, kept clear of rounding noise in very thin layers.
+
+    Such a layer takes the rate of the air around it, plus whatever part of its own departure from
+    that stands out of the noise. No layer's budget moves by more than the noise.
+    """
+    absorbed = add_up(jnp.diff(up, axis=0) - jnp.diff(down, axis=0), 1)
+    thin, own = mass < _THIN_MASS, jnp.stack([absorbed, mass], axis=1)
+    passes = jnp.broadcast_to(thin[:, None], own.shape).astype(own.dtype)
+    around = own + sweep(passes, own) + sweep(passes, own, upward=True)
+    expected = mass * ratio(around[:, 0], around[:, 1])
+    departure, noise = absorbed - expected, _FLUX_SCALE * float(jnp.finfo(mass.dtype).eps)
+    doubt = 1 / clamp((departure / noise) ** 2, 1.0, 1e12)
+    return jnp.where(thin, expected + departure * (1 - doubt), absorbed)
+
+
 def _running_sum(gas: GasPath) -> GasPath:
     """A cumulative sum taken in order, so that no path between two levels is negative."""
     paths, structure = jax.tree.flatten(gas)
     layers = jnp.pad(jnp.stack(paths, axis=1), ((0, 1), (0, 0), (0, 0), (0, 0)))
     above = jax.lax.scan(lambda total, x: (total + x, total), jnp.zeros_like(layers[0]), layers)[1]
-    return structure.unflatten(fuse(jnp.unstack(above, axis=1)))
+    return jax.tree.unflatten(structure, fuse(jnp.unstack(above, axis=1)))
 
 
-def _describe_layers(
-    gas: GasPath, cloud_depth: FormLayers, planck_top: TermLayers, planck_bottom: TermLayers
-) -> _Source:
+def _describe_layers(gas: GasPath, cloud_depth: FormLayers, planck: Planck) -> _Source:
     # Gauss-Legendre in the square root of the distance, along which strong lines are linear.
     nodes, weights = np.polynomial.legendre.leggauss(3)
     roots = (nodes + 1) / 2
@@ -131,7 +145,7 @@ def _describe_layers(
     both = gas_shape * cloud_shape
     joint_shape = ratio(both, gas_shape + cloud_shape - both)
     gas_bend = (0.5 - gas_shape) / (gas.depth() ** 2 + 1e-4)
-    return _Source(planck_top, planck_bottom, gas_bend, cloud_shape, joint_shape)
+    return _Source(planck, gas_bend, cloud_shape, joint_shape)
 
 
 def _exchange(
@@ -151,7 +165,8 @@ def _exchange(
         above, far, this, opacities, arrangement = layer
         depth = jax.tree.map(lambda end, start: above * (end - start), far, levels).depth()
         gas = jnp.exp(-depth)
-        sight, clouds = near_sight, [None]
+        sight = near_sight
+        clouds: list[Any] = [None]
         if cloudy:
             sight = layout.extend_sight(sight, arrangement, [above * x for x in opacities])
             clouds.insert(0, (layout.mean_sight(near_sight), layout.mean_sight(sight)))
@@ -163,7 +178,7 @@ def _exchange(
 
         # Looking up from the far level, each layer's near edge is its bottom.
         depth, gas = carry[:2]
-        edges = fuse_cotangents(
+        edges: list[Any] = fuse_cotangents(
             [x if x is None else (x[1:], x[:-1]) for x in (depth, gas, mean_cloud)]
         )
         (near, far), gas_edges, cloud_edges = edges
@@ -173,7 +188,7 @@ def _exchange(
         ]
         return carry, jnp.stack([down.sum(0) for down in fuse(downs)])
 
-    ones = jnp.ones_like(source.planck_top[:1])
+    ones = jnp.ones_like(source.planck.top[:1])
     carry = (0 * ones, ones, layout.start_sight(ones) if cloudy else (), [0 * ones] * (1 + cloudy))
     downs = [jnp.stack([0 * ones] * (1 + cloudy), axis=1)]
     by_layer = (

@@ -8,6 +8,19 @@ from jaxrad.fusion import one_kernel
 from jaxrad.numerics import Values, decay_series, near_zero, ratio, reciprocal
 
 
+class Planck(NamedTuple):
+    """Black-body flux across a layer, W/m2."""
+
+    top: Values
+    bottom: Values
+    bulge: Values | None = None  # the layer's mean less the mean of its two edges
+
+    def ends(self, *, from_above: bool) -> tuple[Values, Values]:
+        """The near and far end of a straight line with the layer's near edge and its mean."""
+        near, far = (self.top, self.bottom) if from_above else (self.bottom, self.top)
+        return near, far if self.bulge is None else far + 2 * self.bulge
+
+
 class Emitter(NamedTuple):
     """A layer's response to diffuse thermal radiation, and what it emits in W/m2."""
 
@@ -36,25 +49,21 @@ def attenuate(depth: Values) -> tuple[Values, Values, Values]:
     return transmittance, absorptance, mean_absorptance
 
 
-def _grey(depth: Values, planck_top: Values, planck_bottom: Values) -> Emitter:
+def _grey(depth: Values, planck: Planck) -> Emitter:
     """A layer of slant optical depth `depth`, whose Planck flux is linear in optical depth."""
     transmittance, absorptance, mean_absorptance = attenuate(depth)
-    tilt = (planck_bottom - planck_top) * mean_absorptance
-    return Emitter(
-        transmittance,
-        absorptance,
-        emitted_up=planck_bottom * absorptance - tilt,
-        emitted_down=planck_top * absorptance + tilt,
+    up, down = (
+        near * mean_absorptance + far * (absorptance - mean_absorptance)
+        for near, far in (planck.ends(from_above=True), planck.ends(from_above=False))
     )
+    return Emitter(transmittance, absorptance, emitted_up=up, emitted_down=down)
 
 
 grey_emitter = one_kernel(_grey)
 
 
 @one_kernel
-def scattering_emitter(
-    absorption: Values, backscatter: Values, planck_top: Values, planck_bottom: Values
-) -> Emitter:
+def scattering_emitter(absorption: Values, backscatter: Values, planck: Planck) -> Emitter:
     """A layer that also scatters, to first order in the backscatter.
 
     Backscatter counts as absorption and emission (Chou et al. 1999), which is right where the
@@ -62,8 +71,8 @@ def scattering_emitter(
     for the upward stream that emission is swapped for true reflection (after Tang et al. 2018).
     """
     depth = absorption + backscatter
-    grey = _grey(depth, planck_top, planck_bottom)
+    grey = _grey(depth, planck)
     reflectance = ratio(backscatter, depth) * grey.absorptance * (1 + grey.transmittance) / 2
     return grey._replace(
-        emitted_up=grey.emitted_up - reflectance * planck_top, reflectance=reflectance
+        emitted_up=grey.emitted_up - reflectance * planck.top, reflectance=reflectance
     )

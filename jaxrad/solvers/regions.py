@@ -62,8 +62,8 @@ class Regions(Record):
         incoming = [(area * sun, jnp.zeros_like(sun)) for area in self.area[0]]
         inputs = (layers, albedos, inward, downward)
         leaving, streams = integrate(descend, incoming, inputs, upward=False)
-        top_up = sum(
-            beam * albedo for (beam, _), (_, albedo) in zip(incoming, highest, strict=True)
+        (top_up,) = _summed(
+            [beam * albedo for (beam, _), (_, albedo) in zip(incoming, highest, strict=True)]
         )
         beam, down = _summed(leaving)
         all_sky = Sky(Streams(*streams), top_up, beam + down, beam)

@@ -145,10 +145,10 @@ class Tiers(Record):
         def rise(ups: list[TermRow], inputs: Any, boundaries: list[Array]) -> Any:
             layer, stack, tier, first, last = inputs
             # What enters this layer's tier, by route: from below, and the two kinds from above.
-            inflows = boundaries[0]
+            own = boundaries[0]
             for n, boundary in enumerate(boundaries[1:], 1):
-                inflows = jnp.where(tier == n, boundary, inflows)
-            inflows = [jnp.unstack(route) for route in jnp.unstack(inflows)]
+                own = jnp.where(tier == n, boundary, own)
+            inflows = [jnp.unstack(route) for route in jnp.unstack(own)]
             ups, layer, stack, inflows = fuse_cotangents((ups, layer, stack, inflows))
             layers, slabs, passed = by_form(layer), restore([empty] * forms, stack), []
             for form, up, (from_below, *from_above) in zip(routes, ups, inflows, strict=True):
@@ -204,7 +204,8 @@ def _join_scattering(
     slabs: list[ScatteringSlab], ground: Ground, sun: TermRow
 ) -> tuple[list[Configurations], ...]:
     """The beam and the downward and upward diffuse fluxes at the boundaries of the tiers."""
-    albedos, beam_albedos, bounces = [ground.reflectance], [ground.source], []
+    albedos, beam_albedos = [ground.reflectance], [ground.source]
+    bounces: list[Array] = []
     for slab in reversed(slabs):
         albedo, beam_albedo = albedos[0], beam_albedos[0]
         bounces.insert(0, 1 / (1 - slab.reflectance_bottom * albedo))

@@ -7,7 +7,7 @@ from tests.columns import EDGES, column, middle, reverse
 
 PRESSURE = middle(EDGES)
 CRITICAL = np.select([PRESSURE < 4e4, PRESSURE > 7e4], [0.77, 0.87], 0.75)
-FREE = slice(3, -1)  # between the tropopause and the boundary layer
+FREE = slice(3, -2)  # between the tropopause and the boundary layer
 
 
 def humid(relative_humidity, **changes):

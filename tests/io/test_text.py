@@ -133,7 +133,8 @@ def test_a_bad_sounding_is_explained(content, message, tmp_path):
 def test_a_table_of_targets(tmp_path):
     table = targets(
         tmp_path,
-        "month,lat,olr,olr_clear,cloud_cover (%)\nJan,-10,240,270,60\n1,10,250,,50\n7,10,230,275,70\n",
+        "month,lat,olr,olr_clear,cloud_cover (%)\n"
+        "Jan,-10,240,270,60\n1,10,250,,50\n7,10,230,275,70\n",
     )
     np.testing.assert_array_equal(table.lw_cloud_effect, [[30, np.nan], [np.nan, 45]])
     assert table.cloud_cover.sel(month=7, lat=10) == pytest.approx(0.7)

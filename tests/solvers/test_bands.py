@@ -3,6 +3,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxrad.solvers.bands import GasPath, solve_bands
+from jaxrad.solvers.emission import Planck
 from jaxrad.solvers.layout import Ground
 from jaxrad.solvers.tiers import Tiers
 
@@ -27,8 +28,7 @@ def test_fluxes_match_a_direct_integration_of_goodys_transmission():
         return solve_bands(
             gas,
             forms[..., None] * block(cloud)[:, None],
-            block(planck[:-1]),
-            block(planck[1:]),
+            Planck(block(planck[:-1]), block(planck[1:])),
             ground,
             layout,
         )

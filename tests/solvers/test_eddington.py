@@ -7,7 +7,7 @@ from scipy.linalg import expm
 from benchmarks.common import rms
 from benchmarks.eddington import errors
 from jaxrad.solvers.eddington import delta_scale, eddington
-from jaxrad.solvers.emission import grey_emitter
+from jaxrad.solvers.emission import Planck, grey_emitter
 
 
 @jax.jit
@@ -51,16 +51,16 @@ def by_matrix_exponential(depth, albedo, asymmetry, mu):
 def test_the_closed_form_solves_the_equations(case):
     ours = layer(*case)
     found = (ours.reflectance, ours.transmittance, ours.beam_reflectance, ours.beam_scattered_down)
-    np.testing.assert_allclose(found, by_matrix_exponential(*case), rtol=2e-5)
+    np.testing.assert_allclose(np.array(found), by_matrix_exponential(*case), rtol=2e-5)
     assert ours.absorptance == pytest.approx(1 - ours.reflectance - ours.transmittance, abs=1e-6)
 
 
 def test_the_error_against_disort_is_the_methods_own():
-    """Joseph et al. give 2.5% of the incident flux at worst for a sun above cos zenith 0.4."""
+    """Two streams are good to a few percent of the incident flux unless the sun is low."""
     for cos_zenith in (0.6, 1.0):
         error = errors(cos_zenith)
-        assert rms(error) < 0.015
-        assert np.abs(error).max() < 0.045
+        assert rms(error) < 0.01
+        assert np.abs(error).max() < 0.03
 
 
 @pytest.mark.parametrize("albedo", [1.0, 1 - 6e-8, 1 - 1.2e-7])
@@ -90,7 +90,7 @@ def test_value_and_gradient_are_smooth_through_the_resonance():
 
 def test_very_thin_layers_keep_their_digits():
     assert layer(1e-8, 0.5, 0.0, 0.5).beam_absorptance == pytest.approx(1e-8, rel=1e-3)
-    assert grey_emitter(jnp.float32(1e-8), 100.0, 200.0).emitted_up == pytest.approx(
+    assert grey_emitter(jnp.float32(1e-8), Planck(100.0, 200.0)).emitted_up == pytest.approx(
         1.5e-6, rel=1e-5
     )
 
@@ -99,6 +99,6 @@ def test_very_thin_layers_keep_their_digits():
 def test_emission_is_the_integral_of_the_source(depth):
     x = np.linspace(0, min(depth, 30), 100001)
     expected = np.trapezoid((100 + 100 * x / depth) * np.exp(-x), x)
-    assert grey_emitter(jnp.float32(depth), 100.0, 200.0).emitted_up == pytest.approx(
+    assert grey_emitter(jnp.float32(depth), Planck(100.0, 200.0)).emitted_up == pytest.approx(
         expected, rel=1e-5
     )
