@@ -7,6 +7,7 @@ function and explicit realisations. Without absorption, one Ne serves every flux
 import itertools
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from rich.progress import track
 
@@ -16,7 +17,7 @@ from jaxrad import montecarlo as mc
 AXES = {
     "fraction": [0.1, 0.3, 0.5, 0.7, 0.9],
     "aspect_ratio": [0, 0.1, 0.2, 0.4, 0.6, 0.8, 1, 1.5, 2],
-    "zenith": [0, 20, 40, 50, 60, 70, 80, 85],
+    "zenith": [0, 20, 40, 60, 70, 80, 85],
     "depth": [0.5, 1, 2, 5, 10, 15, 20, 40, 60, 120],
     "albedo": [0, 0.3, 0.6, 0.9],
 }
@@ -27,26 +28,29 @@ LARGEST_SHIFT = 4.5
 
 PHASE = mc.TabulatedPhase.c1()
 
-trace = jax.jit(mc.trace)
 
-
-def shortfall(key: jax.Array, photons: float, *case: float) -> float:
-    """1 − the flux that reaches the surface."""
-    fraction, aspect_ratio, zenith, depth, albedo = map(float, case)
+@jax.jit
+def _transmission(seed: int, photons: int, case: jax.Array) -> jax.Array:
+    fraction, aspect_ratio, zenith, depth, albedo = case
     scene = mc.Scene(
         clouds=mc.PoissonClouds.single(fraction, depth, aspect_ratio),
-        cos_zenith=float(np.cos(np.deg2rad(zenith))),
+        cos_zenith=jnp.cos(jnp.deg2rad(zenith)),
         surface_albedo=albedo,
         phase=PHASE,
     )
-    return 1 - float(trace(key, scene, int(photons)).transmission.value)
+    return mc.trace(jax.random.key(seed), scene, photons, lanes=384).transmission.value
+
+
+def shortfall(seed: int, photons: float, *case: float) -> float:
+    """1 − the flux that reaches the surface."""
+    return 1 - float(_transmission(seed, int(photons), np.array(case)))
 
 
 def main() -> None:
     parser = argument_parser(__doc__)
-    parser.add_argument("--photons", type=float, default=40_000, help="for a typical case")
+    parser.add_argument("--photons", type=float, default=30_000, help="for a typical case")
     photons = parser.parse_args().photons
-    keys = map(jax.random.key, itertools.count())
+    seeds = itertools.count()
     shift = np.zeros([len(axis) for axis in AXES.values()])
     cases = list(
         itertools.product(
@@ -55,7 +59,7 @@ def main() -> None:
     )
     for (z, zenith), (d, depth), (a, albedo) in track(cases):
         overcast = shortfall(
-            next(keys), 12 * photons / (1 + depth / 10), 1, 0, zenith, depth, albedo
+            next(seeds), 12 * photons / (1 + depth / 10), 1, 0, zenith, depth, albedo
         )
         for (n, fraction), (g, aspect) in itertools.product(
             *(enumerate(AXES[k]) for k in list(AXES)[:2])
@@ -63,8 +67,8 @@ def main() -> None:
             if aspect == 0:
                 continue
             # Thin and sparse clouds reflect few photons, and cost few steps.
-            count = photons * (np.clip(0.25 / (fraction * overcast), 0.5, 12) if a == 0 else 0.6)
-            broken = shortfall(next(keys), count, fraction, aspect, zenith, depth, albedo)
+            count = photons * (np.clip(0.25 / (fraction * overcast), 0.5, 8) if a == 0 else 0.4)
+            broken = shortfall(next(seeds), count, fraction, aspect, zenith, depth, albedo)
             odds = fraction * np.exp(shift[n, g, z, d, a - 1])
             pull = LEAST_CONTRAST**2 if a else 0.0
             effective = (broken * overcast + pull * odds / (1 - fraction + odds)) / (

@@ -83,7 +83,7 @@ def calibrate(
     *,
     optimiser: optax.GradientTransformation | None = None,
     steps: int | None = None,
-    tolerance: float = 1e-3,
+    tolerance: float = 1e-2,
     batch_size: int | None = None,
     seed: int = 0,
     checkpoint: str | os.PathLike[str] | None = None,
@@ -154,8 +154,8 @@ def calibrate(
 
 
 def _settled(history: list[float], tolerance: float) -> bool:
-    """Whether the last two steps gained next to nothing; a step that overshot does not count."""
+    """Whether the last two steps gained next to nothing; two that both overshot do not count."""
     if len(history) < 4:
         return False
-    gain, miss = min(history[:-2]) - min(history), history[-1] - min(history)
+    gain, miss = min(history[:-2]) - min(history), min(history[-2:]) - min(history)
     return max(gain, miss) <= tolerance * min(history) + 1e-8 * history[0]

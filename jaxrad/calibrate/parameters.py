@@ -118,6 +118,7 @@ def default_parameters(model: Model) -> list[str]:
 
 def _full_path(name: str, leaves: dict[str, Any]) -> str:
     matches = [path for path in leaves if f".{path}".endswith(f".{name}")]
+    matches = [path for path in matches if path.count(".") == 1] or matches  # a scheme's own first
     if len(matches) != 1:
         options = matches or [
             path.partition(".")[2] for path, leaf in leaves.items() if not leaf.ndim

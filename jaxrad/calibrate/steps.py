@@ -52,6 +52,7 @@ class Stepper:
             second_order,
         )
         self.whole = on_devices(problem.whole())
+        self._visited: dict[bytes, tuple[Any, Any]] = {}  # the best point is wanted again at the end
         self._newton, self._descend = jax.jit(self._newton_step), jax.jit(self._gradient_step)
 
     def linearise(self, values: Any, slopes: bool) -> tuple[Any, Any]:
@@ -61,9 +62,10 @@ class Stepper:
             return jax.device_get(
                 _predict(problem.predictor, space.model_at(values), self.whole)
             ), None
-        return jax.device_get(
-            _linearise(problem.predictor, space.paths, space.model, values, self.whole)
-        )
+        if values.tobytes() not in self._visited:
+            linear = _linearise(problem.predictor, space.paths, space.model, values, self.whole)
+            self._visited[values.tobytes()] = jax.device_get(linear)
+        return self._visited[values.tobytes()]
 
     def step(self, progress: Progress, batch: Any) -> tuple[float, Vector, Any]:
         """The loss at the present point, the next point and the optimiser's next state."""

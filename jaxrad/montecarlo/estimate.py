@@ -19,8 +19,7 @@ from jaxrad.montecarlo.transport import MAP_GROUPS, Settings, Tallies, empty_tal
 from jaxrad.record import Record, list_fields
 
 MAX_PHOTONS = 10**9
-LANES = 2048
-_ROUND = 2048 * LANES  # photons; longer sums in float32 would drop their last digits
+_ROUND = 2048  # photons in each lane; longer sums in float32 would drop their last digits
 
 _DIFFERENTIABLE = (
     *("clouds.extinction", "clouds.probabilities", "clouds.size", "clouds.size_y"),
@@ -62,13 +61,15 @@ def trace(
     method: Literal["realisations", "closed"] = "realisations",
     maps: bool = False,
     max_steps: int = 100_000,
+    lanes: int = 2048,
     devices: Sequence[Any] = (),
 ) -> Radiation:
     """Mean fluxes in a scene, in float32. The same key gives the same result.
 
     Poisson clouds are traced through explicit "realisations", a new one for each photon, or by
     the "closed" equations, which alone have gradients. `maps` adds the fluxes over each cell of
-    gridded clouds. `devices` share the work without changing the result.
+    gridded clouds. `devices` share the work without changing the result. `lanes` photons
+    are in flight at once: fewer suit a short run, and a GPU wants many more.
     """
     scene.check()
     gridded = isinstance(scene.clouds, GriddedClouds)
@@ -80,9 +81,11 @@ def trace(
         raise InputError("maps need gridded clouds; `realise` makes them from Poisson clouds")
     if not isinstance(photons, jax.core.Tracer) and not 2 <= photons <= MAX_PHOTONS:
         raise InputError(f"photons is {photons}, but it must be from 2 to {MAX_PHOTONS:,}")
+    if lanes < 32 or lanes % 32:
+        raise InputError(f"lanes is {lanes}, but it must be a multiple of 32")
     usable = tuple(devices[: 2 ** min(len(devices).bit_length() - 1, 5)]) if devices else ()
     scene = jax.tree.map(lambda x: jnp.asarray(x, jnp.float32), scene)
-    settings = Settings(method == "closed", maps, max_steps)
+    settings = Settings(method == "closed", maps, max_steps, lanes)
     result = _trace(settings, usable, scene, key, jnp.asarray(photons, jnp.int32))
     if not isinstance(result.lost_photons, jax.core.Tracer) and result.lost_photons > 0:
         message = (
@@ -96,16 +99,18 @@ def trace(
 def _estimate(
     settings: Settings, devices: tuple[Any, ...], scene: Scene, key: Any, photons: Array
 ) -> Radiation:
+    lanes, per_round = settings.lanes, min(_ROUND * settings.lanes, MAX_PHOTONS)
+
     def shares_of(total: Array) -> Array:
-        return total // LANES + (jnp.arange(LANES, dtype=jnp.int32) < total % LANES)
+        return total // lanes + (jnp.arange(lanes, dtype=jnp.int32) < total % lanes)
 
     def run_round(index: Array, sums: Tallies) -> Tallies:
-        seeds = jax.random.bits(jax.random.fold_in(key, index), (2, LANES), jnp.uint32)
-        quota = shares_of(jnp.minimum(photons - index * _ROUND, _ROUND))
+        seeds = jax.random.bits(jax.random.fold_in(key, index), (2, lanes), jnp.uint32)
+        quota = shares_of(jnp.minimum(photons - index * per_round, per_round))
         return jax.tree.map(operator.add, sums, _on_devices(scene, seeds, quota, settings, devices))
 
-    rounds = (photons + _ROUND - 1) // _ROUND
-    sums = jax.lax.fori_loop(0, rounds, run_round, empty_tallies(scene, settings, LANES))
+    rounds = (photons + per_round - 1) // per_round
+    sums = jax.lax.fori_loop(0, rounds, run_round, empty_tallies(scene, settings, lanes))
     counts = shares_of(photons).astype(jnp.float32)
     mean = functools.partial(_mean, counts=counts)
     maps = [None, None]

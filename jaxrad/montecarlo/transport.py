@@ -13,6 +13,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, UInt32
 
+from jaxrad.fusion import fuse
 from jaxrad.montecarlo.hashing import Draws
 from jaxrad.montecarlo.media import ClosedEquations, Grid, Index, Mask, Medium, Realisations, choose
 from jaxrad.montecarlo.phase import Direction, Lanes, henyey_greenstein, rayleigh, turn
@@ -30,6 +31,7 @@ class Settings(NamedTuple):
     closed: bool
     maps: bool
     max_steps: int
+    lanes: int
     differentiating: bool = False
 
 
@@ -124,7 +126,7 @@ class _Tracer:
         """Fly to the next event and undergo it."""
         medium, guide, direction, layer = self.medium, self.guide, photon.direction, photon.layer
         cloud_layer = _at(guide.cloud_layer, layer)
-        density = medium.density(photon.place, jnp.maximum(cloud_layer, 0))
+        density = fuse(medium.density(photon.place, jnp.maximum(cloud_layer, 0)))
         scattering, least_absorption = _local(guide.coefficients, layer, density)
         total = functools.reduce(jnp.add, scattering)
 
@@ -137,6 +139,9 @@ class _Tracer:
         leap = (cloud_layer < 0) & medium.may_leap(direction, free)
         edges = medium.edges(photon.place, direction, draws)
         distance = jnp.where(leap, free, functools.reduce(jnp.minimum, edges, free))
+        distance, to_boundary, to_collision, edges = fuse(
+            (distance, to_boundary, to_collision, edges)
+        )
         crossed = distance == to_boundary
         collided = (distance == to_collision) & ~crossed
         grounded = crossed & (interface == len(guide.heights) - 1)
@@ -148,7 +153,7 @@ class _Tracer:
         if len(scattering) > 1:
             cosines += [rayleigh(u), henyey_greenstein(_at(guide.aerosol_asymmetry, layer), u)]
         cosine = jnp.where(grounded, jnp.sqrt(u), _first_where(by, cosines))
-        turned = turn(choose(grounded, (0.0, 0.0, 1.0), direction), cosine, draws.uniform())
+        turned = fuse(turn(choose(grounded, (0.0, 0.0, 1.0), direction), cosine, draws.uniform()))
 
         own_scattering, absorption = _local(self.strata.coefficients, layer, density)
         absorbed = photon.weight * (1 - jnp.exp(-absorption * distance))
@@ -264,7 +269,7 @@ def run_lanes(
         moved, events = tracer.advance(photon, draws)
         lost = ~events.ended & (moved.steps >= settings.max_steps)
         tallies = _tally(tallies, photon, moved, events, live, live & lost)
-        ended = events.ended | lost
+        ended = fuse(events.ended | lost)
         return count + 1, left - ended, choose(ended, tracer.launch(draws, like), moved), tallies
 
     first = tracer.launch(Draws(seeds, jnp.int32(0)), like)
