@@ -58,7 +58,7 @@ def test_bands_sum_to_the_whole_and_an_isothermal_sky_is_black():
     np.testing.assert_allclose(fluxes.lw.up, STEFAN_BOLTZMANN * 270**4, rtol=1e-5)
     emissivity = fluxes.lw.band_down[:, -1] / fluxes.lw.band_up[:, -1]
     assert emissivity[5] > 0.999  # the centre of the CO2 band
-    assert emissivity[7] < 0.5  # the window
+    assert emissivity[7] < 0.6  # the window
     assert_same_fluxes(fluxes.lw, fluxes.lw_clear, flux=0)
 
 

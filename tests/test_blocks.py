@@ -48,15 +48,25 @@ def test_vmap_of_one_column_is_the_batch():
     assert_right(jax.jit(jax.vmap(jr.radiate, (0, 0, 0, 0, None)))(*many(1087), FAST), many(1087))
 
 
-def test_gradients_cross_blocks_and_their_padding():
-    def reflected(sun):
-        return jax.vmap(lambda sun: jr.radiate(*column()[:2], sun, model=FAST).sw.up[0])(sun)
+def test_fields_shared_by_a_wide_batch_reach_every_column():
+    atmosphere, surface, _, clouds = column()
+    inputs = (atmosphere, surface, many(1087)[2], clouds)
+    assert_right(jr.radiate(*inputs, FAST), inputs)
 
-    sun = many(701)[2]
-    (value, pull) = jax.jit(lambda sun: jax.vjp(reflected, sun))(sun)
-    np.testing.assert_allclose(
-        jax.jit(lambda pull: pull(np.ones(701, "f4")))(pull)[0].irradiance * 1361, value, atol=1e-3
-    )
+
+def test_gradients_cross_blocks_and_reach_shared_fields():
+    atmosphere, surface, _, clouds = column()
+
+    def reflected(sun, albedo):
+        ground = surface.replace(albedo=albedo)
+        up = jax.vmap(lambda sun: jr.radiate(atmosphere, ground, sun, clouds, FAST).sw.up[0])(sun)
+        return up.mean(), up
+
+    sun, gradient = many(701)[2], jax.jit(jax.grad(reflected, (0, 1), has_aux=True))
+    (by_sun, by_albedo), up = gradient(sun, 0.2)
+    np.testing.assert_allclose(by_sun.irradiance * 1361 * 701, up, atol=1e-3)
+    darker, brighter = (gradient(sun, albedo)[1].mean() for albedo in (0.18, 0.22))
+    np.testing.assert_allclose(by_albedo, (brighter - darker) / 0.04, rtol=1e-3)
 
 
 def test_vmap_over_an_ensemble_of_tables():
@@ -65,7 +75,7 @@ def test_vmap_over_an_ensemble_of_tables():
         return jr.radiate(*column(), FAST.replace(shortwave=shortwave)).sw_clear.up[0]
 
     usual, hazy = jax.jit(jax.vmap(reflected))(np.float32([1, 2]))
-    assert usual == pytest.approx(solve(FAST, column())[0].sw_clear.up[0], abs=1e-3)
+    assert usual == pytest.approx(float(solve(FAST, column())[0].sw_clear.up[0]), abs=1e-3)
     assert hazy > usual + 10
 
 

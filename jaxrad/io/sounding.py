@@ -67,10 +67,17 @@ def read_sounding(path: str | os.PathLike[str]) -> xr.Dataset:
         attrs["valid_time"] = parse_date(table.columns[time].cells[0], time).isoformat()
     unread = [name for name in table.columns if name not in keys and not (name == time and attrs)]
     attrs |= {"featureType": "profile", "jaxrad_unread": " ".join(unread)}
-    if len(levels) < usable.sum():
-        attrs["jaxrad_note"] = (
-            f"the sounding's {usable.sum()} rows are averaged to {len(levels)} levels"
+    notes = []
+    if not usable.all():
+        skipped = np.array(table.lines)[~usable]
+        notes.append(
+            f"rows without pressure or temperature are left out: {len(skipped)}, "
+            f"the first on line {skipped[0]}"
         )
+    if len(levels) < usable.sum():
+        notes.append(f"the sounding's {usable.sum()} rows are averaged to {len(levels)} levels")
+    if notes:
+        attrs["jaxrad_note"] = "; ".join(notes)
     unit = {"units": table.columns[by_key["pressure"]].unit}
     return xr.Dataset(variables, {"pressure": ("pressure", levels, unit)}, attrs)
 

@@ -68,7 +68,9 @@ def reflecting_ground(surface: Surface, spectrum: Spectrum) -> Ground:
     weights = term_mean(spectrum, -np.diff(clipped) / np.diff(SOLAR_EDGES)[:, None])
 
     def by_term(by_interval: Array) -> TermRow:
-        return (weights[:, :, None] * by_interval).sum(1)
+        # Not `sum(axis)`: XLA's CPU backend gets that wrong if all columns share one albedo.
+        first, *rest = map(jnp.outer, weights.T, by_interval)
+        return sum(rest, first)
 
     direct = albedo.diffuse if albedo.direct is None else albedo.direct
     return Ground(by_term(albedo.diffuse), by_term(direct))

@@ -42,4 +42,4 @@ def test_a_gradient_through_several_steps_reaches_a_parameter(host):
 
     value, slope = jax.value_and_grad(warmth)(1.0)
     assert slope > 0
-    assert slope == pytest.approx((warmth(1.1) - value) / 0.1, rel=0.15)
+    assert slope == pytest.approx(float(warmth(1.1) - value) / 0.1, rel=0.15)

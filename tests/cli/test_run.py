@@ -48,7 +48,7 @@ def test_standard_atmospheres_by_band(jaxrad):
         == 0
     )
     fluxes = xr.load_dataset("out.nc")
-    # Line-by-line codes give about 287, 280, 228, 262, 197 and 258 W/m2 with today's gases.
+    # The rough, well-known outgoing longwave of the six, to catch a mixed-up atmosphere.
     np.testing.assert_allclose(fluxes.flux_up_lw[:, 0], [287, 280, 228, 262, 197, 258], atol=3)
     np.testing.assert_allclose(
         fluxes.spectral_flux_up_lw.sum("band_lw"), fluxes.flux_up_lw, rtol=1e-5

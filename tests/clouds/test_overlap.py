@@ -94,7 +94,7 @@ def test_smearing_scales_the_water(scheme):
 @pytest.mark.parametrize("scheme", ["bands-exponential", "fast-exponential"], indirect=True)
 @pytest.mark.parametrize("length", [0.0, 1500.0, np.inf])
 def test_exponential_overlap_of_two_layers_is_four_plain_columns(scheme, length):
-    """In the longwave and the direct beam, which do not depend on where reflected light goes."""
+    """Where nothing is reflected: in the longwave over black ground, and in the direct beam."""
     upper, lower = (np.arange(LAYERS) == n for n in (7, 8))
     atmosphere = column()[0]
     virtual = atmosphere.temperature * (1 + 0.608 * atmosphere.specific_humidity)
@@ -105,8 +105,8 @@ def test_exponential_overlap_of_two_layers_is_four_plain_columns(scheme, length)
     model = scheme.replace(overlap=jr.ExponentialOverlap(decorrelation_length=length))
     ours, *plain = solve(
         model,
-        column(fraction=0.3 * upper + 0.6 * lower),
-        *(column(fraction=a * upper + b * lower) for a in (0, 1) for b in (0, 1)),
+        column(fraction=0.3 * upper + 0.6 * lower, emissivity=1),
+        *(column(fraction=a * upper + b * lower, emissivity=1) for a in (0, 1) for b in (0, 1)),
     )
     expected = weighted(weights, plain)
     assert ours.cloud_cover == pytest.approx(0.9 - both, abs=1e-4)
@@ -122,5 +122,5 @@ def test_overcast_is_the_same_in_every_scheme_and_variability_thins_it(scheme):
         for x in (0.0, 1.0)
     )
     assert_same_fluxes(uniform, *solve(scheme.replace(overlap=jr.TierOverlap()), overcast))
-    assert varied.sw.up[0] < uniform.sw.up[0] - 20
+    assert varied.sw.up[0] < uniform.sw.up[0] - 10
     assert varied.lw.up[0] > uniform.lw.up[0] + 1

@@ -90,7 +90,9 @@ def test_units_may_be_written_in_several_ways(header, tmp_path):
 
 
 def test_the_wyoming_listing(tmp_path):
-    state = sounding(tmp_path, WYOMING)
+    notes = io.Notes()
+    state = sounding(tmp_path, WYOMING, notes)
+    assert "left out: 1, the first on line 6" in "".join(notes.lines())
     assert state.atmosphere.pressure_interface[0, -1] == 97800
     assert state.atmosphere.specific_humidity[0, -1] == pytest.approx(4.16e-3, rel=0.1)
     assert state.atmosphere.specific_humidity[0, -4] < 5e-5  # a blank, not the wind beside it

@@ -33,7 +33,7 @@ def test_uncorrelated_layers_hardly_care_whether_they_share_points(method):
         cases.prigarin_scene(mc.two_layers(0.3, 0.5, 0.5), shared) for shared in (True, False)
     ]
     shared, apart = (mc.trace(KEY, scene, 100_000, method=method).albedo.value for scene in scenes)
-    assert shared == pytest.approx(apart, abs=0.02)
+    assert abs(shared - apart) < 0.02
 
 
 def test_the_i3rc_step_cloud():
@@ -69,7 +69,7 @@ def test_energy_is_conserved_layer_by_layer():
         == pytest.approx(1, abs=1e-4)
     )
     assert result.direct.value[1] == pytest.approx(
-        np.exp(-0.3 * 1500 / 2200 / 0.7), abs=4 * result.direct.error[1]
+        np.exp(-0.3 * 1500 / 2200 / 0.7), abs=4 * float(result.direct.error[1])
     )
 
     haze = air.replace(
@@ -77,7 +77,7 @@ def test_energy_is_conserved_layer_by_layer():
     )
     result = mc.trace(KEY, cases.one_layer(8.0, 0.0, surface_albedo=0.3, cos_zenith=0.7, air=haze))
     assert result.albedo.value == pytest.approx(
-        disort(2.0, 0.9, 0.6, 0.7, 0.3)[0], abs=3 * result.albedo.error
+        disort(2.0, 0.9, 0.6, 0.7, 0.3)[0], abs=3 * float(result.albedo.error)
     )
 
 
@@ -86,7 +86,7 @@ def test_keys_devices_and_vmap_agree_and_the_errors_are_honest():
     many = jax.vmap(lambda key: mc.trace(key, scene, 5001).albedo)(keys)
     assert many.value[0] == mc.trace(keys[0], scene, 5001).albedo.value
     assert many.value[0] == mc.trace(keys[0], scene, 5001, devices=jax.devices()).albedo.value
-    assert np.std(many.value) == pytest.approx(many.error.mean(), rel=0.25)
+    assert np.std(many.value) / many.error.mean() == pytest.approx(1, abs=0.25)
 
 
 def test_stored_realisations_average_to_the_hashed_ones():
@@ -94,17 +94,17 @@ def test_stored_realisations_average_to_the_hashed_ones():
     fields = [mc.realise(key, scene.clouds, 8000.0, 256) for key in jax.random.split(KEY, 24)]
     results = [mc.trace(KEY, scene.replace(clouds=field), 8000, maps=True) for field in fields]
     assert np.mean([each.albedo.value for each in results]) == pytest.approx(
-        mc.trace(KEY, scene).albedo.value, abs=0.015
+        float(mc.trace(KEY, scene).albedo.value), abs=0.015
     )
     assert results[0].transmission_map.value.mean() == pytest.approx(
-        results[0].transmission.value, rel=1e-4
+        float(results[0].transmission.value), rel=1e-4
     )
 
 
 def test_photons_at_the_step_limit_are_reported():
     with pytest.warns(RuntimeWarning, match=r"\d+ photons reached the limit of 20 steps"):
         result = mc.trace(KEY, cases.one_layer(30.0, 1.0), 10_000, max_steps=20)
-    assert result.lost_photons == pytest.approx(10_000 * result.lost.value)
+    assert result.lost_photons == pytest.approx(10_000 * float(result.lost.value))
     assert result.albedo.value + result.transmission.value + result.lost.value == pytest.approx(
         1, abs=1e-6
     )
@@ -144,9 +144,7 @@ def test_gradients_match_finite_differences_even_on_bounds(point):
         low, high = (closed(end)(key, 1_000_000) for end, key in zip(ends, keys, strict=False))
         span = (ends[1] - ends[0]).sum()
         noise = np.hypot(np.hypot(low.error, high.error) / span, slopes[:, n].std() / np.sqrt(11))
-        assert slopes[:, n].mean() == pytest.approx(
-            (high.value - low.value) / span, abs=3.5 * noise + 1e-6
-        )
+        assert abs(slopes[:, n].mean() - (high.value - low.value) / span) < 3.5 * noise + 1e-6
 
 
 def test_a_gradient_that_does_not_exist_raises():
@@ -175,8 +173,10 @@ def test_broadband_agrees_with_the_column_model():
             surface_albedo=0.1,
         )
         result = mc.trace(KEY, mc.broadband_scene(scene, atmosphere), 60_000)
-        assert [result.albedo.value, result.transmission.value] == pytest.approx(
-            [column.up[0], column.down[-1]], abs=0.015
+        np.testing.assert_allclose(
+            [result.albedo.value, result.transmission.value],
+            [column.up[0], column.down[-1]],
+            atol=0.015,
         )
         assert (
             result.albedo.value + result.absorption.value + 0.9 * result.transmission.value

@@ -52,7 +52,7 @@ def test_albedo_by_region_and_by_beam():
     )
     sw = jr.radiate(atmosphere, jr.Surface(temperature=290, **regions), sun, model=FAST).sw
     visible, near_ir, visible_beam, near_ir_beam = np.asarray(sw.up[:, -1])
-    assert visible_beam + near_ir_beam == pytest.approx(sw.direct[0, -1], rel=1e-5)
+    assert visible_beam + near_ir_beam == pytest.approx(float(sw.direct[0, -1]), rel=1e-5)
     assert 0.38 < visible_beam / sw.direct[0, -1] < 0.48
     assert visible > 5 * near_ir  # the sky is blue
     assert 0.42 < sw.surface_par[1] / sw.down[1, -1] < 0.47

@@ -52,7 +52,7 @@ def test_the_closed_form_solves_the_equations(case):
     ours = layer(*case)
     found = (ours.reflectance, ours.transmittance, ours.beam_reflectance, ours.beam_scattered_down)
     np.testing.assert_allclose(np.array(found), by_matrix_exponential(*case), rtol=2e-5)
-    assert ours.absorptance == pytest.approx(1 - ours.reflectance - ours.transmittance, abs=1e-6)
+    assert ours.absorptance + ours.reflectance + ours.transmittance == pytest.approx(1, abs=1e-6)
 
 
 def test_the_error_against_disort_is_the_methods_own():
