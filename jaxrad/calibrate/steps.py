@@ -52,9 +52,7 @@ class Stepper:
             second_order,
         )
         self.whole = on_devices(problem.whole())
-        self._visited: dict[
-            bytes, tuple[Any, Any]
-        ] = {}  # the best point is wanted again at the end
+        self._visited: dict[bytes, tuple[Any, Any]] = {}  # the best point is wanted again
         self._newton, self._descend = jax.jit(self._newton_step), jax.jit(self._gradient_step)
 
     def linearise(self, values: Any, slopes: bool) -> tuple[Any, Any]:

@@ -20,9 +20,11 @@ def radiation(**inputs):
 
 def test_radiative_convective_equilibrium(climlab):
     state = climlab.column_state(num_lev=30, water_depth=1.0)
-    vapour = climlab.radiation.ManabeWaterVapor(state=state)
-    rad = radiation(state=state, specific_humidity=vapour.q, albedo=0.2)
-    convection = climlab.convection.ConvectiveAdjustment(state=state, adj_lapse_rate=6.5)
+    vapour = climlab.radiation.ManabeWaterVapor(name="H2O", state=state)
+    rad = radiation(name="radiation", state=state, specific_humidity=vapour.q, albedo=0.2)
+    convection = climlab.convection.ConvectiveAdjustment(
+        name="convection", state=state, adj_lapse_rate=6.5
+    )
     model = climlab.couple([rad, vapour, convection])
     model.integrate_years(3, verbose=False)
     control = model.Ts.item()
