@@ -42,7 +42,8 @@ def interpolation_errors(points: int, photons: int) -> np.ndarray:
                 surface_albedo=albedo,
                 phase=mc.TabulatedPhase.c1(),
             )
-            result = trace(next(keys), scene, photons)
+            # Thin clouds reflect few photons, and cost few steps.
+            result = trace(next(keys), scene, int(photons / (1 + depth / 2)))
             fluxes.append(np.array([result.albedo.value, result.transmission.value]))
         effective = float(jr.effective_fraction(cover, aspect, cos_zenith, depth, albedo))
         errors.append(
@@ -187,8 +188,8 @@ def extra_time(reference: Path) -> float:
 def main() -> None:
     reference = argument_parser(__doc__, "reference").parse_args().reference
     errors = {
-        "table, 150 points": interpolation_errors(150, 200_000),
-        **{f"eq. 10, surface albedo {a}": equation_10_errors(10, 30_000, a) for a in (0.1, 0.6)},
+        "table, 100 points": interpolation_errors(100, 1_000_000),
+        **{f"eq. 10, surface albedo {a}": equation_10_errors(6, 20_000, a) for a in (0.1, 0.6)},
     }
     rows = [
         [name, *(100 * f(x) for x in each.T for f in (rms, lambda x: np.abs(x).max()))]

@@ -19,12 +19,10 @@ from jaxrad.adapters.jcm import JaxradRadiation
 STEP_MINUTES = 15.0
 
 
-def climate_model(radiation: Any) -> Model:
+def climate_model(physics: Any) -> Model:
     """An aquaplanet at T21 with 47 levels: 2,048 columns."""
     coords = get_coords(get_echam_levels(47), spectral_truncation=21)
-    return Model(
-        coords=coords, physics=echam_physics(radiation_scheme=radiation), time_step=STEP_MINUTES
-    )
+    return Model(coords=coords, physics=physics, time_step=STEP_MINUTES)
 
 
 def run(model: Model, steps: int) -> Any:
@@ -36,7 +34,7 @@ def main() -> None:
     argument_parser(__doc__).parse_args()
     every_step, steps, rows = RadiationParameters.default(radiation_interval=0.0), 2, []
     for term in (JaxradRadiation, RRTMGPRadiation):
-        model = climate_model(term(params=every_step))
+        model = climate_model(echam_physics(radiation_scheme=term(params=every_step)))
         first, *later = (
             seconds(lambda m=model: jax.tree.leaves(run(m, steps).dynamics)) for _ in range(3)
         )

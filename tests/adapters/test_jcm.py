@@ -16,7 +16,7 @@ def host():
 
 
 def test_a_model_day_has_a_sane_budget(host):
-    model = host.climate_model(host.JaxradRadiation())
+    model = host.climate_model(host.echam_physics(radiation_scheme=host.JaxradRadiation()))
     result = host.run(model, 96).to_xarray().isel(time=-1)
     assert np.isfinite(result.temperature).all()
     means = result[[f"radiation.toa_{name}" for name in ("sw_down", "sw_up", "lw_up")]]
@@ -29,17 +29,22 @@ def test_a_model_day_has_a_sane_budget(host):
 
 
 def test_a_gradient_through_several_steps_reaches_a_parameter(host):
-    def warmth(ozone_and_vapour_absorption):
-        gas = jr.DeltaEddington().gas
-        shortwave = jr.DeltaEddington(
-            gas=gas.replace(strength=ozone_and_vapour_absorption * gas.strength)
-        )
+    """Through the dynamics and the terms up to radiation; the later ones take long to compile."""
+    plain = jr.Model(longwave=jr.FastLongwave())
+
+    def warmth(absorption):
+        gas = plain.shortwave.gas.replace(strength=absorption * plain.shortwave.gas.strength)
         with jax.ensure_compile_time_eval():
-            model = host.climate_model(
-                host.JaxradRadiation(jr.Model(longwave=jr.FastLongwave(), shortwave=shortwave))
-            )
+            term = host.JaxradRadiation(plain.replace(shortwave=plain.shortwave.replace(gas=gas)))
+            physics = host.echam_physics(radiation_scheme=term)
+            names = [each.category for each in physics.terms]
+            for later in reversed(names[names.index("radiation") + 1 :]):
+                if later not in names[: names.index("radiation")]:
+                    physics = physics.remove(later)
+            model = host.climate_model(physics)
         return (host.run(model, 3).dynamics.temperature[-1] - 288).mean()
 
-    value, slope = jax.value_and_grad(warmth)(1.0)
+    with_slope = jax.value_and_grad(warmth)
+    (cooler, slope), (warmer, _) = with_slope(1.0), with_slope(1.1)
     assert slope > 0
-    assert slope == pytest.approx(float(warmth(1.1) - value) / 0.1, rel=0.15)
+    assert slope == pytest.approx(float(warmer - cooler) / 0.1, rel=0.15)

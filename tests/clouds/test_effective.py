@@ -21,11 +21,15 @@ def test_an_independent_tracers_values():
         np.array([1, 1, 1, 0.5, 0.5]),
         np.array([5, 15, 15, 15, 15.0]),
     )
-    np.testing.assert_allclose(ours, [0.426, 0.065, 0.431, 0.665, 0.459], rtol=0.04)
+    # The tolerances are those of Table 3; the tracer's phase function is not the table's.
+    np.testing.assert_array_less(
+        np.abs(ours - np.array([0.426, 0.065, 0.431, 0.665, 0.459])),
+        [0.02, 0.005, 0.02, 0.02, 0.02],
+    )
 
 
 def test_fluxes_off_the_grid():
-    assert np.abs(broken_clouds.interpolation_errors(12, 200_000)).max() < 0.04
+    assert np.abs(broken_clouds.interpolation_errors(12, 1_000_000)).max() < 0.04
 
 
 def test_gradients_are_finite_everywhere_and_right_inside():
