@@ -1,7 +1,9 @@
 """GRIB files, through the optional `cfgrib`."""
 
 import os
+import tempfile
 import warnings
+from pathlib import Path
 
 import xarray as xr
 
@@ -30,10 +32,14 @@ def open_grib(path: str | os.PathLike[str]) -> xr.Dataset:
         if not file.read().rstrip(b"\0\r\n").endswith(b"7777"):
             raise InputError(f"{path} is a truncated GRIB file: its last message has no end")
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), tempfile.TemporaryDirectory() as folder:
             warnings.simplefilter("ignore", FutureWarning)
             options = {"indexpath": "", "errors": "raise", "read_keys": ["pv"]}
-            groups = cfgrib.open_datasets(os.fspath(path), backend_kwargs=options)
+            groups = [
+                group.load()
+                for part in _split_by_field(path, Path(folder))
+                for group in cfgrib.open_datasets(os.fspath(part), backend_kwargs=dict(options))
+            ]
     except Exception as error:  # ecCodes has a class for each fault
         raise InputError(f"{path} is a damaged GRIB file ({error})") from None
 
@@ -63,3 +69,17 @@ def open_grib(path: str | os.PathLike[str]) -> xr.Dataset:
     )
     merged.attrs = {"jaxrad_unread": " ".join(dict.fromkeys(unread))}
     return merged
+
+
+def _split_by_field(path: str | os.PathLike[str], folder: Path) -> list[Path]:
+    """A file for each field. With no pickled index, cfgrib reads all of a file for each one."""
+    import eccodes
+
+    with open(path, "rb") as file:
+        while (message := eccodes.codes_grib_new_from_file(file)) is not None:
+            try:
+                with open(folder / f"{eccodes.codes_get(message, 'paramId', int)}", "ab") as part:
+                    part.write(eccodes.codes_get_message(message))
+            finally:
+                eccodes.codes_release(message)
+    return sorted(folder.iterdir())

@@ -152,13 +152,15 @@ def test_a_failure_is_one_line_and_loses_nothing(jaxrad, arguments, words):
 def test_an_interruption_or_a_full_disk_loses_nothing(fault, tmp_path, request):
     era5().to_netcdf(tmp_path / "in.nc")
     (tmp_path / "out.nc").write_text("earlier")
-    limit = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (20000, 20000)); " * (
-        fault == "disk full"
-    )
+    setup = {
+        "disk full": "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (20000, 20000))",
+        # As in a terminal: a background job would inherit an ignored Ctrl-C.
+        "interrupted": "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)",
+    }[fault]
     command = [
         sys.executable,
         "-Bc",
-        f"{limit}from jaxrad.cli import main; main()",
+        f"{setup}; from jaxrad.cli import main; main()",
         "run",
         "--longwave",
         "fast",
