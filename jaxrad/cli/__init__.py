@@ -1,7 +1,6 @@
 """The `jaxrad` command."""
 
 import os
-import signal
 import sys
 from collections.abc import Sequence
 from typing import NoReturn
@@ -9,6 +8,7 @@ from typing import NoReturn
 import typer
 
 from jaxrad.cli.calibrate import calibrate
+from jaxrad.cli.interrupts import insistent_interrupts
 from jaxrad.cli.montecarlo import montecarlo
 from jaxrad.cli.run import run
 
@@ -27,11 +27,9 @@ _INTERRUPTED = 130
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
     """Run a command. Every failure ends in one line; set JAXRAD_DEBUG for the traceback."""
     arguments = sys.argv[1:] if arguments is None else arguments
-    previous = signal.signal(
-        signal.SIGTERM, signal.default_int_handler
-    )  # so that drafts are removed
     try:
-        status = app(arguments or ["--help"], prog_name="jaxrad", standalone_mode=False) or 0
+        with insistent_interrupts():
+            status = app(arguments or ["--help"], prog_name="jaxrad", standalone_mode=False) or 0
         problem = None
     except (KeyboardInterrupt, typer.Abort):
         status, problem = _INTERRUPTED, None
@@ -39,8 +37,6 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
         if os.environ.get("JAXRAD_DEBUG"):
             raise
         status, problem = getattr(error, "exit_code", 1), _describe(error)
-    finally:
-        signal.signal(signal.SIGTERM, previous)
     if status == _INTERRUPTED:
         problem = "interrupted; earlier outputs are unchanged"
     if problem:

@@ -56,6 +56,9 @@ class _Photon(NamedTuple):
     importance: Lanes  # the weight as the guide sees it, which decides the roulette
     direct: Mask
     steps: Index
+    # The optical path left of a flight that a cell edge broke off, or 0. In air it must be kept,
+    # because whether a flight leaps the cells depends on its length.
+    unflown: Lanes | None
 
 
 def _at(table: Array, layer: Index) -> Array:
@@ -120,6 +123,7 @@ class _Tracer:
             importance=ones,
             direct=ones > 0,
             steps=jnp.zeros_like(like, jnp.int32),
+            unflown=None if scene.air is None else jnp.zeros_like(like),
         )
 
     def advance(self, photon: _Photon, draws: Draws) -> tuple[_Photon, "_Events"]:
@@ -134,7 +138,10 @@ class _Tracer:
         interface = jnp.where(rising, layer, layer + 1)
         boundary = _at(guide.heights, interface)
         to_boundary = jnp.abs(boundary - photon.height) / (jnp.abs(direction[2]) + 1e-9)
-        to_collision = -jnp.log(draws.uniform()) / (total + 1e-30)
+        path, unflown = -jnp.log(draws.uniform()), photon.unflown
+        if unflown is not None:
+            path = fuse(jnp.where(unflown > 0, unflown, path))
+        to_collision = path / (total + 1e-30)
         free = jnp.minimum(to_boundary, to_collision)
         leap = (cloud_layer < 0) & medium.may_leap(direction, free)
         edges = medium.edges(photon.place, direction, draws)
@@ -145,6 +152,8 @@ class _Tracer:
         crossed = distance == to_boundary
         collided = (distance == to_collision) & ~crossed
         grounded = crossed & (interface == len(guide.heights) - 1)
+        if unflown is not None:
+            unflown = jnp.where(collided | crossed, 0.0, path - total * distance)
         place = medium.move(photon.place, direction, distance, edges, leap, draws)
 
         u, pick = draws.uniform(), draws.uniform() * total
@@ -188,6 +197,7 @@ class _Tracer:
             importance=importance * boost,
             direct=photon.direct & ~collided & ~grounded,
             steps=photon.steps + 1,
+            unflown=unflown,
         )
         escaped = crossed & (interface == 0)
         return moved, _Events(
