@@ -7,6 +7,7 @@ from typing import NoReturn
 
 import typer
 
+from jaxrad.cli.cache import mending_cache
 from jaxrad.cli.calibrate import calibrate
 from jaxrad.cli.interrupts import insistent_interrupts
 from jaxrad.cli.montecarlo import montecarlo
@@ -28,7 +29,7 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     """Run a command. Every failure ends in one line; set JAXRAD_DEBUG for the traceback."""
     arguments = sys.argv[1:] if arguments is None else arguments
     try:
-        with insistent_interrupts():
+        with insistent_interrupts(), mending_cache():
             status = app(arguments or ["--help"], prog_name="jaxrad", standalone_mode=False) or 0
         problem = None
     except (KeyboardInterrupt, typer.Abort):

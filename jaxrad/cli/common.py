@@ -10,12 +10,12 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import jax
-import platformdirs
 import typer
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
 
 import jaxrad as jr
+from jaxrad.cli.cache import keep_compiled_programs
 from jaxrad.model_format import PRESETS
 
 _MOST_DEVICES = 32
@@ -81,11 +81,7 @@ def set_up() -> None:
     if not chosen:
         with contextlib.suppress(RuntimeError):  # JAX has started already, in a host program
             jax.config.update("jax_num_cpu_devices", min(cores, _MOST_DEVICES))
-    if not jax.config.jax_compilation_cache_dir:  # type: ignore[attr-defined]
-        with contextlib.suppress(OSError):  # no cache is no reason to stop
-            folder = platformdirs.user_cache_path("jaxrad", ensure_exists=True)
-            if os.access(folder, os.W_OK):
-                jax.config.update("jax_compilation_cache_dir", str(folder))
+    keep_compiled_programs()
 
 
 @contextlib.contextmanager

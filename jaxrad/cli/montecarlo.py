@@ -87,7 +87,8 @@ def montecarlo(
             from jaxrad.io.atomic import replacing
 
             picture = stack.enter_context(replacing(plot))
-        stack.enter_context(warnings.catch_warnings(action="ignore"))  # lost photons are printed
+        # Lost photons are printed with the result.
+        stack.enter_context(warnings.catch_warnings(action="ignore", category=RuntimeWarning))
         with common.progress_bar("photons", 2 * int(photons)) as update:
             broken = _trace(keys[0], scene, int(photons), method, update)
             overcast = _trace(

@@ -147,9 +147,18 @@ def test_a_failure_is_one_line_and_loses_nothing(jaxrad, arguments, words):
     assert (Path("out.nc").read_text(), set(os.listdir())) == ("earlier", before)
 
 
+@pytest.fixture
+def cache(tmp_path_factory, monkeypatch):
+    """An empty compilation cache for the subprocesses of one test."""
+    folder = tmp_path_factory.mktemp("cache")
+    monkeypatch.setenv("JAX_COMPILATION_CACHE_DIR", str(folder))
+    monkeypatch.setenv("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0.3")
+    return folder
+
+
 @pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and limits")
 @pytest.mark.parametrize("fault", ["interrupted", "disk full"])
-def test_an_interruption_or_a_full_disk_loses_nothing(fault, tmp_path, request):
+def test_an_interruption_or_a_full_disk_loses_nothing(fault, tmp_path, cache, request):
     era5().to_netcdf(tmp_path / "in.nc")
     (tmp_path / "out.nc").write_text("earlier")
     setup = {
@@ -183,3 +192,17 @@ def test_an_interruption_or_a_full_disk_loses_nothing(fault, tmp_path, request):
         "earlier",
         ["in.nc", "out.nc"],
     )
+    if fault == "disk full":
+        assert all(entry.stat().st_size < 20000 for entry in cache.iterdir())  # none cut short
+
+
+def test_a_damaged_cache_entry_is_replaced_quietly(cache, request):
+    command = [sys.executable, "-m", "jaxrad", "montecarlo", "--photons", "1000", "--json"]
+    command += ["--tau", "5", "--fraction", "0.5", "--aspect", "1", "--zenith", "0"]
+    options = {"capture_output": True, "check": True, "cwd": request.config.rootpath}
+    first = subprocess.run(command, **options)
+    entry = max(cache.iterdir(), key=lambda path: path.stat().st_size)
+    entry.write_bytes(entry.read_bytes()[:1000])
+    second = subprocess.run(command, **options)
+    assert (second.stdout, second.stderr) == (first.stdout, first.stderr)
+    assert entry.stat().st_size > 1000

@@ -1,0 +1,50 @@
+"""Compiled programs, kept between runs."""
+
+import contextlib
+import os
+import re
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import jax
+import platformdirs
+
+_FAULT = r"Error (?:reading|writing) persistent compilation cache entry for '(\w+)"
+
+
+def keep_compiled_programs() -> None:
+    """In the user's cache folder, unless JAX has been given another."""
+    if not _folder():
+        with contextlib.suppress(OSError):  # no cache is no reason to stop
+            folder = platformdirs.user_cache_path("jaxrad", ensure_exists=True)
+            if os.access(folder, os.W_OK):
+                jax.config.update("jax_compilation_cache_dir", str(folder))
+
+
+@contextlib.contextmanager
+def mending_cache() -> Iterator[None]:
+    """Quietly drop the entries of a program that JAX fails to read or to write.
+
+    JAX writes an entry in place and never replaces one. So one that a full disk or Ctrl-C cut
+    short would cost every later run a warning and the whole compilation.
+    """
+    show = warnings.showwarning
+
+    def mend_or_show(message: Warning | str, *where: Any, **options: Any) -> None:
+        if fault := re.match(_FAULT, str(message)):
+            with contextlib.suppress(OSError):
+                for entry in Path(_folder()).glob(f"{fault[1]}-*-cache"):
+                    entry.unlink()
+        else:
+            show(message, *where, **options)
+
+    with warnings.catch_warnings():
+        warnings.filterwarnings("always", _FAULT)
+        warnings.showwarning = mend_or_show  # type: ignore[assignment]
+        yield
+
+
+def _folder() -> str:
+    return jax.config.jax_compilation_cache_dir  # type: ignore[attr-defined]
