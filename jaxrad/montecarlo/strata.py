@@ -78,16 +78,16 @@ def stratify(scene: Scene) -> Strata:
 
 
 def guide_for(strata: Strata, differentiating: bool) -> Strata:
-    """The one term by which paths are drawn; the weights make up the difference to each real one.
+    """The optics by which paths are drawn; the weights make up the difference to the real ones.
 
     A gradient also needs the paths that an infinitesimal change would open, so then nothing that
     could scatter or reflect is left at zero.
     """
     strata = jax.lax.stop_gradient(strata)
-    weights = strata.share[:, None] / strata.share.sum()
-    mean = jax.tree.map(lambda values: (weights * values).sum(0), strata.coefficients)
     least = jax.tree.map(lambda values: values.min(0), strata.coefficients)
-    guide = mean._replace(cloud_absorption=least.cloud_absorption, absorption=least.absorption)
+    guide = strata.coefficients._replace(
+        cloud_absorption=least.cloud_absorption, absorption=least.absorption
+    )
     albedo = strata.albedo.max()
     if differentiating:
         floor = 0.2 * (strata.cloud_layer >= 0) / jnp.maximum(-jnp.diff(strata.heights), 1.0)

@@ -19,7 +19,7 @@ from jaxrad.montecarlo.media import ClosedEquations, Grid, Index, Mask, Medium, 
 from jaxrad.montecarlo.phase import Direction, Lanes, henyey_greenstein, rayleigh, turn
 from jaxrad.montecarlo.scene import GriddedClouds, Scene
 from jaxrad.montecarlo.strata import Coefficients, guide_for, stratify
-from jaxrad.numerics import mean_decay
+from jaxrad.numerics import add_up, mean_decay
 
 MAP_GROUPS = 16  # lanes share the tallies of a map in this many independent groups
 _ROULETTE_BELOW = 0.01
@@ -126,12 +126,24 @@ class _Tracer:
             unflown=None if scene.air is None else jnp.zeros_like(like),
         )
 
+    def blend(self, by_term: list[Array], photon: _Photon) -> list[Lanes]:
+        """Average over the terms by the photon's own weights.
+
+        A path then follows whichever term has come to dominate it, so no weight runs away.
+        """
+        share = self.guide.share[:, None]
+        if len(share) == 1:
+            return [values[0] for values in by_term]
+        weights = jax.lax.stop_gradient(photon.weight) + 1e-3 * share * photon.importance
+        return fuse([add_up(weights * values, 0) / add_up(weights, 0) for values in by_term])
+
     def advance(self, photon: _Photon, draws: Draws) -> tuple[_Photon, "_Events"]:
         """Fly to the next event and undergo it."""
         medium, guide, direction, layer = self.medium, self.guide, photon.direction, photon.layer
         cloud_layer = _at(guide.cloud_layer, layer)
         density = fuse(medium.density(photon.place, jnp.maximum(cloud_layer, 0)))
         scattering, least_absorption = _local(guide.coefficients, layer, density)
+        scattering = self.blend(scattering, photon)
         total = functools.reduce(jnp.add, scattering)
 
         rising = direction[2] > 0
