@@ -19,12 +19,18 @@ from jax.interpreters import ad, batching, mlir
 
 from jaxrad.column import Scene, solve_block
 from jaxrad.derivatives import jvp_of_moving
-from jaxrad.fluxes import Fluxes, flux_structure
+from jaxrad.fluxes import Fluxes, zero_fluxes
 from jaxrad.longwave import BandLongwave
+from jaxrad.optics.planck import BAND_EDGES
 from jaxrad.record import Axes, list_fields, map_fields
 
 # Layers times columns in a block. A CPU block fits the cache; other backends need to be filled.
-_CPU_CELLS, _ACCELERATOR_CELLS = 8800, 2**21
+_CPU_CELLS, _ACCELERATOR_CELLS = 3600, 2**21
+_EACH_ONCE: dict[str, Any] = {
+    "mode": "promise_in_bounds",
+    "unique_indices": True,
+    "wrap_negative_indices": False,
+}
 
 _solve_block = jax.jit(solve_block, static_argnums=1)
 
@@ -46,7 +52,7 @@ def block_width(scene: Scene, columns: int, platform: str) -> int:
     cells = _CPU_CELLS if platform == "cpu" else _ACCELERATOR_CELLS
     if isinstance(scene.model.longwave, BandLongwave):
         cells //= 4
-    best = 16 * min(max(round(cells / layers / 16), 1), cells // 512)
+    best = 16 * max(round(cells / max(layers, 16) / 16), 1)
     blocks = max(math.ceil(columns / best), 1)
     return min(8 * math.ceil(columns / blocks / 8), columns)
 
@@ -55,7 +61,15 @@ def solve_columns(scene: Scene) -> Fluxes:
     """Fluxes for a scene of any batch shape."""
     leaves, structure = jax.tree.flatten(scene)
     results = _columns_p.bind(*leaves, structure=structure)
-    return jax.tree.unflatten(flux_structure(scene.per_band), results)
+    return jax.tree.unflatten(jax.tree.structure(jax.eval_shape(_blank, scene)), results)
+
+
+def _blank(scene: Scene) -> Fluxes:
+    """Zeros of the result's type, which are far quicker to trace than the physics."""
+    like = sum(leaf.sum() for leaf in jax.tree.leaves(scene))  # varies over a mesh if any does
+    layers = scene.atmosphere.pressure_interface.shape[-1] - 1
+    bands = len(BAND_EDGES) - 1 if scene.per_band else None
+    return zero_fluxes(like, batch_shape(scene), layers, bands)
 
 
 def _map_blocks(*leaves: Any, structure: Any, platform: str, loop: Any) -> list[Any]:
@@ -81,16 +95,24 @@ def _map_blocks(*leaves: Any, structure: Any, platform: str, loop: Any) -> list[
 
 
 def _loop_in_place(solve: Any, varying: Any, columns: int, width: int) -> Fluxes:
-    def block_at(start: Any) -> Any:
-        return jax.tree.map(lambda x: jax.lax.dynamic_slice_in_dim(x, start, width), varying)
+    # Dark columns go last, so that they fill blocks of their own and skip the shortwave.
+    order = jnp.arange(columns)
+    if "sun.cos_zenith" in varying:
+        order = jnp.argsort(varying["sun.cos_zenith"] <= 0)
+
+    def rows_at(index: Any) -> Any:
+        return jax.lax.dynamic_slice_in_dim(order, index * width, width)  # the last block overlaps
+
+    def block_of(rows: Any) -> Any:
+        return jax.tree.map(lambda x: x.at[rows].get(**_EACH_ONCE), varying)
 
     def fill(index: Any, fluxes: Fluxes) -> Fluxes:
-        start = jnp.minimum(index * width, columns - width)  # the last block overlaps, not pads
-        write = functools.partial(jax.lax.dynamic_update_slice_in_dim, start_index=start, axis=0)
-        return jax.tree.map(write, fluxes, solve(block_at(start)))
+        rows = rows_at(index)
+        block = solve(block_of(rows))
+        return jax.tree.map(lambda whole, x: whole.at[rows].set(x, **_EACH_ONCE), fluxes, block)
 
     empty = jax.tree.map(
-        lambda x: jnp.zeros_like(x, shape=(columns, *x.shape[1:])), solve(block_at(0))
+        lambda x: jnp.zeros_like(x, shape=(columns, *x.shape[1:])), solve(block_of(rows_at(0)))
     )
     return jax.lax.fori_loop(0, math.ceil(columns / width), fill, empty)
 
@@ -109,13 +131,13 @@ def _evaluator(structure: Any, platform: str, loop: Any) -> Any:
 
 
 def _result_types(*types: Any, structure: Any) -> Sequence[Any]:
-    evaluate = _evaluator(structure, jax.default_backend(), _loop_in_place)
-    return jax.make_jaxpr(evaluate)(*types).out_avals
+    return jax.make_jaxpr(_blank)(jax.tree.unflatten(structure, types)).out_avals
 
 
 def _jvp(primals: Sequence[Any], tangents: Sequence[Any], *, structure: Any) -> Any:
     evaluate = _evaluator(structure, jax.default_backend(), _loop_recomputing)
-    return jvp_of_moving(evaluate, primals, tangents)
+    changes = jvp_of_moving(evaluate, primals, tangents)[1]
+    return _columns_p.bind(*primals, structure=structure), changes
 
 
 def _batch(leaves: Sequence[Any], mapped: Sequence[int | None], *, structure: Any) -> Any:

@@ -8,11 +8,11 @@ import jax.numpy as jnp
 from jaxrad.air import Air
 from jaxrad.clouds.overlap import TierOverlap
 from jaxrad.derivatives import with_derivative_of
-from jaxrad.fluxes import Fluxes, ShortwaveFlux
+from jaxrad.fluxes import Fluxes, ShortwaveFlux, zero_fluxes
 from jaxrad.fusion import fuse
 from jaxrad.model import Model
 from jaxrad.numerics import clamp
-from jaxrad.record import Axes, Record, Tree, map_fields, static
+from jaxrad.record import Axes, Record, Tree, list_fields, map_fields, static
 from jaxrad.shapes import PerColumn, PerInterface
 from jaxrad.shortwave import DeltaEddington
 from jaxrad.solvers.layout import Layout
@@ -61,15 +61,20 @@ def kernel_layout(tree: Tree, pressure: PerInterface, columns: int) -> Tree:
     """Lay out records top first, with the level axis first and the column axis last."""
 
     def convert(name: str, axes: Axes, value: Any) -> Any:
-        if axes is None:
-            return value
         if not axes:
-            return jnp.broadcast_to(value, (columns,))
+            return value if axes is None else jnp.broadcast_to(value, (columns,))
         levels = level_count(axes[0], pressure.shape[-1] - 1)
-        spread = jnp.broadcast_to(value, (columns, value.shape[-1] if levels is None else levels)).T
-        return fuse(spread if levels is None else _top_first(spread, pressure))
+        return jnp.broadcast_to(value, (columns, value.shape[-1] if levels is None else levels)).T
 
-    return map_fields(convert, tree)
+    def order(name: str, axes: Axes, value: Any) -> Any:
+        return _top_first(value, pressure) if axes and axes[0] in _EXTRA_LEVELS else value
+
+    return map_fields(order, _fuse_profiles(map_fields(convert, _fuse_profiles(tree))))
+
+
+def _fuse_profiles(tree: Tree) -> Tree:
+    profiles = fuse({name: value for name, axes, value in list_fields(tree) if axes})
+    return map_fields(lambda name, axes, value: profiles.get(name, value), tree)
 
 
 def _top_first(levels: Any, pressure: PerInterface) -> Any:
@@ -113,9 +118,8 @@ def _skip_night(scheme: DeltaEddington, air: Air, surface: Surface, sun: Sun, *r
         return scheme.fluxes(air, surface, sun, *rest)
 
     def dark() -> list[ShortwaveFlux]:
-        return jax.tree.map(
-            lambda x: jnp.zeros_like(air.mass, shape=x.shape), jax.eval_shape(solve)
-        )
+        layers, columns = air.mass.shape
+        return [jax.tree.map(jnp.transpose, zero_fluxes(air.mass, (columns,), layers).sw)] * 2
 
     return jax.lax.cond((sun.cos_zenith <= 0).all(), dark, solve)
 

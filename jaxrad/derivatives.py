@@ -9,15 +9,15 @@ from jax.custom_derivatives import SymbolicZero
 from jax.interpreters import ad
 
 
-def _is_zero(tangent: Any) -> bool:
+def is_zero(tangent: Any) -> bool:
     return isinstance(tangent, SymbolicZero | ad.Zero)
 
 
 def jvp_of_moving(function: Callable[..., Any], primals: Any, tangents: Any) -> tuple[Any, Any]:
     """`jax.jvp`, doing no work for the inputs whose tangents are known to be zero."""
     leaves, structure = jax.tree.flatten(tuple(primals))
-    changes = jax.tree.leaves(tangents, is_leaf=_is_zero)
-    moving = {n: d for n, d in enumerate(changes) if not _is_zero(d)}
+    changes = jax.tree.leaves(tangents, is_leaf=is_zero)
+    moving = {n: d for n, d in enumerate(changes) if not is_zero(d)}
 
     def of_moving(values: dict[int, Any]) -> Any:
         return function(

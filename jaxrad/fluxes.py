@@ -2,7 +2,7 @@
 
 from typing import Any
 
-import jax
+import jax.numpy as jnp
 from jaxtyping import Float
 
 from jaxrad.record import Record
@@ -51,9 +51,14 @@ class Fluxes(Record):
         return self.lw.heating_rate + self.sw.heating_rate
 
 
-def flux_structure(per_band: bool) -> Any:
-    """The pytree structure of `Fluxes`."""
-    bands = 0.0 if per_band else None
-    lw = LongwaveFlux(up=0.0, down=0.0, heating_rate=0.0, band_up=bands, band_down=bands)
-    sw = ShortwaveFlux(up=0.0, down=0.0, heating_rate=0.0, direct=0.0, surface_par=0.0)
-    return jax.tree.structure(Fluxes(lw=lw, sw=sw, lw_clear=lw, sw_clear=sw, cloud_cover=0.0))
+def zero_fluxes(like: Any, batch: tuple[int, ...], layers: int, bands: int | None = None) -> Fluxes:
+    """Zeros in the shape of a result, and of the type of the array `like`."""
+
+    def zeros(*shape: int) -> Any:
+        return jnp.zeros_like(like, shape=(*batch, *shape))
+
+    levels, by_band = zeros(layers + 1), bands and zeros(bands, layers + 1)
+    shared = {"up": levels, "down": levels, "heating_rate": zeros(layers)}
+    lw = LongwaveFlux(**shared, band_up=by_band, band_down=by_band)
+    sw = ShortwaveFlux(**shared, direct=levels, surface_par=zeros())
+    return Fluxes(lw=lw, sw=sw, lw_clear=lw, sw_clear=sw, cloud_cover=zeros())

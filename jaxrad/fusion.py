@@ -19,10 +19,17 @@ from jax.interpreters import ad, batching, mlir, partial_eval
 
 from jaxrad.record import Tree
 
+_MOST_PADDED = 18  # outputs of one loop
+
 
 def fuse(tree: Tree) -> Tree:
     """Compute a tree's arrays together and store them; likewise their cotangents."""
     return _bind(tree, forward=True, backward=True)
+
+
+def fuse_values(tree: Tree) -> Tree:
+    """Like `fuse`, on the way out only."""
+    return _bind(tree, forward=True, backward=False)
 
 
 def fuse_cotangents(tree: Tree) -> Tree:
@@ -43,7 +50,7 @@ def one_kernel(formula: Callable[..., Tree]) -> Callable[..., Tree]:
                 *jax.tree.unflatten(structure, fuse_cotangents(jnp.broadcast_arrays(*leaves)))
             )
 
-        return _bind(apply(*leaves), forward=True, backward=False)
+        return fuse_values(apply(*leaves))
 
     return fused
 
@@ -60,12 +67,22 @@ def _one_loop_per_shape(*arrays: Any, forward: bool, backward: bool) -> list[Any
             groups[array.shape].append(n)
     results = list(arrays)
     for group in groups.values():
-        # Each array is paired with zeros, and the pairs are merged.
-        pairs = [jnp.pad(arrays[n][None], [(1, 0)] + [(0, 0)] * arrays[n].ndim) for n in group]
+        pair = _with_zeros if len(group) <= _MOST_PADDED else _with_itself
+        pairs = [pair(arrays[n]) for n in group]
         zeros = [jnp.zeros((), pair.dtype) for pair in pairs]
         for n, kept in zip(group, jax.lax.reduce(pairs, zeros, _either, (0,)), strict=True):
             results[n] = kept
     return results
+
+
+def _with_zeros(array: Any) -> Any:
+    """This keeps all work in the loop, but LLVM vectorises it only if the loop is short."""
+    return jnp.pad(array[None], [(1, 0)] + [(0, 0)] * array.ndim)
+
+
+def _with_itself(array: Any) -> Any:
+    """This vectorises at any length, but divisions and exponentials get loops of their own."""
+    return jnp.broadcast_to(array, (2, *array.shape))
 
 
 def _either(first: list[Any], second: list[Any]) -> list[Any]:

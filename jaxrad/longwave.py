@@ -15,9 +15,10 @@ from jaxrad.optics.gas import Absorbers, GasOptics, relative_mass
 from jaxrad.optics.planck import BAND_EDGES, thermal_sources
 from jaxrad.record import Record, static
 from jaxrad.shapes import PerColumn, TermLayers
-from jaxrad.solvers.bands import GasPath, band_absorption, solve_bands
+from jaxrad.solvers.bands import band_absorption, solve_bands
 from jaxrad.solvers.emission import grey_emitter, scattering_emitter
 from jaxrad.solvers.layout import Layout, in_forms
+from jaxrad.solvers.pairs import GasPath
 from jaxrad.state import Clouds, Surface
 from jaxrad.tables import shipped
 

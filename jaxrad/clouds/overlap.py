@@ -1,6 +1,7 @@
 """Galin's mixed overlap in three tiers (eqs. 8-11), and the smearing that he compared it with."""
 
 import itertools
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -121,8 +122,20 @@ def _tier_covers(tier: Int[Array, "layer column"], clouds: Clouds) -> Float[Arra
     Layers that tie share the gradient by their water, so that in a clear tier it goes to the
     layers where cloud would matter.
     """
-    inside = tier == jnp.arange(TIERS)[:, None, None]
-    fraction, water = jax.lax.stop_gradient((clouds.fraction, clouds.liquid_path + clouds.ice_path))
-    largest = jnp.where(inside, fraction, 0.0).max(1)
-    claim = jnp.where(inside & (fraction == largest[:, None]), water + 1e-12, 0.0)
-    return largest + ratio((claim * (clouds.fraction - fraction)).sum(1), claim.sum(1))
+    inside = tier[:, None] == jnp.arange(TIERS)[:, None]
+    water = clouds.liquid_path + clouds.ice_path
+    claims = jnp.where(inside, water[:, None] + 1e-12, 0.0)
+    return _largest(jnp.where(inside, clouds.fraction[:, None], 0.0), jax.lax.stop_gradient(claims))
+
+
+@jax.custom_jvp
+def _largest(values: Array, claims: Array) -> Array:
+    return values.max(0)
+
+
+@_largest.defjvp
+def _largest_jvp(primals: tuple[Array, Array], tangents: Any) -> tuple[Array, Array]:
+    values, claims = primals
+    largest = _largest(values, claims)
+    claims = jnp.where(values == largest, claims, 0.0)
+    return largest, (ratio(claims, claims.sum(0)) * tangents[0]).sum(0)

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from jaxrad.constants import ICE_DENSITY, WATER_DENSITY
+from jaxrad.fusion import fuse
 from jaxrad.numerics import Values, clamp, mix
 from jaxrad.record import Record
 from jaxrad.shapes import TermLayers
@@ -33,7 +34,7 @@ def weighted_paths(clouds: Clouds) -> Float[Array, "layer basis column"]:
     """Liquid and then ice paths times `radius_basis`. A table in m2/kg makes them depths."""
     liquid = [clouds.liquid_path * f for f in radius_basis(clouds.liquid_radius, "liquid")]
     ice = [clouds.ice_path * f for f in radius_basis(clouds.ice_radius, "ice")]
-    return jnp.stack(liquid + ice, axis=1)
+    return jnp.stack(fuse(liquid + ice), axis=1)
 
 
 def cloud_depth(table: Float[Any, "term basis"], clouds: Clouds) -> TermLayers:

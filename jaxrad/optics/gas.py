@@ -12,6 +12,7 @@ from jaxtyping import Array, Float
 
 from jaxrad.air import Air
 from jaxrad.constants import GRAVITY
+from jaxrad.fusion import fuse
 from jaxrad.numerics import mix
 from jaxrad.record import Record, static
 from jaxrad.shapes import TermLayers
@@ -47,19 +48,19 @@ class Absorbers(Record):
         x = jnp.log((air.pressure + 2.0) / 3e4) / 3
         y = 2.5 * jnp.tanh((air.temperature - 250) / 125)  # bounded outside the fitted range
         predictors = [jnp.ones_like(x), x, y, x * x, x * y, y * y]
-        powers = []
+        owners, fitted = [], []  # of each gas predictor: its gas, and whether its power is γ or 1
         for gas, reference in REFERENCE_AMOUNTS.items():
             if gas not in self.gases:
                 continue
-            own = np.equal(self.gases, gas).astype(x.dtype)
-            amount = air.gases[gas] / reference
-            predictors.append(jnp.log(amount + 1e-12))
-            powers.append(own)
-            if gas in _LINEAR_BELOW:
-                predictors.append(jnp.log(amount + _LINEAR_BELOW[gas]))
-                powers.append(own * self.exponent)
-        coefficients = jnp.column_stack([self.shape, *powers])
-        return jnp.exp(mix(coefficients, jnp.stack(predictors, axis=1)))
+            floors = [1e-12, _LINEAR_BELOW[gas]] if gas in _LINEAR_BELOW else [1e-12]
+            predictors += [jnp.log(air.gases[gas] / reference + floor) for floor in floors]
+            owners += [gas] * len(floors)
+            fitted += [False, True][: len(floors)]
+        powers = np.equal.outer(self.gases, owners) * jnp.where(
+            np.array(fitted, bool), self.exponent[:, None], 1.0
+        )
+        coefficients = jnp.concatenate([self.shape, powers], axis=1)
+        return jnp.exp(mix(coefficients, jnp.stack(fuse(predictors), axis=1)))
 
 
 class GasOptics(Record):

@@ -1,11 +1,14 @@
-"""The adding method: how a slab of layers grows by one, and the fluxes at that layer."""
+"""The adding method: how a slab grows by a layer, and the fluxes at layers and between slabs."""
 
 from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
 
 from jaxrad.numerics import Values, reciprocal
 from jaxrad.solvers.eddington import Scatterer
 from jaxrad.solvers.emission import Emitter
-from jaxrad.solvers.layout import Streams
+from jaxrad.solvers.layout import Ground, Streams
 
 
 class ScatteringSlab(NamedTuple):
@@ -90,3 +93,48 @@ def warmed(layer: Emitter, down: Values, up: Values, area: Any) -> Streams:
     """The streams at a layer, of which `area` emits, from the radiation that enters it."""
     emitted = area * layer.emitted_down + layer.rising(down, area)
     return Streams(down=down, up=up, absorbed=layer.absorptance * (down + up) - emitted)
+
+
+class Joined(NamedTuple):
+    """The fluxes at the boundaries of a column of slabs."""
+
+    inflows: list[tuple[Values, Values, Values]]  # into each slab, as `pass_up` takes them
+    ends: tuple[Values, ...]  # out of the column, as `Sky` takes them
+
+
+@jax.jit
+def join_emitting(slabs: list[EmittingSlab], ground: Ground) -> Joined:
+    downs = [jnp.zeros_like(ground.source)]
+    for slab in slabs:
+        downs.append(slab.transmittance * downs[-1] + slab.emitted_down)
+    ups = [ground.source + ground.reflectance * downs[-1]]
+    for slab, down in zip(slabs[::-1], downs[-2::-1], strict=True):
+        reflected = 0.0 if slab.reflectance is None else slab.reflectance * down
+        ups.insert(0, slab.transmittance * ups[0] + slab.emitted_up + reflected)
+    inflows = [(up, jnp.ones_like(up), down) for up, down in zip(ups[1:], downs, strict=False)]
+    return Joined(inflows, (ups[0], downs[-1]))
+
+
+@jax.jit
+def join_scattering(slabs: list[ScatteringSlab], ground: Ground, sun: Values) -> Joined:
+    albedos, beam_albedos = [ground.reflectance], [ground.source]
+    bounces: list[Values] = []
+    for slab in reversed(slabs):
+        albedo, beam_albedo = albedos[0], beam_albedos[0]
+        bounces.insert(0, reciprocal(1 - slab.reflectance_bottom * albedo))
+        gain = slab.transmittance * bounces[0]
+        returned = slab.beam * beam_albedo + slab.beam_scattered_down * albedo
+        albedos.insert(0, slab.reflectance_top + gain * slab.transmittance * albedo)
+        beam_albedos.insert(0, slab.beam_reflectance + gain * returned)
+
+    beams, downs = [sun], [jnp.zeros_like(sun)]
+    for slab, bounce, beam_albedo in zip(slabs, bounces, beam_albedos[1:], strict=True):
+        passed = slab.transmittance * downs[-1] + slab.beam_scattered_down * beams[-1]
+        beams.append(slab.beam * beams[-1])
+        downs.append(bounce * (passed + slab.reflectance_bottom * beam_albedo * beams[-1]))
+    ups = [
+        albedo * down + beam_albedo * beam
+        for albedo, beam_albedo, down, beam in zip(albedos, beam_albedos, downs, beams, strict=True)
+    ]
+    inflows = list(zip(ups[1:], beams, downs, strict=False))
+    return Joined(inflows, (ups[0], beams[-1] + downs[-1], beams[-1]))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 
 from jaxrad.fusion import one_kernel
-from jaxrad.numerics import Values, clamp, decay_series, mean_decay, near_zero, reciprocal
+from jaxrad.numerics import Values, decay_series, mean_decay, near_zero, reciprocal
 
 
 class Depths(NamedTuple):
@@ -44,7 +44,7 @@ def eddington(depths: Depths, secant: Values) -> Scatterer:
     """
     absorption, scattering, forward = depths
     # Eddington's γ₂ turns negative where absorption dominates, and with it the reflectance.
-    gamma2 = clamp(0.75 * (scattering - forward) - 0.25 * absorption)
+    gamma2 = jnp.maximum(0.75 * (scattering - forward) - 0.25 * absorption, 0)
     gamma1 = gamma2 + 2 * absorption
     k = jnp.sqrt(4 * absorption * (gamma2 + absorption) + 1e-14)
     slant = (absorption + scattering) * secant
@@ -54,7 +54,7 @@ def eddington(depths: Depths, secant: Values) -> Scatterer:
     decay, beam = jnp.exp(-k), jnp.exp(-slant)
     mean = mean_decay(1.0, decay, k)
     sinh = mean * (1 + decay) / 2  # e^−k sinh(k) / k
-    norm = reciprocal((1 + decay**2) / 2 + gamma1 * sinh)
+    norm = reciprocal(1 + (gamma1 - k) * sinh)
 
     overlap = mean_decay(decay, beam, slant - k)
     per_path = reciprocal(slant + k)

@@ -24,11 +24,14 @@ class Planck(NamedTuple):
 class Emitter(NamedTuple):
     """A layer's response to diffuse thermal radiation, and what it emits in W/m2."""
 
-    transmittance: Values
-    absorptance: Values  # 1 − transmittance, without the rounding
+    absorptance: Values  # backscatter included
     emitted_up: Values
     emitted_down: Values
     reflectance: Values | None = None  # to radiation from above
+
+    @property
+    def transmittance(self) -> Values:
+        return 1 - self.absorptance
 
     def rising(self, down: Values, area: Any = 1.0) -> Values:
         """What `area` of the layer sends up, with `down` falling on it and nothing from below."""
@@ -36,8 +39,8 @@ class Emitter(NamedTuple):
         return emitted if self.reflectance is None else emitted + self.reflectance * down
 
 
-def attenuate(depth: Values) -> tuple[Values, Values, Values]:
-    """Transmittance, absorptance, and absorptance averaged from the edge to each depth."""
+def attenuate(depth: Values) -> tuple[Values, Values]:
+    """Absorptance, and absorptance averaged from the edge to each depth."""
     transmittance = jnp.exp(-depth)
     thin = near_zero(depth)
     mean_absorptance = jnp.where(
@@ -46,17 +49,17 @@ def attenuate(depth: Values) -> tuple[Values, Values, Values]:
         1 - (1 - transmittance) * reciprocal(jnp.where(thin, 1.0, depth)),
     )
     absorptance = jnp.where(thin, depth * (1 - mean_absorptance), 1 - transmittance)
-    return transmittance, absorptance, mean_absorptance
+    return absorptance, mean_absorptance
 
 
 def _grey(depth: Values, planck: Planck) -> Emitter:
     """A layer of slant optical depth `depth`, whose Planck flux is linear in optical depth."""
-    transmittance, absorptance, mean_absorptance = attenuate(depth)
+    absorptance, mean_absorptance = attenuate(depth)
     up, down = (
         near * mean_absorptance + far * (absorptance - mean_absorptance)
         for near, far in (planck.ends(from_above=True), planck.ends(from_above=False))
     )
-    return Emitter(transmittance, absorptance, emitted_up=up, emitted_down=down)
+    return Emitter(absorptance, emitted_up=up, emitted_down=down)
 
 
 grey_emitter = one_kernel(_grey)

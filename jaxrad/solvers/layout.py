@@ -1,11 +1,12 @@
 """The contract between an overlap scheme and the longwave and shortwave schemes."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple, Protocol
 
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxrad.shapes import FormLayers, Interfaces, Row, TermLayers, TermRow
+from jaxrad.shapes import FormLayers, Interfaces, Layers, Row, TermLayers, TermRow
 from jaxrad.solvers.eddington import Scatterer
 from jaxrad.solvers.emission import Emitter
 
@@ -47,6 +48,14 @@ class Ground(NamedTuple):
     source: TermRow  # longwave: emission in W/m2; shortwave: albedo for the beam
 
 
+class Sight(NamedTuple):
+    """Lines of sight have a state, a tuple of arrays, that is carried down a layer at a time."""
+
+    weights: Sequence[Row]  # for `mean_sight`
+    start: Sequence[Layers]  # the state of lines that start at the top of each layer
+    layers: Any  # for `extend_sight`, with the layer axis first
+
+
 class Layout(Protocol):
     """How the clear and cloudy forms of the layers are arranged across the cell.
 
@@ -70,21 +79,15 @@ class Layout(Protocol):
         With `by_term`, the streams keep their term axis.
         """
 
-    # Mean cloud transmission along lines of sight, for the band model. A line's state is a
-    # tuple of arrays, which `extend_sight` carries down through one layer at a time.
+    def sight(self) -> Sight:
+        """What the band model needs to follow lines of sight through the clouds."""
 
-    def start_sight(self, ones: Array) -> tuple[Array, ...]:
-        """The state of lines that have met no cloud."""
-
-    def sight_layers(self) -> Any:
-        """What `extend_sight` needs to know of each layer, with the layer axis first."""
-
-    def extend_sight(
-        self, state: tuple[Array, ...], layer: Any, opacities: list[Array]
-    ) -> tuple[Array, ...]:
+    @staticmethod
+    def extend_sight(state: Sequence[Array], layer: Any, opacities: list[Array]) -> Sequence[Array]:
         """Cross a layer, given 1 − transmittance for each of its cloudy forms."""
 
-    def mean_sight(self, state: tuple[Array, ...]) -> Array:
+    @staticmethod
+    def mean_sight(state: Sequence[Array], weights: Sequence[Array]) -> Array:
         """The mean transmission of the lines."""
 
 

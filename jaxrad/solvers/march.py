@@ -2,22 +2,24 @@
 
 A step sees each layer's arrays as nested tuples of (term, column) rows, and compiles to a single
 kernel. The runtime keeps a loop body of up to eight kernels on one thread, and hands a longer one
-round its pool at half the speed. So evaluation indexes and writes in place, which takes the
-fewest; derivatives come from the same step under `lax.scan`, which reverse mode can invert.
+round its pool at half the speed. So values are indexed and written in place, which takes the
+fewest. Tangents follow the recorded states under `lax.scan`, which reverse mode can invert.
 """
 
+import functools
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxrad.derivatives import with_derivative_of
-from jaxrad.fusion import fuse, fuse_cotangents
+from jaxrad.derivatives import is_zero, jvp_of_moving
+from jaxrad.fusion import fuse, fuse_cotangents, fuse_values
 from jaxrad.numerics import add_up
 
 States = Float[Array, "layer field term column"]
+Rows = Float[Array, "field term column"]
 
 
 def accumulate(
@@ -25,31 +27,11 @@ def accumulate(
 ) -> tuple[States, Any]:
     """The state that meets each layer, flattened, and the last state. `step` gives the next."""
 
-    def advance(rows: Any, layer: Any) -> Array:
-        return _pack(fuse(step(*fuse_cotangents((restore(state, rows), layer)))))
+    @jax.jit
+    def advance(rows: Any, layer: Any, _: Any) -> tuple[Any, None]:
+        return fuse_values(step(*fuse_cotangents((restore(state, rows), layer)))), None
 
-    def in_place(start: Array, layers: Any) -> tuple[States, Array]:
-        count = _count(layers)
-
-        def body(index: Array, states: States) -> States:
-            # The last state wraps round to the place of the first.
-            following = (index + (-1 if upward else 1)) % count
-            return _write(states, advance(_read(states, index), _read(layers, index)), following)
-
-        first = count - 1 if upward else 0
-        # A constant would be made once, outside the loop over blocks, and then copied twice.
-        filler = start + 0 * jax.tree.leaves(_read(layers, first))[0]
-        states = _loop(count, upward, body, jnp.broadcast_to(filler, (count, *start.shape)))
-        last, start = fuse((states[first], start))  # read before the write, or XLA copies all
-        return _write(states, start, first), last
-
-    def scanned(start: Array, layers: Any) -> tuple[States, Array]:
-        def body(packed: Array, layer: Any) -> tuple[Array, Array]:
-            return advance(_split(packed), _split(layer)), packed
-
-        return _scan(body, start, layers, upward)[::-1]
-
-    states, last = with_derivative_of(scanned, in_place)(_pack(state), layers)
+    last, states, _ = _march(_Loop(advance, upward, records=True), _pack(state), layers, ())
     return states, restore(state, _split(last))
 
 
@@ -64,29 +46,16 @@ def integrate(
 ) -> tuple[Any, list[Array]]:
     """The last state, and each layer's outputs, summed over the terms unless `by_term`.
 
-    `step(state, layer, constants)` gives the next state and a list of outputs.
+    `step(state, layer, constants)` gives the next state and a list of outputs, fused.
     """
 
-    def advance(packed: Array, layer: Any, constants: Any) -> tuple[Array, Array]:
-        after, outputs = fuse(step(restore(state, _split(packed)), layer, constants))
-        return _pack(after), _pack(outputs if by_term else [add_up(x, 0) for x in outputs])
+    @jax.jit
+    def advance(rows: Any, layer: Any, constants: Any) -> tuple[Any, Array]:
+        after, outputs = step(restore(state, rows), layer, constants)
+        outputs = outputs if by_term else [add_up(x, 0) for x in outputs]
+        return after, jnp.stack(fuse_cotangents(outputs))
 
-    def in_place(start: Array, layers: Any, constants: Any) -> tuple[Array, Array]:
-        count = _count(layers)
-
-        def body(index: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
-            packed, outputs = advance(carry[0], _read(layers, index), constants)
-            return packed, _write(carry[1], outputs, index)
-
-        shape = jax.eval_shape(advance, start, _read(layers, 0), constants)[1].shape
-        return _loop(count, upward, body, (start, jnp.zeros_like(start, shape=(count, *shape))))
-
-    def scanned(start: Array, layers: Any, constants: Any) -> tuple[Array, Array]:
-        return _scan(
-            lambda packed, layer: advance(packed, _split(layer), constants), start, layers, upward
-        )
-
-    last, outputs = with_derivative_of(scanned, in_place)(_pack(state), layers, constants)
+    last, _, outputs = _march(_Loop(advance, upward), _pack(state), layers, constants)
     return restore(state, _split(last)), list(jnp.unstack(outputs, axis=1))
 
 
@@ -101,23 +70,80 @@ def by_form(record: Any) -> list[Any]:
     return [type(record)(*(field and field[n] for field in record)) for n in range(forms)]
 
 
-def _loop(count: int, upward: bool, body: Any, carry: Any) -> Any:
-    first, stop, stride = (count - 1, -1, -1) if upward else (0, count, 1)
-    return jax.lax.while_loop(
-        lambda at: at[0] != stop, lambda at: (at[0] + stride, body(*at)), (jnp.int32(first), carry)
-    )[1]
+class _Loop(NamedTuple):
+    advance: Callable[[Any, Any, Any], tuple[Any, Any]]  # (rows, layer, constants) -> state, output
+    upward: bool
+    records: bool = False  # keeps the state that meets each layer
 
 
-def _scan(body: Any, start: Array, layers: Any, upward: bool) -> tuple[Array, Array]:
-    return jax.lax.scan(jax.checkpoint(body, prevent_cse=False), start, layers, reverse=upward)
+@functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
+def _march(loop: _Loop, start: Rows, layers: Any, constants: Any) -> tuple[Rows, Any, Any]:
+    """The last state, the states if they are recorded, and the outputs."""
+    count = len(jax.tree.leaves(layers)[0])
+    first, stop, stride = (count - 1, -1, -1) if loop.upward else (0, count, 1)
+
+    def body(carry: tuple[Array, Array, Any]) -> tuple[Array, Array, Any]:
+        index, state, outputs = carry
+        rows = _read(state, index) if loop.records else tuple(jnp.split(state, len(start)))
+        after, output = loop.advance(rows, _read(layers, index), constants)
+        if loop.records:  # the last state wraps round to the place of the first
+            state = _write(
+                state, _pack(after), jax.lax.rem(index + stride + count, jnp.int32(count))
+            )
+        else:  # end to end is a plain copy, three times as quick as the kernel of `stack`
+            state = jnp.concatenate(jax.tree.leaves(after))
+        return index + stride, state, jax.tree.map(lambda *x: _write(*x, index), outputs, output)
+
+    shapes = jax.eval_shape(loop.advance, _split(start), _read(layers, first), constants)[1]
+    outputs = jax.tree.map(lambda x: jnp.zeros_like(start, shape=(count, *x.shape)), shapes)
+    state = start.reshape(-1, start.shape[-1])
+    if loop.records:
+        # A constant would be made once, outside the loop over blocks, and then copied twice.
+        filler = jax.tree.leaves(layers)[0].ravel()[0]
+        state = _write(jnp.full_like(start, filler, shape=(count, *start.shape)), start, first)
+    carry = (jnp.int32(first), state, outputs)
+    _, state, outputs = jax.lax.while_loop(lambda carry: carry[0] != stop, body, carry)
+    if not loop.records:
+        return state.reshape(start.shape), None, outputs
+    last, start = fuse((state[first], start))  # read before the write, or XLA copies all
+    return last, _write(state, start, first), outputs
 
 
-def _count(layers: Any) -> int:
-    return len(jax.tree.leaves(layers)[0])
+@functools.partial(_march.defjvp, symbolic_zeros=True)
+def _march_jvp(loop: _Loop, primals: Any, tangents: Any) -> Any:
+    (start, layers, constants), (d_start, d_layers, d_constants) = primals, tangents
+    last, states, outputs = _march(loop._replace(records=True), start, layers, constants)
+    d_layers = jax.tree.leaves(d_layers)
+    moving = {n: d for n, d in enumerate(d_layers) if not is_zero(d)}
+
+    @functools.partial(jax.checkpoint, prevent_cse=False)
+    def step(d_state: Rows, inputs: Any) -> Any:
+        # XLA leaves a remainder outside the kernel. An index computed inside stops it vectorising.
+        index = jax.lax.rem(inputs[0], jnp.int32(len(states)))
+        layer = [_read(array, index) for array in jax.tree.leaves(layers)]
+        d_layer = [
+            _split(inputs[1][n]) if n in moving else jax.tree.map(lambda _, d=d: d, layer[n])
+            for n, d in enumerate(d_layers)
+        ]
+        _, (d_after, d_output) = jvp_of_moving(
+            loop.advance,
+            (_read(states, index), restore(layers, layer), constants),
+            (_split(d_state), d_layer, d_constants),
+        )
+        return _pack(d_after), (d_state if loop.records else None, d_output)
+
+    d_last, d_recorded = jax.lax.scan(
+        step,
+        jnp.zeros_like(start) if is_zero(d_start) else d_start,
+        (jnp.arange(len(states), dtype=jnp.int32), moving),
+        reverse=loop.upward,
+    )
+    return (last, states if loop.records else None, outputs), (d_last, *d_recorded)
 
 
-def _pack(tree: Any) -> Array:
-    return jnp.stack(jax.tree.leaves(tree))
+def _pack(tree: Any) -> Rows:
+    rows = jax.tree.leaves(tree)
+    return jnp.concatenate(rows).reshape(len(rows), *rows[0].shape)
 
 
 def _split(tree: Any) -> Any:

@@ -5,20 +5,21 @@ region that it came down through. A region's fluxes are per unit area of the who
 """
 
 import functools
+from collections.abc import Sequence
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxrad.fusion import fuse, fuse_cotangents
+from jaxrad.fusion import fuse, fuse_cotangents, fuse_values
 from jaxrad.numerics import reciprocal
 from jaxrad.record import Record
 from jaxrad.shapes import Row, TermRow
 from jaxrad.solvers.adding import sunlit, warmed
 from jaxrad.solvers.eddington import Scatterer
 from jaxrad.solvers.emission import Emitter
-from jaxrad.solvers.layout import Ground, Sky, Streams
+from jaxrad.solvers.layout import Ground, Sight, Sky, Streams
 from jaxrad.solvers.march import accumulate, by_form, integrate, restore
 from jaxrad.solvers.tiers import Tiers
 
@@ -57,7 +58,7 @@ class Regions(Record):
             )
             passed = map(_pass_down, *fuse_cotangents((by_form(layer), under, entering)))
             leaving, streams = zip(*passed, strict=True)
-            return list(leaving), _summed(streams)
+            return fuse_values((list(leaving), _summed(streams)))
 
         incoming = [(area * sun, jnp.zeros_like(sun)) for area in self.area[0]]
         inputs = (layers, albedos, inward, downward)
@@ -91,7 +92,7 @@ class Regions(Record):
                 form.transmittance * up + form.rising(down, area)
                 for form, down, up, area in regions
             ]
-            return leaving, _summed([warmed(*region) for region in regions])
+            return fuse_values((leaving, _summed([warmed(*region) for region in regions])))
 
         from_ground = [
             area * ground.source + ground.reflectance * down
@@ -107,20 +108,18 @@ class Regions(Record):
         all_sky = Sky(Streams(*streams), *_summed(top_up), *_summed(at_ground))
         return [all_sky, self._clear().emit(_clear_form(layers), ground, by_term)[0]]
 
-    def start_sight(self, ones: Array) -> tuple[Array, ...]:
+    def sight(self) -> Sight:
         """The state is the part of each line's light that is in each region."""
-        return tuple(area * ones for area in self.area[0])
+        transfers = [jnp.unstack(row, axis=1) for row in jnp.unstack(self.downward, axis=1)]
+        return Sight(weights=(), start=jnp.unstack(self.area, axis=1), layers=transfers)
 
-    def sight_layers(self) -> list[tuple[Array, ...]]:
-        return [jnp.unstack(row, axis=1) for row in jnp.unstack(self.downward, axis=1)]
-
-    def extend_sight(
-        self, state: tuple[Array, ...], layer: Any, opacities: list[Array]
-    ) -> tuple[Array, ...]:
+    @staticmethod
+    def extend_sight(state: Sequence[Array], layer: Any, opacities: list[Array]) -> Sequence[Array]:
         cloudy = (x * (1 - opacity) for x, opacity in zip(state[1:], opacities, strict=True))
         return tuple(_transfer(layer, [state[0], *cloudy]))
 
-    def mean_sight(self, state: tuple[Array, ...]) -> Array:
+    @staticmethod
+    def mean_sight(state: Sequence[Array], weights: Sequence[Array]) -> Array:
         return sum(state[1:], state[0])
 
     def _inward(self) -> Array:

@@ -8,24 +8,30 @@ With one tier, this is the plain solver for a uniform column.
 """
 
 import functools
+import itertools
 import operator
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float, Int
 
-from jaxrad.fusion import fuse, fuse_cotangents
+from jaxrad.fusion import fuse, fuse_cotangents, fuse_values, one_kernel
 from jaxrad.record import Record
 from jaxrad.shapes import Layers, Row, TermRow
-from jaxrad.solvers.adding import EmittingSlab, ScatteringSlab
+from jaxrad.solvers.adding import (
+    EmittingSlab,
+    Joined,
+    ScatteringSlab,
+    join_emitting,
+    join_scattering,
+)
 from jaxrad.solvers.eddington import Scatterer
 from jaxrad.solvers.emission import Emitter
-from jaxrad.solvers.layout import Ground, Sky, Streams
+from jaxrad.solvers.layout import Ground, Sight, Sky, Streams
 from jaxrad.solvers.march import States, accumulate, by_form, integrate, restore
-
-# One axis for each tier's form, of length 1 if nothing depends on it, then term and column.
-Configurations = Float[Array, "*tiers term column"]
 
 
 class Tiers(Record):
@@ -50,55 +56,49 @@ class Tiers(Record):
         return cls.uniform(jnp.zeros_like(like)[:, None], jnp.zeros_like(like[0]))
 
     def scatter(self, layers: Scatterer, ground: Ground, sun: TermRow) -> list[Sky]:
-        stacks, slabs = self._descend(ScatteringSlab(), layers)
-        beams, downs, ups = _join_scattering(slabs, ground, sun)
-        inflows = list(zip(ups[1:], beams, downs, strict=False))
-        ends = (ups[0], beams[-1] + downs[-1], beams[-1])
-        return self._ascend(ScatteringSlab(), stacks, layers, inflows, ends, by_term=False)
+        return self._solve(ScatteringSlab(), layers, join_scattering, (ground, sun), by_term=False)
 
     def emit(self, layers: Emitter, ground: Ground, by_term: bool = False) -> list[Sky]:
         empty = EmittingSlab(reflectance=None if layers.reflectance is None else 0.0)
-        stacks, slabs = self._descend(empty, layers)
-        downs, ups = _join_emitting(slabs, ground)
-        inflows = [
-            (up, jnp.ones_like(downs[0]), down) for up, down in zip(ups[1:], downs, strict=False)
-        ]
-        return self._ascend(empty, stacks, layers, inflows, (ups[0], downs[-1]), by_term)
+        return self._solve(empty, layers, join_emitting, (ground,), by_term)
 
-    def start_sight(self, ones: Array) -> tuple[Array, ...]:
+    def sight(self) -> Sight:
         """The state is the transmission of each tier's cloud."""
-        return (ones,) * self._count
+        inside = self._marks()[2:]
+        return Sight(self._flat_weights(), tuple(map(jnp.ones_like, inside)), inside)
 
-    def sight_layers(self) -> list[Layers]:
-        return [(self.tier == n).astype(self.water.dtype) for n in range(self._count)]
-
-    def extend_sight(
-        self, state: tuple[Array, ...], layer: Any, opacities: list[Array]
-    ) -> tuple[Array, ...]:
+    @staticmethod
+    def extend_sight(state: Sequence[Array], layer: Any, opacities: list[Array]) -> Sequence[Array]:
         (opacity,) = opacities
         return tuple(x * (1 - inside * opacity) for x, inside in zip(state, layer, strict=True))
 
-    def mean_sight(self, state: tuple[Array, ...]) -> Array:
-        def contract(weights: Array, tiers: tuple[Array, ...]) -> Array:
-            if not tiers:
-                return weights
-            return contract(weights[0], tiers[1:]) + tiers[0] * contract(weights[1], tiers[1:])
-
-        return contract(self.weights, state)
+    @staticmethod
+    def mean_sight(state: Sequence[Array], weights: Sequence[Array]) -> Array:
+        for passed in reversed(state):
+            pairs = zip(weights[::2], weights[1::2], strict=True)
+            weights = [clear + passed * cloudy for clear, cloudy in pairs]
+        return weights[0]
 
     @property
     def _count(self) -> int:
         return self.weights.ndim - 1
 
-    def _others(self, tier: int) -> tuple[int, ...]:
-        return tuple(n for n in range(self._count) if n != tier)
+    def _flat_weights(self) -> Sequence[Row]:
+        return jnp.unstack(self.weights.reshape(-1, self.weights.shape[-1]))
 
-    def _ends_of_tiers(self) -> list[Layers]:
-        """1 in the first, and 1 in the last layer of each tier; 0 elsewhere."""
+    def _solve(self, empty: Any, layers: Any, join: Any, limits: Any, by_term: bool) -> list[Sky]:
+        stacks, slabs = self._descend(empty, layers)
+        add_up = one_kernel(functools.partial(_sum_configurations, join))
+        inflows, ends = add_up(slabs, self._flat_weights(), limits)
+        streams = self._ascend(empty, stacks, layers, inflows, by_term)
+        return [Sky(sky, *end) for sky, end in zip(streams, ends, strict=True)]
+
+    def _marks(self) -> list[Layers]:
+        """Masks of the tiers' first layers, of their last, and of each tier."""
         padded = jnp.pad(self.tier, ((1, 1), (0, 0)), constant_values=-1)
-        return fuse(
-            [(padded[1:-1] != x).astype(self.water.dtype) for x in (padded[:-2], padded[2:])]
-        )
+        ends = [self.tier != x for x in (padded[:-2], padded[2:])]
+        inside = [self.tier == n for n in range(self._count)]
+        return fuse([mask.astype(self.water.dtype) for mask in ends + inside])
 
     def _descend(self, empty: Any, layers: Any) -> tuple[States, list[Any]]:
         """The slabs, one for each form, that reach down to each layer; and each whole tier's."""
@@ -110,73 +110,62 @@ class Tiers(Record):
                 for slab, form in zip(slabs, by_form(layer), strict=True)
             ]
 
-        blank = jax.tree.map(lambda x: jnp.full_like(layers.transmittance[0, 0], x), empty)
+        blank = jax.tree.map(lambda x: jnp.full_like(layers.absorptance[0, 0], x), empty)
         start = [blank] * self.water.shape[1]
-        stacks, whole = accumulate(add, start, (layers, self._ends_of_tiers()[0]))
+        stacks, whole = accumulate(add, start, (layers, self._marks()[0]))
         # A tier is complete where the next layer meets it, or at the end.
-        stops = jnp.stack([(self.tier <= n).sum(0) for n in range(self._count)])
-        met = jnp.take_along_axis(stacks, stops[:-1, None, None], axis=0, mode="clip")
-        slabs = []
-        for n, stop in enumerate(stops):
-            forms = whole
-            if n < len(met):
-                forms = _choose(
-                    (stop == len(stacks)).astype(met.dtype),
-                    whole,
-                    restore(start, jnp.unstack(met[n])),
-                )
-            slab = jax.tree.map(
-                lambda *rows, n=n: jnp.expand_dims(jnp.stack(rows), self._others(n)), *forms
-            )
-            slabs.append(_choose((self.tier == n).any(0).astype(met.dtype), slab, empty))
-        return stacks, fuse(slabs)
+        tiers, dtype = np.arange(self._count)[:, None], stacks.dtype
+        stops = (self.tier[:, None] <= tiers).astype(dtype).sum(0)
+        stops = jnp.where(jnp.diff(stops, axis=0, prepend=0.0) > 0, stops, 0)[:, None, None]
+        met = jnp.take_along_axis(stacks, stops.astype(jnp.int32), axis=0, mode="clip")
+        at_end = (stops[:, 0, 0] == len(stacks)).astype(dtype)
+        slabs = _choose(at_end[:, None, None], jnp.stack(jax.tree.leaves(whole)), met)
+        return stacks, [restore(start, jnp.unstack(slab)) for slab in jnp.unstack(fuse(slabs))]
 
     def _ascend(
-        self, empty: Any, stacks: States, layers: Any, inflows: list[Any], ends: Any, by_term: bool
-    ) -> list[Sky]:
+        self, empty: Any, stacks: States, layers: Any, inflows: list[Any], by_term: bool
+    ) -> list[Streams]:
         """Pass the all-sky share of each form upward, and beside them the clear column."""
-        forms, weights = self.water.shape[1], self.weights[..., None, :]
+        forms = self.water.shape[1]
         routes = [*range(forms), 0] if forms > 1 else [0]  # the form that each goes through
 
-        def shares(tier: int, flux: Configurations) -> list[TermRow]:
-            weighted = (weights * flux).sum(self._others(tier))
-            return [*weighted, self._all_clear(flux)][: len(routes)]
-
-        def rise(ups: list[TermRow], inputs: Any, boundaries: list[Array]) -> Any:
-            layer, stack, tier, first, last = inputs
+        def rise(ups: list[TermRow], inputs: Any, inflows: list[Any]) -> Any:
+            layer, stack, (first, last, *inside) = inputs
             # What enters this layer's tier, by route: from below, and the two kinds from above.
-            own = boundaries[0]
-            for n, boundary in enumerate(boundaries[1:], 1):
-                own = jnp.where(tier == n, boundary, own)
-            inflows = [jnp.unstack(route) for route in jnp.unstack(own)]
-            ups, layer, stack, inflows = fuse_cotangents((ups, layer, stack, inflows))
+            own = jax.tree.map(lambda *tiers: _total(*map(jnp.multiply, inside, tiers)), *inflows)
+            ups, layer, stack, own = fuse_cotangents((ups, layer, stack, own))
             layers, slabs, passed = by_form(layer), restore([empty] * forms, stack), []
-            for form, up, (from_below, *from_above) in zip(routes, ups, inflows, strict=True):
+            for form, up, (from_below, *from_above) in zip(routes, ups, own, strict=False):
                 slab, up = _choose(first, empty, slabs[form]), _choose(last, from_below, up)
                 passed.append(slab.pass_up(layers[form], up, *from_above))
             leaving, streams = zip(*passed, strict=True)
-            return list(leaving), jax.tree.leaves(
-                [jax.tree.map(_total, *streams[:forms]), streams[forms:]]
-            )
+            skies = [jax.tree.map(_total, *streams[:forms]), streams[forms:]]
+            return fuse_values((list(leaving), jax.tree.leaves(skies)))
 
-        boundaries = fuse(
-            [
-                jnp.array([shares(n, flux) for flux in inflow]).swapaxes(0, 1)
-                for n, inflow in enumerate(inflows)
-            ]
-        )
-        inputs = (layers, stacks, self.tier, *self._ends_of_tiers())
+        inputs = (layers, stacks, self._marks())
         start = [jnp.zeros_like(stacks[0, 0])] * len(routes)
-        _, outputs = integrate(rise, start, inputs, boundaries, upward=True, by_term=by_term)
-        fields = len(ends) + 1
-        all_sky = ((weights * flux).sum(tuple(range(self._count))) for flux in ends)
-        return [
-            Sky(Streams(*outputs[:fields]), *all_sky),
-            Sky(Streams(*outputs[-fields:]), *map(self._all_clear, ends)),
-        ]
+        inflows = [tier[: len(routes)] for tier in inflows]
+        _, outputs = integrate(rise, start, inputs, inflows, upward=True, by_term=by_term)
+        fields = len(outputs) // min(forms, 2)
+        return [Streams(*outputs[:fields]), Streams(*outputs[-fields:])]
 
-    def _all_clear(self, flux: Configurations) -> TermRow:
-        return flux[(0,) * (flux.ndim - 2)]
+
+def _sum_configurations(
+    join: Callable[..., Joined], slabs: list[list[Any]], weights: list[TermRow], limits: Any
+) -> tuple[list[Any], list[Any]]:
+    """What enters each tier by each route, and what leaves the all-sky and the clear column."""
+    forms = range(len(slabs[0]))
+    choices = list(itertools.product(forms, repeat=len(slabs)))
+    solved = [join(list(map(operator.getitem, slabs, choice)), *limits) for choice in choices]
+    weighted = [jax.tree.map(w.__mul__, x) for w, x in zip(weights, solved, strict=True)]
+
+    def share(tier: int, form: int) -> Any:
+        pairs = zip(weighted, choices, strict=True)
+        return jax.tree.map(_total, *(x.inflows[tier] for x, c in pairs if c[tier] == form))
+
+    clear = solved[0]
+    inflows = [[*(share(n, form) for form in forms), clear.inflows[n]] for n in range(len(slabs))]
+    return inflows, [jax.tree.map(_total, *(x.ends for x in weighted)), clear.ends]
 
 
 def _choose(switch: Array, on: Any, off: Any) -> Any:
@@ -186,41 +175,3 @@ def _choose(switch: Array, on: Any, off: Any) -> Any:
 
 def _total(*parts: Array) -> Array:
     return functools.reduce(operator.add, parts)
-
-
-def _join_emitting(slabs: list[EmittingSlab], ground: Ground) -> tuple[list[Configurations], ...]:
-    """The downward and upward fluxes at the boundaries of the tiers."""
-    downs = [jnp.zeros_like(ground.source)]
-    for slab in slabs:
-        downs.append(slab.transmittance * downs[-1] + slab.emitted_down)
-    ups = [ground.source + ground.reflectance * downs[-1]]
-    for slab, down in zip(slabs[::-1], downs[-2::-1], strict=True):
-        reflected = 0.0 if slab.reflectance is None else slab.reflectance * down
-        ups.insert(0, slab.transmittance * ups[0] + slab.emitted_up + reflected)
-    return fuse((downs, ups))
-
-
-def _join_scattering(
-    slabs: list[ScatteringSlab], ground: Ground, sun: TermRow
-) -> tuple[list[Configurations], ...]:
-    """The beam and the downward and upward diffuse fluxes at the boundaries of the tiers."""
-    albedos, beam_albedos = [ground.reflectance], [ground.source]
-    bounces: list[Array] = []
-    for slab in reversed(slabs):
-        albedo, beam_albedo = albedos[0], beam_albedos[0]
-        bounces.insert(0, 1 / (1 - slab.reflectance_bottom * albedo))
-        gain = slab.transmittance * bounces[0]
-        returned = slab.beam * beam_albedo + slab.beam_scattered_down * albedo
-        albedos.insert(0, slab.reflectance_top + gain * slab.transmittance * albedo)
-        beam_albedos.insert(0, slab.beam_reflectance + gain * returned)
-
-    beams, downs = [sun], [jnp.zeros_like(sun)]
-    for slab, bounce, beam_albedo in zip(slabs, bounces, beam_albedos[1:], strict=True):
-        passed = slab.transmittance * downs[-1] + slab.beam_scattered_down * beams[-1]
-        beams.append(slab.beam * beams[-1])
-        downs.append(bounce * (passed + slab.reflectance_bottom * beam_albedo * beams[-1]))
-    ups = [
-        albedo * down + beam_albedo * beam
-        for albedo, beam_albedo, down, beam in zip(albedos, beam_albedos, downs, beams, strict=True)
-    ]
-    return fuse((beams, downs, ups))

@@ -2,9 +2,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxrad.solvers.bands import GasPath, solve_bands
+from jaxrad.solvers.bands import solve_bands
 from jaxrad.solvers.emission import Planck
 from jaxrad.solvers.layout import Ground
+from jaxrad.solvers.pairs import GasPath
 from jaxrad.solvers.tiers import Tiers
 
 
