@@ -7,6 +7,7 @@ import json
 from collections.abc import Callable
 from typing import Any
 
+import jax
 import numpy as np
 
 
@@ -16,9 +17,14 @@ def load_json(name: str, **options: Any) -> Any:
     return json.loads(path.read_text("utf-8"), **options)
 
 
-@functools.cache
 def load_table(name: str) -> dict[str, Any]:
     """Like `load_json`, with lists of numbers as read-only arrays and lists of names as tuples."""
+    # Fresh views: JAX remembers an array's float32 form by its identity, even under `enable_x64`.
+    return jax.tree.map(lambda x: x.view() if isinstance(x, np.ndarray) else x, _parsed(name))
+
+
+@functools.cache
+def _parsed(name: str) -> dict[str, Any]:
     return load_json(name, object_hook=lambda entry: {k: _freeze(v) for k, v in entry.items()})
 
 

@@ -143,3 +143,15 @@ def test_wrong_shapes_are_named_even_under_jit():
         jr.radiate(atmosphere, surface, sun, clouds, FAST, per_band=True)
     with pytest.raises(TypeError, match=r"clouds must be jaxrad\.Clouds or None, not Model"):
         jr.radiate(atmosphere, surface, sun, FAST)
+
+
+def test_tables_traced_in_float32_are_still_whole_in_float64():
+    def total(longwave):
+        return longwave.spectrum.sum()
+
+    single = jr.FastLongwave()
+    traced = jax.make_jaxpr(lambda x: x * jax.jit(total)(single))(1.0)
+    assert traced.out_avals[0].dtype == np.float32
+    with jax.enable_x64(True):
+        double = float(jax.jit(total)(jr.FastLongwave()))
+    assert double == pytest.approx(single.spectrum.sum(), rel=1e-13)

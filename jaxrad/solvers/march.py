@@ -87,12 +87,11 @@ def _march(loop: _Loop, start: Rows, layers: Any, constants: Any) -> tuple[Rows,
         rows = _read(state, index) if loop.records else tuple(jnp.split(state, len(start)))
         after, output = loop.advance(rows, _read(layers, index), constants)
         if loop.records:  # the last state wraps round to the place of the first
-            state = _write(
-                state, _pack(after), jax.lax.rem(index + stride + count, jnp.int32(count))
-            )
+            following = jax.lax.rem(index + stride + count, jnp.int32(count))
+            state = _write(state, _pack(after), following)
         else:  # end to end is a plain copy, three times as quick as the kernel of `stack`
             state = jnp.concatenate(jax.tree.leaves(after))
-        return index + stride, state, jax.tree.map(lambda *x: _write(*x, index), outputs, output)
+        return index + stride, state, None if output is None else _write(outputs, output, index)
 
     shapes = jax.eval_shape(loop.advance, _split(start), _read(layers, first), constants)[1]
     outputs = jax.tree.map(lambda x: jnp.zeros_like(start, shape=(count, *x.shape)), shapes)
