@@ -73,6 +73,7 @@ def kernel_layout(tree: Tree, pressure: PerInterface, columns: int) -> Tree:
 
 
 def _fuse_profiles(tree: Tree) -> Tree:
+    """Gathering, transposing and flipping are each quick alone, but slow in one loop."""
     profiles = fuse({name: value for name, axes, value in list_fields(tree) if axes})
     return map_fields(lambda name, axes, value: profiles.get(name, value), tree)
 

@@ -48,18 +48,13 @@ class Absorbers(Record):
         x = jnp.log((air.pressure + 2.0) / 3e4) / 3
         y = 2.5 * jnp.tanh((air.temperature - 250) / 125)  # bounded outside the fitted range
         predictors = [jnp.ones_like(x), x, y, x * x, x * y, y * y]
-        owners, fitted = [], []  # of each gas predictor: its gas, and whether its power is γ or 1
-        for gas, reference in REFERENCE_AMOUNTS.items():
-            if gas not in self.gases:
-                continue
-            floors = [1e-12, _LINEAR_BELOW[gas]] if gas in _LINEAR_BELOW else [1e-12]
-            predictors += [jnp.log(air.gases[gas] / reference + floor) for floor in floors]
-            owners += [gas] * len(floors)
-            fitted += [False, True][: len(floors)]
-        powers = np.equal.outer(self.gases, owners) * jnp.where(
-            np.array(fitted, bool), self.exponent[:, None], 1.0
-        )
-        coefficients = jnp.concatenate([self.shape, powers], axis=1)
+        # The factors v and v + v₀ of each gas, whose logarithms have the coefficients 1 and γ.
+        factors = [(gas, 1e-12, False) for gas in REFERENCE_AMOUNTS if gas in self.gases]
+        factors += [(gas, _LINEAR_BELOW[gas], True) for gas, *_ in factors if gas in _LINEAR_BELOW]
+        predictors += [jnp.log(air.gases[g] / REFERENCE_AMOUNTS[g] + v0) for g, v0, _ in factors]
+        owners, _, fitted = zip(*factors, strict=True)
+        powers = jnp.where(np.array(fitted), self.exponent[:, None], 1.0)
+        coefficients = jnp.hstack([self.shape, np.equal.outer(self.gases, owners) * powers])
         return jnp.exp(mix(coefficients, jnp.stack(fuse(predictors), axis=1)))
 
 

@@ -95,7 +95,6 @@ def exchange(
     zeros = jnp.zeros_like(cloud, shape=(size + 1, bands * columns))
     nothing = [zeros] * min(forms, 2)
     triangle = np.tri(size, size + 1, dtype=cloud.dtype)[..., None]
-
     cross = functools.partial(_cross, type(layout))
 
     def tile(carry: Any, pair: tuple[Array, Array]) -> tuple[Any, None]:

@@ -88,8 +88,8 @@ class Tiers(Record):
 
     def _solve(self, empty: Any, layers: Any, join: Any, limits: Any, by_term: bool) -> list[Sky]:
         stacks, slabs = self._descend(empty, layers)
-        add_up = one_kernel(functools.partial(_sum_configurations, join))
-        inflows, ends = add_up(slabs, self._flat_weights(), limits)
+        summed = one_kernel(functools.partial(_sum_configurations, join))
+        inflows, ends = summed(slabs, self._flat_weights(), limits)
         streams = self._ascend(empty, stacks, layers, inflows, by_term)
         return [Sky(sky, *end) for sky, end in zip(streams, ends, strict=True)]
 
@@ -112,15 +112,17 @@ class Tiers(Record):
 
         blank = jax.tree.map(lambda x: jnp.full_like(layers.absorptance[0, 0], x), empty)
         start = [blank] * self.water.shape[1]
-        stacks, whole = accumulate(add, start, (layers, self._marks()[0]))
-        # A tier is complete where the next layer meets it, or at the end.
+        stacks, lowest = accumulate(add, start, (layers, self._marks()[0]))
+        tiers = self._whole_tiers(stacks, jnp.stack(jax.tree.leaves(lowest)))
+        return stacks, [restore(start, jnp.unstack(tier)) for tier in jnp.unstack(tiers)]
+
+    def _whole_tiers(self, stacks: States, lowest: Array) -> Float[Array, "tier field term column"]:
+        """A tier is whole where the next layer meets it. One with no layers is the empty start."""
         tiers, dtype = np.arange(self._count)[:, None], stacks.dtype
         stops = (self.tier[:, None] <= tiers).astype(dtype).sum(0)
         stops = jnp.where(jnp.diff(stops, axis=0, prepend=0.0) > 0, stops, 0)[:, None, None]
         met = jnp.take_along_axis(stacks, stops.astype(jnp.int32), axis=0, mode="clip")
-        at_end = (stops[:, 0, 0] == len(stacks)).astype(dtype)
-        slabs = _choose(at_end[:, None, None], jnp.stack(jax.tree.leaves(whole)), met)
-        return stacks, [restore(start, jnp.unstack(slab)) for slab in jnp.unstack(fuse(slabs))]
+        return fuse(_choose((stops == len(stacks)).astype(dtype), lowest, met))
 
     def _ascend(
         self, empty: Any, stacks: States, layers: Any, inflows: list[Any], by_term: bool
@@ -135,7 +137,7 @@ class Tiers(Record):
             own = jax.tree.map(lambda *tiers: _total(*map(jnp.multiply, inside, tiers)), *inflows)
             ups, layer, stack, own = fuse_cotangents((ups, layer, stack, own))
             layers, slabs, passed = by_form(layer), restore([empty] * forms, stack), []
-            for form, up, (from_below, *from_above) in zip(routes, ups, own, strict=False):
+            for form, up, (from_below, *from_above) in zip(routes, ups, own, strict=True):
                 slab, up = _choose(first, empty, slabs[form]), _choose(last, from_below, up)
                 passed.append(slab.pass_up(layers[form], up, *from_above))
             leaving, streams = zip(*passed, strict=True)
@@ -169,7 +171,7 @@ def _sum_configurations(
 
 
 def _choose(switch: Array, on: Any, off: Any) -> Any:
-    """`where`, by arithmetic: a kernel with dozens of selects is not vectorised."""
+    """`where`, by arithmetic, which keeps a kernel short enough to vectorise."""
     return jax.tree.map(lambda on, off: switch * on + (1 - switch) * off, on, off)
 
 

@@ -1,6 +1,7 @@
 import jax
 import jax.numpy as jnp
 import numpy as np
+import pytest
 
 from jaxrad.solvers.bands import solve_bands
 from jaxrad.solvers.emission import Planck
@@ -9,7 +10,9 @@ from jaxrad.solvers.pairs import GasPath
 from jaxrad.solvers.tiers import Tiers
 
 
-def test_fluxes_match_a_direct_integration_of_goodys_transmission():
+@pytest.mark.parametrize("tiling", [(1, 5), (3, 2)], ids=["one tile", "padded tiles"])
+def test_fluxes_match_a_direct_integration_of_goodys_transmission(tiling, monkeypatch):
+    monkeypatch.setattr("jaxrad.solvers.pairs._tiling", lambda _: tiling)
     weak, strong, grey = np.array(
         [[3, 8, 20, 30, 50], [0.02, 0.1, 0.3, 0.5, 0.9], [0, 0.01, 0.02, 0.05, 0.1]]
     )
