@@ -74,8 +74,8 @@ def kernel_layout(tree: Tree, pressure: PerInterface, columns: int) -> Tree:
 
 def _fuse_profiles(tree: Tree) -> Tree:
     """Gathering, transposing and flipping are each quick alone, but slow in one loop."""
-    profiles = fuse({name: value for name, axes, value in list_fields(tree) if axes})
-    return map_fields(lambda name, axes, value: profiles.get(name, value), tree)
+    profiles = iter(fuse([value for _, axes, value in list_fields(tree) if axes]))
+    return map_fields(lambda name, axes, value: next(profiles) if axes else value, tree)
 
 
 def _top_first(levels: Any, pressure: PerInterface) -> Any:

@@ -184,5 +184,21 @@ def test_broadband_agrees_with_the_column_model():
         )
 
 
+def test_a_broadband_scene_takes_each_terms_albedo_from_a_surface():
+    surface = jr.Surface(temperature=290.0, albedo_visible=0.1, albedo_near_ir=0.5)
+    bare = mc.Scene(clouds=mc.PoissonClouds.single(0.5, 10.0, 1.0))
+    scene = mc.broadband_scene(bare, coarse_atmosphere(), surface)
+    assert float(scene.surface_albedo.min()) == pytest.approx(0.1, abs=0.01)
+    assert float(scene.surface_albedo.max()) == pytest.approx(0.5, abs=0.01)
+
+
+def test_broadband_weights_do_not_run_away_in_thick_cloud():
+    """The error is well under that of photons which are simply counted, 0.5 / √n."""
+    clouds, photons = mc.PoissonClouds.single(0.7, 40.0, 1.0), 20_000
+    scene = mc.Scene(clouds=clouds, cos_zenith=0.6, surface_albedo=0.6)
+    result = mc.trace(KEY, mc.broadband_scene(scene, coarse_atmosphere()), photons)
+    assert result.albedo.error < 0.35 / np.sqrt(photons)
+
+
 def test_equation_10():
     assert np.abs(equation_10_errors(2, 40_000, 0.1)).max() < 0.04
