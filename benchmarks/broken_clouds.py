@@ -188,8 +188,8 @@ def extra_time(reference: Path) -> float:
 def main() -> None:
     reference = argument_parser(__doc__, "reference").parse_args().reference
     errors = {
-        "table, 100 points": interpolation_errors(100, 1_000_000),
-        **{f"eq. 10, surface albedo {a}": equation_10_errors(6, 20_000, a) for a in (0.1, 0.6)},
+        "table, 100 points": interpolation_errors(100, 4_000_000),
+        **{f"eq. 10, surface albedo {a}": equation_10_errors(20, 40_000, a) for a in (0.1, 0.6)},
     }
     rows = [
         [name, *(100 * f(x) for x in each.T for f in (rms, lambda x: np.abs(x).max()))]

@@ -6,13 +6,15 @@ Broken cloud of cover N gives the fluxes Ne × overcast + (1 − Ne) × clear.
 from typing import Any
 
 import jax.numpy as jnp
-import numpy as np
 from jaxtyping import Array, Float
 
 from jaxrad.numerics import clamp
 from jaxrad.tables import load_table
 
 Values = Float[Any, "..."]
+
+# Where overcast and clear sky pass the same light, to within this, Ne is that of a black surface.
+_LEAST_CONTRAST = 0.03
 
 
 def effective_fraction(
@@ -24,48 +26,45 @@ def effective_fraction(
 ) -> Float[Array, "..."]:
     """Ne for visible light in one layer of Poisson clouds, whose aspect ratio is depth over size.
 
-    Ne is interpolated linearly, and held constant beyond the table's edges. Along N, its shift from
-    N in log odds is interpolated instead, so it is exact at N = 0 and N = 1, and for flat clouds.
+    Over a black surface, its shift from N in log odds is interpolated. A brighter surface adds a
+    flux, which Ne has to carry by the contrast between overcast and clear sky. Ne then leaves 0-1
+    where gaps let in light that the clouds trap. It is exact at N = 0, at N = 1 and for flat
+    clouds, and constant beyond the other axes' edges.
     """
-    table = load_table("effective_fraction")
     fraction, aspect_ratio, cos_zenith, optical_depth, albedo = jnp.broadcast_arrays(
         fraction, aspect_ratio, cos_zenith, optical_depth, albedo
     )
     fraction = fraction * 1.0
+    table = {
+        name: jnp.asarray(values, fraction.dtype)
+        for name, values in load_table("effective_fraction").items()
+        if not isinstance(values, str)
+    }
 
     def place(axis: str, value: Values) -> Array:
-        nodes = jnp.asarray(table[axis], fraction.dtype)
+        nodes = table[axis]
         return jnp.interp(value, nodes, jnp.arange(len(nodes), dtype=nodes.dtype))
 
-    others = [
+    places = [
+        place("fraction", fraction),
         place("aspect_ratio", aspect_ratio),
         place("zenith", jnp.rad2deg(jnp.arccos(clamp(cos_zenith, 0.0, 1 - 1e-6)))),
         place("log_depth", jnp.log(clamp(optical_depth, 1e-3))),
         place("albedo", albedo),
     ]
-    covers, along = np.asarray(table["fraction"]), place("fraction", fraction)
-    lower = jnp.minimum(along.astype(jnp.int32), len(covers) - 2)
-    grid, gain = covers.reshape(-1, 1, 1, 1, 1), np.expm1(table["shift"])
-    excess = jnp.asarray(grid * (1 - grid) * gain / (1 + grid * gain), fraction.dtype)  # Ne − N
-
-    def shift_at(node: Array) -> Array:
-        cover = jnp.asarray(covers, fraction.dtype)[node]
-        extra = _interpolate(excess, node, others)
-        return jnp.log1p(extra / cover) - jnp.log1p(-extra / (1 - cover))
-
-    shifts = shift_at(jnp.stack([lower, lower + 1]))
-    shift = shifts[0] + (along - lower) * (shifts[1] - shifts[0])
-    odds = fraction * jnp.exp(shift)
-    return odds / (1 - fraction + odds)
+    odds = fraction * jnp.exp(_interpolate(table["shift"], places[:4]))
+    residual = fraction * (1 - fraction) * _interpolate(table["residual"], places)
+    contrast = _interpolate(table["contrast"], places[2:])
+    return odds / (1 - fraction + odds) + residual * contrast / (contrast**2 + _LEAST_CONTRAST**2)
 
 
-def _interpolate(table: Array, first: Array, places: list[Array]) -> Array:
-    """Multilinear interpolation at fractional indices, with a whole index on the first axis."""
+def _interpolate(table: Array, places: list[Array], start: Any = 0) -> Array:
+    """Multilinear interpolation along the last axes, at fractional indices."""
     if not places:
-        return table.ravel()[first]
+        return table.ravel()[start]
     size = table.shape[-len(places)]
     lower = jnp.minimum(places[0].astype(jnp.int32), size - 2)
-    below, above = (_interpolate(table, first * size + lower + n, places[1:]) for n in (0, 1))
+    below, above = (_interpolate(table, places[1:], start * size + lower + n) for n in (0, 1))
     return below + (places[0] - lower) * (above - below)
 
 

@@ -87,9 +87,9 @@ class TierOverlap(Record):
         depths = layout.water[:, 1] * visible_depth(clouds)
         depths = jnp.stack([jnp.where(layout.tier == n, depths, 0.0).sum(0) for n in range(TIERS)])
         suns = jnp.stack([cos_zenith, jnp.full_like(cos_zenith, _DIFFUSE_COSINE)])[:, None]
-        in_beam, in_diffuse = effective_fraction(
-            _tier_covers(layout.tier, clouds), self.aspect_ratio, suns, depths, albedo
-        )
+        covers = _tier_covers(layout.tier, clouds)
+        effective = effective_fraction(covers, self.aspect_ratio, suns, depths, albedo)
+        in_beam, in_diffuse = clamp(effective, 0.0, 1.0)  # they must serve as probabilities
         # The share of the beam that each tier turns aside by more than its forward peak.
         scattered = -in_beam * jnp.expm1(-_SIDE_SCATTER * depths / clamp(cos_zenith, 1e-2))
         beam = jnp.cumprod(

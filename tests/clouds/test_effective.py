@@ -5,6 +5,7 @@ import pytest
 import jaxrad as jr
 from benchmarks import broken_clouds
 from benchmarks.common import rms
+from jaxrad import montecarlo as mc
 from tests.columns import assert_same_fluxes, column, solve
 
 
@@ -30,6 +31,26 @@ def test_an_independent_tracers_values():
 
 def test_fluxes_off_the_grid():
     assert np.abs(broken_clouds.interpolation_errors(12, 1_000_000)).max() < 0.04
+
+
+def test_clouds_trap_light_over_a_bright_surface():
+    """More reaches the ground than under either a clear or an overcast sky, so Ne is negative."""
+    broken, overcast = (
+        broken_clouds.trace(
+            jax.random.key(0),
+            mc.Scene(
+                clouds=mc.PoissonClouds.single(cover, 30.0, aspect),
+                cos_zenith=0.99,
+                surface_albedo=0.8,
+                phase=mc.TabulatedPhase.c1(),
+            ),
+            60_000,
+        ).transmission.value
+        for cover, aspect in ((0.35, 1.8), (1.0, 0.0))
+    )
+    effective = jr.effective_fraction(0.35, 1.8, 0.99, 30.0, 0.8)
+    assert effective < 0
+    assert float(effective * overcast + 1 - effective) == pytest.approx(float(broken), rel=0.04)
 
 
 def test_gradients_are_finite_everywhere_and_right_inside():
