@@ -12,6 +12,7 @@ from jcm.physics.radiation.radiation_types import RadiationParameters
 from jcm.physics.radiation.rrtmgp import RRTMGPRadiation
 from jcm.utils import get_coords
 
+import jaxrad as jr
 from benchmarks.common import print_table, seconds
 from calibration.common import argument_parser
 from jaxrad.adapters.jcm import JaxradRadiation
@@ -30,8 +31,33 @@ def run(model: Model, steps: int) -> Any:
     return model.run(balanced_isothermal_state(model), save_interval=days, total_time=days)
 
 
+def warming_slopes(whole_physics: bool) -> tuple[float, float]:
+    """The slope of three steps' warming against solar absorption: by gradient and difference."""
+    plain = jr.Model(longwave=jr.FastLongwave())
+
+    def warmth(absorption: Any) -> jax.Array:
+        gas = plain.shortwave.gas.replace(strength=absorption * plain.shortwave.gas.strength)
+        with jax.ensure_compile_time_eval():
+            term = JaxradRadiation(plain.replace(shortwave=plain.shortwave.replace(gas=gas)))
+            physics = echam_physics(radiation_scheme=term)
+            names = [each.category for each in physics.terms]
+            for later in reversed(names[names.index("radiation") + 1 :]):
+                if not whole_physics and later not in names[: names.index("radiation")]:
+                    physics = physics.remove(later)
+            model = climate_model(physics)
+        return (run(model, 3).dynamics.temperature[-1] - 288).mean()
+
+    (cooler, first), (warmer, second) = map(jax.value_and_grad(warmth), (1.0, 1.1))
+    return float(first + second) / 2, float(warmer - cooler) / 0.1
+
+
 def main() -> None:
-    argument_parser(__doc__).parse_args()
+    parser = argument_parser(__doc__)
+    parser.add_argument("--gradient", action="store_true", help="check one through all the physics")
+    if parser.parse_args().gradient:
+        header = ["gradient", "difference"]
+        print_table("Warming of the lowest layer, K", header, [warming_slopes(whole_physics=True)])
+        return
     every_step, steps, rows = RadiationParameters.default(radiation_interval=0.0), 2, []
     for term in (JaxradRadiation, RRTMGPRadiation):
         model = climate_model(echam_physics(radiation_scheme=term(params=every_step)))
