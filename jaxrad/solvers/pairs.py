@@ -97,8 +97,8 @@ def exchange(
     triangle = np.tri(size, size + 1, dtype=cloud.dtype)[..., None]
     cross = functools.partial(_cross, type(layout))
 
-    def tile(carry: Any, pair: tuple[Array, Array]) -> tuple[Any, None]:
-        (lines, ups, downs), (near, far) = carry, pair
+    def tile(carry: Any, pair: Array) -> tuple[Any, None]:
+        (lines, ups, downs), (near, far) = carry, pair % groups
         fresh = (zeros, zeros + 1, tuple(zeros + x[near, 0] for x in sight))
         lines = jax.tree.map(functools.partial(jnp.where, near == far), fresh, lines)
         layers = (
@@ -107,7 +107,7 @@ def exchange(
             *jax.tree.map(lambda x: x[far], (source, opacities, arrangement)),
         )
         observers = jax.tree.map(lambda x: x[near], (levels, source))
-        start = fuse_values((lines, nothing))
+        start, layers, observers = fuse_values(((lines, nothing), layers, observers))
         (lines, up), down = integrate(cross, start, layers, (*observers, weights), upward=False)
         ups = _add_at(ups, near, jnp.stack(up, axis=1)[:-1])
         return (lines, ups, _add_at(downs, far, jnp.stack(down, axis=1))), None
@@ -115,7 +115,7 @@ def exchange(
     totals = jnp.zeros_like(cloud, shape=(groups, size, len(nothing), bands * columns))
     start = ((zeros, zeros, (zeros,) * len(sight)), totals, totals)
     (_, *fluxes), _ = jax.lax.scan(
-        jax.checkpoint(tile, prevent_cse=False), start, np.triu_indices(groups)
+        jax.checkpoint(tile, prevent_cse=False), start, np.uint32(np.triu_indices(groups)).T
     )
     up, down = (x.reshape(-1, len(nothing), bands, columns)[:layer_count] for x in fluxes)
     up, down = jnp.concatenate([up, 0 * up[:1]]), jnp.concatenate([0 * down[:1], down])
