@@ -27,6 +27,16 @@ from jaxrad.io import read_state
 
 CORES = len(os.sched_getaffinity(0))
 COUNTS = {"fast": 8192, "bands": 1024}
+ECRAD_BLOCKS = (
+    4,
+    8,
+    8,
+    8,
+    16,
+    16,
+    16,
+    32,
+)  # one run each; jaxrad gets as many, and the best counts
 
 
 def inputs_for(reference: Path, model: jr.Model, layers: int, count: int) -> tuple[Any, ...]:
@@ -40,7 +50,8 @@ def sharded(inputs: Any) -> Any:
 
 
 def rate(function: Callable[..., Any], inputs: Any, model: jr.Model) -> float:
-    return len(inputs[0].temperature) / best_seconds(jax.jit(function), *inputs, model)
+    elapsed = best_seconds(jax.jit(function), *inputs, model, repeats=len(ECRAD_BLOCKS))
+    return len(inputs[0].temperature) / elapsed
 
 
 def ecrad_rate(args: Any, gases: str, layers: int) -> float:
@@ -48,7 +59,7 @@ def ecrad_rate(args: Any, gases: str, layers: int) -> float:
     columns = benchmark_columns(args.reference, layers, 4096 if gases == "ECCKD" else 1024)
     runs = [
         run_ecrad(args.ecrad, columns, {"nblocksize": n}, gas_model_name=gases)[1]
-        for n in (4, 8, 8, 16, 32)
+        for n in ECRAD_BLOCKS
     ]
     return columns.sizes["column"] / min(runs)
 

@@ -26,6 +26,8 @@ from jaxrad.record import Axes, list_fields, map_fields
 
 # Layers times columns in a block. A CPU block fits the cache; other backends need to be filled.
 _CPU_CELLS, _ACCELERATOR_CELLS = 3600, 2**21
+# Columns in a block on a lone device, where XLA wakes idle cores to share each larger kernel.
+_LEAST_ALONE = 96
 _EACH_ONCE: dict[str, Any] = {
     "mode": "promise_in_bounds",
     "unique_indices": True,
@@ -48,11 +50,13 @@ def batch_shape(tree: Any) -> tuple[int, ...]:
 
 def block_width(scene: Scene, columns: int, platform: str) -> int:
     """Columns in a block: near the backend's best, and such that the last block wastes little."""
-    layers = scene.atmosphere.pressure_interface.shape[-1] - 1
-    cells = _CPU_CELLS if platform == "cpu" else _ACCELERATOR_CELLS
+    pressure = jax.typeof(scene.atmosphere.pressure_interface)
+    cells, least = _CPU_CELLS if platform == "cpu" else _ACCELERATOR_CELLS, 16
     if isinstance(scene.model.longwave, BandLongwave):
         cells //= 4
-    best = 16 * max(round(cells / max(layers, 16) / 16), 1)
+    elif pressure.sharding.mesh.empty:
+        least = _LEAST_ALONE
+    best = max(16 * round(cells / max(pressure.shape[-1] - 1, 16) / 16), least)
     blocks = max(math.ceil(columns / best), 1)
     return min(8 * math.ceil(columns / blocks / 8), columns)
 

@@ -115,7 +115,9 @@ def exchange(
     totals = jnp.zeros_like(cloud, shape=(groups, size, len(nothing), bands * columns))
     start = ((zeros, zeros, (zeros,) * len(sight)), totals, totals)
     (_, *fluxes), _ = jax.lax.scan(
-        jax.checkpoint(tile, prevent_cse=False), start, np.uint32(np.triu_indices(groups)).T
+        jax.checkpoint(tile, prevent_cse=False),
+        start,
+        np.array(np.triu_indices(groups), np.uint32).T,
     )
     up, down = (x.reshape(-1, len(nothing), bands, columns)[:layer_count] for x in fluxes)
     up, down = jnp.concatenate([up, 0 * up[:1]]), jnp.concatenate([0 * down[:1], down])
