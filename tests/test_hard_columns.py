@@ -68,6 +68,18 @@ def test_the_gradient_at_zero_is_one_sided(scheme, record, field, step):
         assert slopes[0] == pytest.approx(slopes[1], rel=0.01)
 
 
+def test_bone_dry_layers_beside_wet_ones(scheme):
+    edges = [0, 366, 721, 3516, 39043, 39595, 40069, 40424, 40780, 41397, 41752, 45305, 62943]
+    inputs = column(
+        np.array(edges, float),
+        temperature=np.array([200, 200, 188, 265, 297, 303, 303, 282, 292, 291, 287, 300.0]),
+        specific_humidity=np.array([5e-3, 2e-3, 0, 0, 7.4, 27, 9e-3, 2e-4, 0, 26, 17, 25]) / 1e3,
+        co2_vmr=2.4e-3,
+    )
+    (fluxes,) = checked(scheme, inputs)
+    assert fluxes.lw_clear.down.max() < 5.67e-8 * 310**4
+
+
 def test_fluxes_are_continuous_in_cloud_fraction(scheme):
     ties = [
         np.where(FRACTION > 0, 0.4, 0),

@@ -59,7 +59,8 @@ class Source(NamedTuple):
         gas_drop = gas[0] - gas[1]
         # Exact for the adjacent layer and for grey gas. From afar the line cores are gone, the
         # layer adds less depth and its shape tends to 1/2, as the strong-line law has it.
-        gas_excess = gas_drop * (0.5 - self.gas_bend * added_depth**2)
+        # Beside air of very unlike lines it can add more depth than it has alone, hence the bounds.
+        gas_excess = gas_drop * jnp.clip(0.5 - self.gas_bend * added_depth**2, 0, 1)
         if cloud is None:
             return near * gas_drop + (far - near) * gas_excess
         cloud_drop = cloud[0] - cloud[1]
