@@ -108,7 +108,8 @@ def _transpose(cotangents: Sequence[Any], *inputs: Any, forward: bool, backward:
     return _apply_to_nonzero(cotangents, forward=backward, backward=forward)
 
 
-def _drop_unused(used: list[bool], equation: Any) -> tuple[list[bool], Any]:
+def _drop_unused(used: list[bool], *rest: Any) -> tuple[list[bool], Any]:
+    equation = rest[-1]  # JAX 0.12 puts another argument before it
     inputs, outputs = (
         list(itertools.compress(x, used)) for x in (equation.invars, equation.outvars)
     )
