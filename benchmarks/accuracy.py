@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 
 import jaxrad as jr
-from benchmarks.common import LONGWAVES, model_of, print_table, rms
-from calibration.common import argument_parser
+from benchmarks.common import LONGWAVES, model_of, rms
+from calibration.common import argument_parser, print_table
 from calibration.ecrad import FINE_SHORTWAVE, run_ecrad
 from jaxrad.constants import GRAVITY, HEAT_CAPACITY, OZONE_TO_AIR, SECONDS_PER_DAY
 from jaxrad.io import read_state

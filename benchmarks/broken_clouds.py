@@ -8,9 +8,9 @@ import scipy.io
 import xarray as xr
 
 import jaxrad as jr
-from benchmarks.common import model_of, print_table, rms, seconds
+from benchmarks.common import model_of, rms, seconds
 from benchmarks.speed import inputs_for
-from calibration.common import argument_parser
+from calibration.common import argument_parser, print_table
 from jaxrad import montecarlo as mc
 from jaxrad.constants import WATER_DENSITY
 from jaxrad.io import read_state

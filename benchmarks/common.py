@@ -1,7 +1,7 @@
-"""What the benchmarks share: models, timing, and tables."""
+"""What the benchmarks share: models and timing."""
 
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -34,18 +34,3 @@ def seconds(function: Callable[..., Any], *arguments: Any) -> float:
 def best_seconds(function: Callable[..., Any], *arguments: Any, repeats: int = 4) -> float:
     """The quickest of several calls, the first of which may compile."""
     return min(seconds(function, *arguments) for _ in range(repeats + 1))
-
-
-def print_table(
-    title: str, header: Iterable[str], rows: Iterable[Iterable[Any]], digits: int = 3
-) -> None:
-    """In Markdown, ready for the docs."""
-
-    def cell(value: Any) -> str:
-        if isinstance(value, str | int):
-            return str(value)
-        return f"{value:,.0f}" if abs(value) >= 10**digits else f"{value:.{digits}g}"
-
-    header = list(header)
-    lines = [header, ["---"] * len(header), *([cell(value) for value in row] for row in rows)]
-    print(f"\n{title}\n", *("| " + " | ".join(line) + " |" for line in lines), sep="\n", flush=True)

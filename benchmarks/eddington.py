@@ -7,8 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from PythonicDISORT import pydisort
 
-from benchmarks.common import print_table, rms
-from calibration.common import argument_parser
+from benchmarks.common import rms
+from calibration.common import argument_parser, print_table
 from jaxrad.solvers.eddington import delta_scale, eddington
 
 STREAMS = 32

@@ -7,8 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 
 import jaxrad as jr
-from benchmarks.common import LONGWAVES, OVERLAPS, model_of, print_table
-from calibration.common import argument_parser
+from benchmarks.common import LONGWAVES, OVERLAPS, model_of
+from calibration.common import argument_parser, print_table
 from jaxrad.record import list_fields
 
 

@@ -13,8 +13,8 @@ from jcm.physics.radiation.rrtmgp import RRTMGPRadiation
 from jcm.utils import get_coords
 
 import jaxrad as jr
-from benchmarks.common import print_table, seconds
-from calibration.common import argument_parser
+from benchmarks.common import seconds
+from calibration.common import argument_parser, print_table
 from jaxrad.adapters.jcm import JaxradRadiation
 
 STEP_MINUTES = 15.0

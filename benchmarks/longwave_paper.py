@@ -3,8 +3,7 @@
 import numpy as np
 
 import jaxrad as jr
-from benchmarks.common import print_table
-from calibration.common import argument_parser
+from calibration.common import argument_parser, print_table
 from jaxrad.constants import SECONDS_PER_DAY
 
 WATER = np.array([0.03, 0.06, 0.1, 0.2, 0.3])  # g/m3

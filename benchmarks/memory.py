@@ -10,9 +10,9 @@ from pathlib import Path
 import jax
 
 import jaxrad as jr
-from benchmarks.common import LONGWAVES, model_of, print_table
+from benchmarks.common import LONGWAVES, model_of
 from benchmarks.speed import inputs_for, squared_outputs
-from calibration.common import argument_parser
+from calibration.common import argument_parser, print_table
 from jaxrad import montecarlo as mc
 
 

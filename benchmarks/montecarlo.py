@@ -10,9 +10,9 @@ from typing import Any
 import jax
 import numpy as np
 
-from benchmarks.common import best_seconds, print_table
+from benchmarks.common import best_seconds
 from benchmarks.eddington import disort
-from calibration.common import argument_parser
+from calibration.common import argument_parser, print_table
 from jaxrad import montecarlo as mc
 
 # (optical depth, cover): Ne for asymmetries 0.86, 0.81 and 0.89 (Titov & Zhuravleva, Table 3).

@@ -18,8 +18,8 @@ import numpy as np
 
 import jaxrad as jr
 from benchmarks.columns import benchmark_columns
-from benchmarks.common import best_seconds, model_of, print_table, seconds
-from calibration.common import argument_parser
+from benchmarks.common import best_seconds, model_of, seconds
+from calibration.common import argument_parser, print_table
 from calibration.ecrad import run_ecrad
 from jaxrad import numerics
 from jaxrad.checks import check_inputs

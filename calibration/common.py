@@ -1,8 +1,9 @@
-"""What the scripts share: their folders, and the format of the tables."""
+"""What the scripts share: their folders, and the formats of stored and printed tables."""
 
 import argparse
 import json
 import os
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -42,3 +43,18 @@ def write_table(
     entries = {"script": f"calibration/{Path(script).name}", "credit": credit, **plain(content)}
     lines = [f"{json.dumps(k)}: {json.dumps(v, separators=(',', ':'))}" for k, v in entries.items()]
     (DATA / f"{name}.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
+
+
+def print_table(
+    title: str, header: Iterable[str], rows: Iterable[Iterable[Any]], digits: int = 3
+) -> None:
+    """In Markdown, ready for the docs."""
+
+    def cell(value: Any) -> str:
+        if isinstance(value, str | int):
+            return str(value)
+        return f"{value:,.0f}" if abs(value) >= 10**digits else f"{value:.{digits}g}"
+
+    header = list(header)
+    lines = [header, ["---"] * len(header), *([cell(value) for value in row] for row in rows)]
+    print(f"\n{title}\n", *("| " + " | ".join(line) + " |" for line in lines), sep="\n", flush=True)

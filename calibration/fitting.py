@@ -15,8 +15,8 @@ from jax.flatten_util import ravel_pytree
 import jaxrad as jr
 from calibration.common import argument_parser
 from jaxrad.air import Air
-from jaxrad.column import kernel_layout
 from jaxrad.constants import GRAVITY, HEAT_CAPACITY, OZONE_TO_AIR, SECONDS_PER_DAY
+from jaxrad.engine.layout import kernel_layout
 from jaxrad.optics.gas import Absorbers, GasOptics
 from jaxrad.optics.sunlight import SOLAR_EDGES
 from jaxrad.record import Record

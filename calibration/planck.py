@@ -28,7 +28,7 @@ def main() -> None:
     argument_parser(__doc__).parse_args()
     jax.config.update("jax_enable_x64", True)
     temperatures = np.linspace(110, 420, 200)
-    predictors = np.asarray(planck_predictors(temperatures[:, None]))[:, :, 0]
+    predictors = np.asarray(planck_predictors(temperatures[:, None]))[:, :, 0].T
     log_shares = np.log([band_shares(t) for t in temperatures])
     coefficients = np.linalg.lstsq(predictors, log_shares)[0]
     print("largest relative error", np.abs(predictors @ coefficients - log_shares).max())

@@ -9,9 +9,8 @@ import numpy as np
 import xarray as xr
 
 import jaxrad as jr
-from benchmarks.common import print_table
 from calibration.ceres import CREDIT
-from calibration.common import DATA, argument_parser
+from calibration.common import DATA, argument_parser, print_table
 from jaxrad import calibrate as fitting
 from jaxrad.calibrate.zonal import CLOUD_EFFECTS
 from jaxrad.io import read_targets, synthetic_january

@@ -7,8 +7,7 @@ import jax
 import numpy as np
 
 import jaxrad as jr
-from benchmarks.common import print_table
-from calibration.common import argument_parser
+from calibration.common import argument_parser, print_table
 from jaxrad import calibrate as fitting
 from jaxrad.calibrate.parameters import Space
 from jaxrad.io import read_state, synthetic_january

@@ -7,6 +7,7 @@ from jaxrad.clouds.diagnosis import DiagnosticClouds
 from jaxrad.clouds.effective import broadband_fractions, effective_fraction
 from jaxrad.clouds.exponential import ExponentialOverlap
 from jaxrad.clouds.overlap import SmearedOverlap, TierOverlap, configuration_weights
+from jaxrad.engine import plain_mode
 from jaxrad.fluxes import Fluxes, LongwaveFlux, ShortwaveFlux
 from jaxrad.hosts import (
     clouds_from_mixing_ratios,
@@ -51,6 +52,7 @@ __all__ = [
     "effective_fraction",
     "interfaces_from_hybrid",
     "interfaces_from_layers",
+    "plain_mode",
     "preset",
     "radiate",
     "radiate_daily",

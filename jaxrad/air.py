@@ -5,7 +5,7 @@ from jaxtyping import Array, Bool
 
 from jaxrad.climatology import default_ozone
 from jaxrad.constants import GRAVITY, HEAT_CAPACITY, WATER_TO_AIR
-from jaxrad.fusion import fuse
+from jaxrad.engine import kernel
 from jaxrad.numerics import clamp, ratio
 from jaxrad.record import Record
 from jaxrad.shapes import Interfaces, Layers, Row
@@ -28,6 +28,7 @@ class Air(Record):
     aerosol: Aerosol | None
 
     @classmethod
+    @kernel
     def from_block(cls, atmosphere: Atmosphere) -> "Air":
         """Complete an `Atmosphere` that is already in the kernels' layout."""
         pressure, temperature = atmosphere.pressure_interface, atmosphere.temperature
@@ -48,7 +49,7 @@ class Air(Record):
             "cfc11": atmosphere.cfc11_vmr,
             "cfc12": atmosphere.cfc12_vmr,
         }
-        air = cls(
+        return cls(
             pressure_interface=pressure,
             pressure=(pressure[1:] + pressure[:-1]) / 2,
             mass=(pressure[1:] - pressure[:-1]) / GRAVITY,
@@ -59,7 +60,6 @@ class Air(Record):
             latitude=atmosphere.latitude,
             aerosol=atmosphere.aerosol,
         )
-        return fuse(air)
 
     @property
     def empty(self) -> Bool[Array, "layer column"]:

@@ -1,19 +1,18 @@
 """The entry points: they check their inputs, settle the precision and call compiled code."""
 
-from typing import Any
-
 import jax
-import jax.numpy as jnp
 
+from jaxrad.arrays import broadcasting
 from jaxrad.checks import InputError, check_inputs, require_type
-from jaxrad.column import Day, Scene
+from jaxrad.clouds.diagnosis import DiagnosticClouds
+from jaxrad.column import Day, Scene, column_task
 from jaxrad.constants import SOLAR_CONSTANT
+from jaxrad.engine import in_pieces, map_columns
 from jaxrad.fluxes import Fluxes
 from jaxrad.longwave import BandLongwave
 from jaxrad.model import Model
-from jaxrad.record import Tree
+from jaxrad.precision import hide_settings, in_precision_of, restore_settings
 from jaxrad.shapes import PerColumn
-from jaxrad.sharding import solve_on_mesh
 from jaxrad.state import Atmosphere, Clouds, Convection, Sun, Surface
 
 
@@ -32,7 +31,7 @@ def radiate(
     `per_band` adds the fluxes in each of `BandLongwave`'s bands.
     """
     require_type("sun", sun, Sun)
-    return _solve(_checked_scene(atmosphere, surface, sun, clouds, model, per_band))
+    return in_pieces(_solve, _checked_scene(atmosphere, surface, sun, clouds, model, per_band))
 
 
 def radiate_daily(
@@ -53,7 +52,7 @@ def radiate_daily(
     if nodes < 1:
         raise InputError(f"nodes is {nodes}, but a daily mean needs at least 1")
     sun = Day(day=day, solar_constant=solar_constant, nodes=nodes)
-    return _solve(_checked_scene(atmosphere, surface, sun, clouds, model, per_band))
+    return in_pieces(_solve, _checked_scene(atmosphere, surface, sun, clouds, model, per_band))
 
 
 def diagnose_clouds(
@@ -65,7 +64,7 @@ def diagnose_clouds(
     require_type("convection", convection, Convection, None)
     scheme = (model or Model()).cloud_scheme
     check_inputs(atmosphere, convection=convection, cloud_scheme=scheme)
-    return _diagnose(scheme, atmosphere, convection)
+    return in_pieces(_diagnose, hide_settings((scheme, atmosphere, convection)))
 
 
 def _checked_scene(
@@ -84,7 +83,7 @@ def _checked_scene(
     if per_band and not isinstance(model.longwave, BandLongwave):
         raise InputError("fluxes by band need BandLongwave; the fast scheme's terms are not bands")
     check_inputs(atmosphere, surface=surface, sun=sun, clouds=clouds, model=model)
-    return Scene(
+    scene = Scene(
         atmosphere=atmosphere,
         surface=surface,
         sun=sun,
@@ -92,23 +91,17 @@ def _checked_scene(
         model=model,
         per_band=per_band,
     )
-
-
-def in_precision_of(state: Any, tree: Tree) -> Tree:
-    """Cast to float64 if any array of the state is float64, else to float32."""
-    types = [jax.typeof(leaf) for leaf in jax.tree.leaves(state)]
-    double = any(kind.dtype == jnp.float64 and not kind.weak_type for kind in types)
-    return jax.tree.map(lambda x: jnp.asarray(x, jnp.float64 if double else jnp.float32), tree)
+    return hide_settings(scene)
 
 
 @jax.jit
 def _solve(scene: Scene) -> Fluxes:
     state = (scene.atmosphere, scene.surface, scene.sun, scene.clouds)
-    return solve_on_mesh(in_precision_of(state, scene))
+    return map_columns(column_task(scene.model), in_precision_of(state, scene))
 
 
 @jax.jit
-def _diagnose(scheme: Any, atmosphere: Atmosphere, convection: Convection | None) -> Clouds:
-    state = (atmosphere, convection)
-    scheme, state = in_precision_of(state, (scheme, state))
-    return scheme.diagnose(*state)
+@broadcasting
+def _diagnose(inputs: tuple[DiagnosticClouds, Atmosphere, Convection | None]) -> Clouds:
+    scheme, *state = in_precision_of(inputs[1:], inputs)
+    return restore_settings(scheme).diagnose(*state)

@@ -6,8 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxrad.blocks import batch_part
-from jaxrad.column import level_count
+from jaxrad.engine.layout import batch_part, level_count
 from jaxrad.record import list_fields
 from jaxrad.state import Atmosphere
 
@@ -126,7 +125,7 @@ def _check_shapes(fields: list[tuple[str, Any, Any]], atmosphere: Atmosphere) ->
         )
     batch: tuple[int, ...] = ()
     for name, axes, value in fields:
-        shape = jnp.shape(value)
+        shape = np.shape(value) if axes else ()
         wanted = level_count(axes[0], layers) if axes else None
         # A lone value stands for every level, except in the profiles that define the column.
         is_profile = name in ("atmosphere.temperature", "atmosphere.temperature_interface")

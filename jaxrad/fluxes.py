@@ -51,11 +51,11 @@ class Fluxes(Record):
         return self.lw.heating_rate + self.sw.heating_rate
 
 
-def zero_fluxes(like: Any, batch: tuple[int, ...], layers: int, bands: int | None = None) -> Fluxes:
-    """Zeros in the shape of a result, and of the type of the array `like`."""
+def zero_fluxes(dtype: Any, layers: int, bands: int | None = None) -> Fluxes:
+    """Zeros in the shape of one column's result."""
 
     def zeros(*shape: int) -> Any:
-        return jnp.zeros_like(like, shape=(*batch, *shape))
+        return jnp.zeros(shape, dtype)
 
     levels, by_band = zeros(layers + 1), bands and zeros(bands, layers + 1)
     shared = {"up": levels, "down": levels, "heating_rate": zeros(layers)}

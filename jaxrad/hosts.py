@@ -4,6 +4,7 @@ import jax
 import jax.numpy as jnp
 
 from jaxrad.api import radiate
+from jaxrad.arrays import takes_arrays
 from jaxrad.constants import GRAVITY
 from jaxrad.model import Model
 from jaxrad.numerics import clamp
@@ -13,6 +14,7 @@ from jaxrad.state import Atmosphere, Clouds, Sun, Surface
 _LEAST_FRACTION = 1e-6
 
 
+@takes_arrays
 def clouds_from_mixing_ratios(
     pressure_interface: PerInterface,
     fraction: PerLayer,
@@ -35,6 +37,7 @@ def clouds_from_mixing_ratios(
     return Clouds(fraction=fraction, liquid_path=path(liquid), ice_path=path(ice), **others)
 
 
+@takes_arrays
 def interfaces_from_layers(
     pressure: PerLayer, surface_pressure: PerColumn, top_pressure: PerColumn = 0.0
 ) -> PerInterface:
@@ -50,6 +53,7 @@ def interfaces_from_layers(
     return jnp.concatenate([first, (pressure[..., 1:] + pressure[..., :-1]) / 2, last], axis=-1)
 
 
+@takes_arrays
 def interfaces_from_hybrid(
     a: PerInterface, b: PerInterface, surface_pressure: PerColumn
 ) -> PerInterface:

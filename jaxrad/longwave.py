@@ -4,21 +4,22 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Float
+from jaxtyping import Array, Float
 
 from jaxrad.air import Air
 from jaxrad.constants import DIFFUSIVITY, ICE_DENSITY, WATER_DENSITY
+from jaxrad.engine import kernel
 from jaxrad.fluxes import LongwaveFlux
-from jaxrad.numerics import add_up
+from jaxrad.numerics import by_layer
 from jaxrad.optics.cloud import Shifrin, cloud_depth
 from jaxrad.optics.gas import Absorbers, GasOptics, relative_mass
-from jaxrad.optics.planck import BAND_EDGES, thermal_sources
+from jaxrad.optics.planck import across_layers, thermal_sources
 from jaxrad.record import Record, static
-from jaxrad.shapes import PerColumn, TermLayers
+from jaxrad.shapes import ByTerm, Layers, PerColumn, TermLayers
 from jaxrad.solvers.bands import band_absorption, solve_bands
-from jaxrad.solvers.emission import grey_emitter, scattering_emitter
-from jaxrad.solvers.layout import Layout, in_forms
-from jaxrad.solvers.pairs import GasPath
+from jaxrad.solvers.emission import Emitter, grey_emitter, scattering_emitter
+from jaxrad.solvers.layout import Layout, Skies, Sky, in_forms
+from jaxrad.solvers.pairs import BandFlux, GasPath
 from jaxrad.state import Clouds, Surface
 from jaxrad.tables import shipped
 
@@ -39,12 +40,16 @@ class BandLongwave(Record):
     def gas_path(self, air: Air) -> GasPath:
         """The absorbers in each layer."""
 
-        def line_sets(lines: Absorbers) -> list[TermLayers]:
-            amounts = lines.amounts(air) * relative_mass(air)
-            return jnp.split(amounts, len(lines.gases) // (len(BAND_EDGES) - 1), axis=1)
+        @kernel
+        def in_layers(mass: Layers, weak: ByTerm, strong: ByTerm, grey: ByTerm) -> GasPath:
+            sets = len(weak) // len(grey)
+            paths = GasPath(jnp.split(weak, sets), jnp.split(strong, sets), grey)
+            return jax.tree.map(lambda amounts: by_layer(amounts) * mass[:, None], paths)
 
-        return GasPath(line_sets(self.weak), line_sets(self.strong), self.continuum.depth(air))
+        amounts = self.weak.amounts(air), self.strong.amounts(air), self.continuum.unit_depth(air)
+        return in_layers(relative_mass(air), *amounts)
 
+    @kernel
     def cloud_depth(self, clouds: Clouds) -> TermLayers:
         """Slant in-cloud optical depth; the two phases add (eq. 22)."""
         liquid = self.liquid.mass_absorption(clouds.liquid_radius, WATER_DENSITY)
@@ -54,21 +59,23 @@ class BandLongwave(Record):
 
     def fluxes(
         self, air: Air, surface: Surface, clouds: Clouds | None, layout: Layout
-    ) -> list[LongwaveFlux]:
+    ) -> Skies[LongwaveFlux]:
         """All-sky and clear-sky fluxes in a block of columns."""
         gas = self.gas_path(air)
         cloud = jnp.zeros_like(gas.grey) if clouds is None else self.cloud_depth(clouds)
-        forms = in_forms(layout, cloud)
-        return [
-            LongwaveFlux(
-                up=add_up(up, 1),
-                down=add_up(down, 1),
-                heating_rate=air.heating_rate(band_absorption(up, down, air.mass)),
-                band_up=up,
-                band_down=down,
-            )
-            for up, down in solve_bands(gas, forms, *thermal_sources(air, surface), layout)
-        ]
+        planck, ground = thermal_sources(air, surface)
+        skies = solve_bands(
+            gas, in_forms(layout, cloud), across_layers(air, planck), ground, layout
+        )
+        return Skies._make(_from_bands(up, down, air) for up, down in skies)
+
+
+@kernel
+def _from_bands(up: BandFlux, down: BandFlux, air: Air) -> LongwaveFlux:
+    heating_rate = air.heating_rate(band_absorption(up, down, air.mass))
+    return LongwaveFlux(
+        up=up.sum(1), down=down.sum(1), heating_rate=heating_rate, band_up=up, band_down=down
+    )
 
 
 class FastLongwave(Record):
@@ -85,22 +92,39 @@ class FastLongwave(Record):
 
     def fluxes(
         self, air: Air, surface: Surface, clouds: Clouds | None, layout: Layout
-    ) -> list[LongwaveFlux]:
+    ) -> Skies[LongwaveFlux]:
         """All-sky and clear-sky fluxes in a block of columns."""
         planck, ground = thermal_sources(air, surface, self.spectrum / self.spectrum.sum(0))
-        planck, depth = jax.tree.map(lambda x: x[:, None], (planck, self.gas.depth(air)))
+        absorption = backscatter = None
         if clouds is not None:
-            depth += in_forms(layout, cloud_depth(self.cloud_absorption, clouds))
-        if clouds is not None and self.scattering:
-            backscatter = in_forms(layout, cloud_depth(self.cloud_backscatter, clouds))
-            layers = scattering_emitter(depth, backscatter, planck)
-        else:
-            layers = grey_emitter(depth, planck)
-        return [
-            LongwaveFlux(
-                up=sky.up,
-                down=sky.down,
-                heating_rate=air.heating_rate(sky.streams.absorbed),
-            )
-            for sky in layout.emit(layers, ground)
-        ]
+            absorption = cloud_depth(self.cloud_absorption, clouds)
+            backscatter = cloud_depth(self.cloud_backscatter, clouds) if self.scattering else None
+        layers = _emitters(air, layout, planck, self.gas.unit_depth(air), absorption, backscatter)
+        return _broadband(layout.emit(layers, ground), air)
+
+
+@kernel
+def _emitters(
+    air: Air,
+    layout: Layout,
+    planck: Float[Array, "term interface+1 column"],
+    gas: ByTerm,
+    cloud_absorption: ByTerm | None,
+    cloud_backscatter: ByTerm | None,
+) -> Emitter:
+    """Every form of every layer, from the unit depths of its gas and the depths of its cloud."""
+    source = jax.tree.map(lambda x: x[:, None], across_layers(air, planck))
+    depth = by_layer(gas * relative_mass(air))[:, None]
+    if cloud_absorption is not None:
+        depth += in_forms(layout, by_layer(cloud_absorption))
+    if cloud_backscatter is None:
+        return grey_emitter(depth, source)
+    return scattering_emitter(depth, in_forms(layout, by_layer(cloud_backscatter)), source)
+
+
+@kernel
+def _broadband(skies: Skies[Sky], air: Air) -> Skies[LongwaveFlux]:
+    return Skies._make(
+        LongwaveFlux(up=sky.up, down=sky.down, heating_rate=air.heating_rate(sky.streams.absorbed))
+        for sky in skies
+    )

@@ -3,11 +3,14 @@
 import functools
 import math
 import operator
+from collections.abc import Iterable
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
+
+from jaxrad.record import Tree
 
 Values = Float[Array, "..."]
 
@@ -54,10 +57,10 @@ def near_zero(x: Values) -> Bool[Array, "..."]:
 def decay_series(x: Values, order: int = 1) -> Values:
     """Taylor series, `near_zero`, of (1 − e^−x) / x (order 1) or (x − 1 + e^−x) / x² (order 2)."""
     x = jnp.where(near_zero(x), x, 0.0)
-    total: Any = 0.0
+    series: Any = 0.0
     for power in reversed(range(7 if x.dtype == jnp.float64 else 6)):
-        total = 1 / math.factorial(power + order) - x * total
-    return total
+        series = 1 / math.factorial(power + order) - x * series
+    return series
 
 
 def mean_decay(start: Any, end: Values, x: Values) -> Values:
@@ -67,20 +70,30 @@ def mean_decay(start: Any, end: Values, x: Values) -> Values:
     return jnp.where(small, start * decay_series(x), closed_form)
 
 
-def mix(weights: Float[Any, "output input"], x: Float[Array, "layer input column"]) -> Values:
-    """Apply a small matrix to every layer, at full precision on every backend."""
-    stacked = jnp.broadcast_to(jnp.asarray(weights, x.dtype), (len(x), *weights.shape))
-    return jnp.matmul(stacked, x, precision="highest")
+def mix(weights: Float[Any, "output input"], x: Float[Array, "input layer column"]) -> Values:
+    """Apply a small matrix to every layer of every column, at full precision on every backend."""
+    flat = jnp.matmul(jnp.asarray(weights, x.dtype), x.reshape(len(x), -1), precision="highest")
+    return flat.reshape(-1, *x.shape[1:])
 
 
-@functools.partial(jax.custom_jvp, nondiff_argnums=(1,))
-def add_up(values: Values, axis: int) -> Values:
-    """The sum along a short axis that is not the last. Spelt out, it vectorises; `sum` does not."""
-    return functools.reduce(operator.add, jnp.unstack(values, axis=axis))
+def by_layer(x: Float[Array, "term layer column"]) -> Float[Array, "layer term column"]:
+    """From the order that `mix` works in to the solvers'."""
+    return x.swapaxes(0, 1)
 
 
-@add_up.defjvp
-def _add_up_jvp(
-    axis: int, primals: tuple[Values], tangents: tuple[Values]
-) -> tuple[Values, Values]:
-    return add_up(primals[0], axis), tangents[0].sum(axis)
+def parts(record: Tree) -> list[Tree]:
+    """A record for each index along its fields' first axis."""
+    fields, structure = jax.tree.flatten(record)
+    return [
+        jax.tree.unflatten(structure, part) for part in zip(*map(jnp.unstack, fields), strict=True)
+    ]
+
+
+def total(records: Iterable[Tree]) -> Tree:
+    """The sum of records, field by field."""
+    return functools.reduce(lambda a, b: jax.tree.map(operator.add, a, b), records)
+
+
+def scaled(factor: Values, record: Tree) -> Tree:
+    """A record with every field multiplied."""
+    return jax.tree.map(lambda field: factor * field, record)

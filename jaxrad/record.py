@@ -7,7 +7,8 @@ from collections.abc import Callable, Iterable
 from typing import Any, Self, TypeVar, dataclass_transform
 
 import jax
-import numpy as np
+
+from jaxrad.arrays import as_array
 
 Axes = tuple[str, ...] | None
 """The names of a field's axes after its batch axes; None for a table, which has no batch axes."""
@@ -55,15 +56,7 @@ class Record(_Frozen):
         # A list or a DataArray would be a branch of the pytree, and an integer has no gradient.
         for name in field_axes(self):
             value = getattr(self, name)
-            if isinstance(value, int):
-                vars(self)[name] = float(value)
-            elif isinstance(value, np.ma.MaskedArray):
-                vars(self)[name] = np.where(np.ma.getmaskarray(value), np.nan, value.data)
-            elif isinstance(value, list | tuple):
-                nested = any(isinstance(item, jax.Array) for item in jax.tree.leaves(value))
-                vars(self)[name] = jax.numpy.asarray(value) if nested else np.asarray(value, float)
-            elif hasattr(value, "to_numpy"):
-                vars(self)[name] = value.to_numpy()
+            vars(self)[name] = float(value) if isinstance(value, int) else as_array(value)
 
     def replace(self, **changes: Any) -> Self:
         """Return a copy with some fields changed."""
@@ -86,27 +79,29 @@ def _annotated_axes(cls: Any) -> dict[str, Axes]:
     return axes
 
 
-def map_fields(function: Callable[[str, Axes, Any], Any], tree: Tree, prefix: str = "") -> Tree:
-    """Apply `function(dotted name, axes, value)` to every array in a tree of records."""
+def map_fields(function: Callable[[str, Axes, Any], Any], tree: Tree) -> Tree:
+    """Apply `function(dotted name, axes, value)` to every leaf of a tree of records.
 
-    def visit(record: Any) -> Any:
-        axes = field_axes(record)
+    The leaves of a field that is itself a pytree all have that field's name and axes.
+    """
 
-        def visit_child(path: Any, value: Any) -> Any:
-            name = path[0].name
-            if isinstance(value, Record):
-                return map_fields(function, value, f"{prefix}{name}.")
-            return function(prefix + name, axes.get(name), value)
+    def visit(node: Any, name: str, axes: Axes) -> Any:
+        if not _is_record(node):
+            return function(name, axes, node)
+
+        def visit_child(path: Any, child: Any) -> Any:
+            field = path[0].name
+            return visit(child, f"{name}.{field}" if name else field, field_axes(node).get(field))
 
         return jax.tree.map_with_path(
-            visit_child, record, is_leaf=lambda node: _is_record(node) and node is not record
+            visit_child, node, is_leaf=lambda other: _is_record(other) and other is not node
         )
 
-    return jax.tree.map(visit, tree, is_leaf=_is_record)
+    return jax.tree.map(lambda node: visit(node, "", None), tree, is_leaf=_is_record)
 
 
 def list_fields(tree: Any) -> list[tuple[str, Axes, Any]]:
-    """List the dotted name, axes and value of every array in a tree of records, in leaf order."""
+    """List the dotted name, axes and value of every leaf of a tree of records, in order."""
     found: list[tuple[str, Axes, Any]] = []
     map_fields(lambda *entry: found.append(entry), tree)
     return found

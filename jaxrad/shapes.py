@@ -20,5 +20,6 @@ Row: TypeAlias = Float[Array, "column"]
 Layers: TypeAlias = Float[Array, "layer column"]
 Interfaces: TypeAlias = Float[Array, "interface column"]
 TermRow: TypeAlias = Float[Array, "term column"]
+ByTerm: TypeAlias = Float[Array, "term layer column"]  # in the optics
 TermLayers: TypeAlias = Float[Array, "layer term column"]
 FormLayers: TypeAlias = Float[Array, "layer form term column"]

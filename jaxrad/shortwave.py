@@ -2,19 +2,21 @@
 
 from typing import Any
 
+import jax
 import jax.numpy as jnp
-from jaxtyping import Float
+from jaxtyping import Array, Float
 
 from jaxrad.air import Air
+from jaxrad.engine import kernel
 from jaxrad.fluxes import ShortwaveFlux
-from jaxrad.numerics import clamp
+from jaxrad.numerics import by_layer, clamp, parts, total
 from jaxrad.optics.cloud import cloud_depth
 from jaxrad.optics.gas import GasOptics, relative_mass
 from jaxrad.optics.sunlight import PAR_BANDS, aerosol_depths, reflecting_ground, term_mean
 from jaxrad.record import Record
-from jaxrad.shapes import Row
-from jaxrad.solvers.eddington import Depths, eddington
-from jaxrad.solvers.layout import Layout, Sky, in_forms
+from jaxrad.shapes import ByTerm, Row
+from jaxrad.solvers.eddington import Depths, Scatterer, eddington
+from jaxrad.solvers.layout import Layout, Skies, Sky, in_forms
 from jaxrad.state import Clouds, Sun, Surface
 from jaxrad.tables import shipped
 
@@ -27,18 +29,19 @@ class DeltaEddington(Record):
     rayleigh: Float[Any, "term"] = shipped("shortwave", "rayleigh")  # depth of 1000 hPa of air
     cloud: Float[Any, "3 term basis"] = shipped("shortwave", "cloud")  # `Depths`, in m2/kg
 
-    def clear_depths(self, air: Air) -> Depths:
-        """Gases, Rayleigh scattering and aerosol."""
-        absorption = self.gas.depth(air)
-        scattering = self.rayleigh[:, None] * relative_mass(air)
-        gases = Depths(absorption, scattering, jnp.zeros_like(scattering))
+    def clear_depths(self, air: Air, gas: ByTerm) -> Depths:
+        """The gases, given their unit depth, with Rayleigh scattering and aerosol."""
+        mass = relative_mass(air)[:, None]
+        scattering = self.rayleigh[:, None] * mass
+        gases = Depths(by_layer(gas) * mass, scattering, jnp.zeros_like(scattering))
         if air.aerosol is None:
             return gases
-        return Depths(*map(jnp.add, gases, aerosol_depths(air.aerosol, self.spectrum)))
+        return total([gases, aerosol_depths(air.aerosol, self.spectrum)])
 
-    def cloud_depths(self, clouds: Clouds) -> Depths:
-        """In-cloud liquid and ice together."""
-        return Depths(*(cloud_depth(table, clouds) for table in self.cloud))
+    def cloud_depths(self, clouds: Clouds) -> Float[Array, "3 term layer column"]:
+        """The `Depths` of in-cloud liquid and ice together."""
+        depths = cloud_depth(self.cloud.reshape(-1, self.cloud.shape[-1]), clouds)
+        return depths.reshape(*self.cloud.shape[:-1], *depths.shape[1:])
 
     def visible_albedo(self, surface: Surface) -> Row:
         """The surface's diffuse albedo at 0.4-0.7 µm."""
@@ -49,20 +52,26 @@ class DeltaEddington(Record):
 
     def skies(
         self, air: Air, surface: Surface, sun: Sun, clouds: Clouds | None, layout: Layout
-    ) -> list[Sky]:
+    ) -> Skies[Sky]:
         """The all-sky and the clear-sky solution."""
-        depths = [depth[:, None] for depth in self.clear_depths(air)]
-        if clouds is not None:
-            depths = [
-                clear + in_forms(layout, cloud)
-                for clear, cloud in zip(depths, self.cloud_depths(clouds), strict=True)
-            ]
+        cloud = None if clouds is None else self.cloud_depths(clouds)
+        layers = self._scatterers(air, sun, layout, self.gas.unit_depth(air), cloud)
         night = sun.cos_zenith <= 0
-        layers = eddington(Depths(*depths), 1 / clamp(sun.cos_zenith, 1e-4))
         shares = self.spectrum.sum(1, keepdims=True) / self.spectrum.sum()
         incoming = shares * jnp.where(night, 0.0, sun.cos_zenith * sun.irradiance)
         return layout.scatter(layers, reflecting_ground(surface, self.spectrum), incoming)
 
+    @kernel
+    def _scatterers(
+        self, air: Air, sun: Sun, layout: Layout, gas: ByTerm, cloud: Array | None
+    ) -> Scatterer:
+        """Every form of every layer."""
+        depths = jax.tree.map(lambda depth: depth[:, None], self.clear_depths(air, gas))
+        if cloud is not None:
+            depths = total([depths, Depths(*(in_forms(layout, by_layer(x)) for x in parts(cloud)))])
+        return eddington(depths, 1 / clamp(sun.cos_zenith, 1e-4))
+
+    @kernel
     def broadband(self, sky: Sky, air: Air) -> ShortwaveFlux:
         par_share = term_mean(self.spectrum, PAR_BANDS)[:, None]
         return ShortwaveFlux(
@@ -75,6 +84,7 @@ class DeltaEddington(Record):
 
     def fluxes(
         self, air: Air, surface: Surface, sun: Sun, clouds: Clouds | None, layout: Layout
-    ) -> list[ShortwaveFlux]:
+    ) -> Skies[ShortwaveFlux]:
         """All-sky and clear-sky fluxes in a block of columns."""
-        return [self.broadband(sky, air) for sky in self.skies(air, surface, sun, clouds, layout)]
+        skies = self.skies(air, surface, sun, clouds, layout)
+        return Skies._make(self.broadband(sky, air) for sky in skies)

@@ -6,6 +6,7 @@
 import jax.numpy as jnp
 import numpy as np
 
+from jaxrad.arrays import elementwise
 from jaxrad.constants import SOLAR_CONSTANT
 from jaxrad.shapes import PerColumn
 from jaxrad.state import Sun
@@ -18,6 +19,7 @@ _EQUATION_OF_TIME = (0.0000075, 0.001868, -0.032077, -0.014615, -0.040849)  # ra
 _INVERSE_SQUARE_DISTANCE = (1.000110, 0.034221, 0.001280, 0.000719, 0.000077)  # 1/au²
 
 
+@elementwise
 def sun_position(
     day: PerColumn,
     latitude: PerColumn,

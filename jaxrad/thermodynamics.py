@@ -5,6 +5,7 @@ from typing import Any
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from jaxrad.arrays import elementwise
 from jaxrad.constants import DRY_GAS_CONSTANT, FREEZING_POINT, GRAVITY, WATER_TO_AIR
 from jaxrad.numerics import clamp
 
@@ -26,6 +27,7 @@ def saturation_pressure(temperature: Input) -> Output:
     return liquid * saturation_over_water(temperature) + (1 - liquid) * over_ice
 
 
+@elementwise
 def relative_humidity(specific_humidity: Input, temperature: Input, pressure: Input) -> Output:
     """Vapour pressure over `saturation_pressure`."""
     vapour = pressure * specific_humidity / (WATER_TO_AIR + (1 - WATER_TO_AIR) * specific_humidity)
@@ -38,6 +40,7 @@ def humidity_from_vapour_pressure(vapour_pressure: Input, pressure: Input) -> Ou
     return WATER_TO_AIR * vapour / (pressure - (1 - WATER_TO_AIR) * vapour)
 
 
+@elementwise
 def specific_humidity(relative_humidity: Input, temperature: Input, pressure: Input) -> Output:
     """The inverse of `relative_humidity`."""
     vapour = relative_humidity * saturation_pressure(temperature)

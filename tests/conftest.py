@@ -1,3 +1,4 @@
+import contextlib
 import os
 from pathlib import Path
 
@@ -8,6 +9,19 @@ from benchmarks.common import LONGWAVES, OVERLAPS, model_of
 
 # Two devices, so that the sharded paths are the ones tested.
 jax.config.update("jax_num_cpu_devices", 2)
+
+# The core must work under JAX's strictest settings. Other tests also run libraries that do not.
+STRICT = ("engine", "solvers", "clouds", "optics", "test_api", "test_hard", "test_prop", "test_sun")
+
+
+@pytest.fixture(autouse=True)
+def _strict_promotion(request):
+    place = request.path.relative_to(Path(__file__).parent).parts[0]
+    with contextlib.ExitStack() as settings:
+        if place.startswith(STRICT):
+            settings.enter_context(jax.numpy_dtype_promotion("strict"))
+            settings.enter_context(jax.numpy_rank_promotion("raise"))
+        yield
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -37,5 +51,7 @@ def scheme(request):
 def pytest_collection_modifyitems(items):
     """Compiling is most of the cost, so tests that share programs go to the same worker."""
     for item in items:
+        if item.path.parent.name == "engine":
+            item.add_marker(pytest.mark.engine)
         parameters = getattr(getattr(item, "callspec", None), "params", {})
         item.add_marker(pytest.mark.xdist_group(parameters.get("scheme", item.module.__name__)))

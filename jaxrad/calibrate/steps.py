@@ -108,7 +108,9 @@ class Stepper:
 
         def linearised_loss(moved: Vector) -> Any:
             shifted = {
-                name: predicted[name] + jacobian[name] @ (moved - values) for name in problem.errors
+                name: predicted[name]
+                + jnp.matmul(jacobian[name], moved - values, precision="highest")
+                for name in problem.errors
             }
             return problem.cost(shifted) + space.prior_cost(moved)
 

@@ -1,9 +1,11 @@
 """Compiled programs, kept between runs."""
 
 import contextlib
+import importlib
 import os
 import re
 import warnings
+import zlib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -12,6 +14,7 @@ import jax
 import platformdirs
 
 _FAULT = r"Error (?:reading|writing) persistent compilation cache entry for '(\w+)"
+_ZSTANDARD = b"\x28\xb5\x2f\xfd"  # how such a file starts
 
 
 def keep_compiled_programs() -> None:
@@ -25,10 +28,11 @@ def keep_compiled_programs() -> None:
 
 @contextlib.contextmanager
 def mending_cache() -> Iterator[None]:
-    """Quietly drop the entries of a program that JAX fails to read or to write.
+    """Quietly drop the damaged entries of a program that JAX fails to read or to write.
 
     JAX writes an entry in place and never replaces one. So one that a full disk or Ctrl-C cut
-    short would cost every later run a warning and the whole compilation.
+    short would cost every later run a warning and the whole compilation. The warning
+    gives only the program's name, which sound entries and other programs may share.
     """
     show = warnings.showwarning
 
@@ -36,7 +40,8 @@ def mending_cache() -> Iterator[None]:
         if fault := re.match(_FAULT, str(message)):
             with contextlib.suppress(OSError):
                 for entry in Path(_folder()).glob(f"{fault[1]}-*-cache"):
-                    entry.unlink()
+                    if _is_damaged(entry.read_bytes()):
+                        entry.unlink()
         else:
             show(message, *where, **options)
 
@@ -44,6 +49,21 @@ def mending_cache() -> Iterator[None]:
         warnings.filterwarnings("always", _FAULT)
         warnings.showwarning = mend_or_show  # type: ignore[assignment]
         yield
+
+
+def _is_damaged(entry: bytes) -> bool:
+    """JAX compresses an entry with Zstandard where Python has it, and otherwise with zlib."""
+    for name in ("compression.zstd", "zstandard") if entry.startswith(_ZSTANDARD) else ("zlib",):
+        try:
+            codec = importlib.import_module(name)
+        except ImportError:
+            continue
+        try:
+            codec.decompress(entry)
+        except getattr(codec, "ZstdError", zlib.error):
+            return True
+        break
+    return False
 
 
 def _folder() -> str:

@@ -16,6 +16,7 @@ from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
 
 import jaxrad as jr
 from jaxrad.cli.cache import keep_compiled_programs
+from jaxrad.engine.modes import prefer_wide_vectors
 from jaxrad.model_format import PRESETS
 
 _MOST_DEVICES = 32
@@ -81,6 +82,7 @@ def set_up() -> None:
     if not chosen:
         with contextlib.suppress(RuntimeError):  # JAX has started already, in a host program
             jax.config.update("jax_num_cpu_devices", min(cores, _MOST_DEVICES))
+    prefer_wide_vectors()
     keep_compiled_programs()
 
 

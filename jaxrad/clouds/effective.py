@@ -8,6 +8,7 @@ from typing import Any
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from jaxrad.arrays import elementwise
 from jaxrad.numerics import clamp
 from jaxrad.tables import load_table
 
@@ -17,6 +18,7 @@ Values = Float[Any, "..."]
 _LEAST_CONTRAST = 0.03
 
 
+@elementwise
 def effective_fraction(
     fraction: Values,
     aspect_ratio: Values,
@@ -68,6 +70,7 @@ def _interpolate(table: Array, places: list[Array], start: Any = 0) -> Array:
     return below + (places[0] - lower) * (above - below)
 
 
+@elementwise
 def broadband_fractions(visible: Values) -> tuple[Values, Values]:
     """Ne for the whole shortwave (eq. 10): above the cloud, and below it."""
     return visible * (0.98 + 0.02 * visible), visible * (1.06 - 0.06 * visible)

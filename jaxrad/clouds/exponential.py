@@ -38,12 +38,11 @@ class ExponentialOverlap(Record):
         thick_water = (1 - thin * thin_water) / (1 - thin)
 
         upper, lower = (fraction[:-1], thin[:-1]), (fraction[1:], thin[1:])
-        stay = jnp.broadcast_to(jnp.eye(3, dtype=thin.dtype)[:, :, None], (1, 3, 3, thin.shape[1]))
         return Regions(
             water=jnp.stack([jnp.zeros_like(thin), thin_water, thick_water], axis=1),
             area=jnp.stack([1 - fraction, fraction * thin, fraction * (1 - thin)], axis=1),
-            downward=jnp.concatenate([_transfers(upper, lower, alpha), stay]),
-            upward=jnp.concatenate([_transfers(lower, upper, alpha), stay]),
+            downward=_transfers(upper, lower, alpha),
+            upward=_transfers(lower, upper, alpha),
         )
 
 
@@ -67,7 +66,11 @@ def _transfers(
         [(1 - clear) * thin_there, cloudy * thin, cloudy * (1 - thick)],
         [(1 - clear) * (1 - thin_there), cloudy * (1 - thin), cloudy * thick],
     ]
-    return jnp.stack([jnp.stack(row, axis=1) for row in rows], axis=1)
+    # At the ground, each region keeps its own.
+    return [
+        [jnp.pad(x, ((0, 1), (0, 0)), constant_values=float(n == m)) for m, x in enumerate(row)]
+        for n, row in enumerate(rows)
+    ]
 
 
 def _bridge_empty_layers(

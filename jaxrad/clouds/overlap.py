@@ -8,8 +8,10 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
 from jaxrad.air import Air
+from jaxrad.arrays import broadcasting, takes_arrays
 from jaxrad.clouds.effective import effective_fraction
 from jaxrad.constants import DIFFUSIVITY
+from jaxrad.engine import kernel
 from jaxrad.numerics import clamp, lesser, ratio, share_power
 from jaxrad.optics.cloud import visible_depth
 from jaxrad.record import Record
@@ -30,6 +32,7 @@ def tier_of(pressure: Float[Array, "..."]) -> Int[Array, "..."]:
     )
 
 
+@takes_arrays
 def configuration_weights(
     covers: Float[Array, "3 *batch"], correlation: PerColumn
 ) -> Float[Array, "2 2 2 *batch"]:
@@ -77,6 +80,7 @@ class TierOverlap(Record):
             water=_clear_and(water), tier=tier, weights=weights, cover=1 - weights[0, 0, 0]
         )
 
+    @kernel
     def in_sunlight(
         self, layout: Tiers, air: Air, clouds: Clouds, cos_zenith: Row, albedo: Row
     ) -> Tiers:
@@ -134,6 +138,7 @@ def _largest(values: Array, claims: Array) -> Array:
 
 
 @_largest.defjvp
+@broadcasting
 def _largest_jvp(primals: tuple[Array, Array], tangents: Any) -> tuple[Array, Array]:
     values, claims = primals
     largest = _largest(values, claims)

@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from jaxrad.checks import InputError
+from jaxrad.engine.pieces import columns_per_call
 from jaxrad.io.atmosphere import layer_count
 from jaxrad.io.fields import Fields
 from jaxrad.io.notes import IgnoredInputWarning, Notes
@@ -17,8 +18,6 @@ from jaxrad.io.output import assemble, flux_arrays, variable_sizes
 from jaxrad.io.state import Options, State, read_fields
 from jaxrad.model import Model
 from jaxrad.record import list_fields
-
-_COLUMNS_PER_CALL = 1024  # on each device; one size for all calls means one compilation
 
 
 def radiate_dataset(dataset: xr.Dataset, model: Model | None = None, **options: Any) -> xr.Dataset:
@@ -69,9 +68,12 @@ def radiate_piece(
 
 
 def _calls(state: State, size: int) -> Any:
-    """Equal parts of a state, spread over this process's devices, and how much of each is real."""
+    """Equal parts of a state, spread over this process's devices, and how much of each is real.
+
+    One size for all calls means one compilation.
+    """
     devices = jax.local_devices()[: max(size // 64, 1)]
-    calls = math.ceil(size / (_COLUMNS_PER_CALL * len(devices)))
+    calls = math.ceil(size / (columns_per_call(devices[0].platform) * len(devices)))
     width = len(devices) * math.ceil(size / calls / len(devices))
     sharding = jax.NamedSharding(jax.sharding.Mesh(np.array(devices), "column"), jax.P("column"))
     for start in range(0, len(state), width):

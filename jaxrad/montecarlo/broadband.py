@@ -6,15 +6,18 @@ import jax
 import jax.numpy as jnp
 
 from jaxrad.air import Air
+from jaxrad.arrays import broadcasting
 from jaxrad.checks import InputError, check_inputs
-from jaxrad.column import kernel_layout
 from jaxrad.constants import ICE_DENSITY, WATER_DENSITY
+from jaxrad.engine.layout import kernel_layout
 from jaxrad.model import Model
 from jaxrad.montecarlo.scene import LayeredAir, PoissonClouds, Scene
 from jaxrad.optics.sunlight import aerosol_depths, reflecting_ground
+from jaxrad.solvers.eddington import Depths
 from jaxrad.state import Atmosphere, Clouds, Surface
 
 
+@broadcasting
 def broadband_scene(
     scene: Scene,
     atmosphere: Atmosphere,
@@ -44,7 +47,7 @@ def broadband_scene(
     def upward(depths: Any) -> Any:
         return depths[::-1, :, 0].T
 
-    gases = shortwave.clear_depths(air.replace(aerosol=None))
+    gases = shortwave.clear_depths(air.replace(aerosol=None), shortwave.gas.unit_depth(air))
     layered = LayeredAir(
         heights=jnp.cumsum(jnp.pad(air.thickness[::-1, 0], (1, 0))),
         rayleigh=upward(gases.scattering),
@@ -66,11 +69,10 @@ def broadband_scene(
     radii = jnp.broadcast_to(jnp.asarray(radius, jnp.float32), (layers,))[:, None]
     path = radii * (ICE_DENSITY if ice else WATER_DENSITY) / 1.5  # of optical depth 1
     paths = {"liquid_path": path * (not ice), "ice_path": path * ice}
-    cloud = shortwave.cloud_depths(
-        Clouds(fraction=1.0, liquid_radius=radii, ice_radius=radii, **paths)
-    )
-    scattering = (cloud.scattering - cloud.forward)[:, :, 0].T / (1 - scene.phase.asymmetry)
-    extinction = scattering + cloud.absorption[:, :, 0].T
+    unit = Clouds(fraction=1.0, liquid_radius=radii, ice_radius=radii, **paths)
+    cloud = Depths(*shortwave.cloud_depths(unit))
+    scattering = (cloud.scattering - cloud.forward)[:, :, 0] / (1 - scene.phase.asymmetry)
+    extinction = scattering + cloud.absorption[:, :, 0]
     return scene.replace(
         air=layered,
         extinction_scale=extinction,

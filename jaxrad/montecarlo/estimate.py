@@ -12,6 +12,7 @@ import numpy as np
 from jax.custom_derivatives import SymbolicZero
 from jaxtyping import Array, Float, PRNGKeyArray
 
+from jaxrad.arrays import broadcasting
 from jaxrad.checks import InputError
 from jaxrad.montecarlo.scene import GriddedClouds, Scene
 from jaxrad.montecarlo.strata import stratify
@@ -96,6 +97,7 @@ def trace(
 
 
 @jax.jit(static_argnums=(0, 1))
+@broadcasting
 def _estimate(
     settings: Settings, devices: tuple[Any, ...], scene: Scene, key: Any, photons: Array
 ) -> Radiation:

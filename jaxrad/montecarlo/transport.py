@@ -13,13 +13,13 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, UInt32
 
-from jaxrad.fusion import fuse
+from jaxrad.engine import kernel
 from jaxrad.montecarlo.hashing import Draws
 from jaxrad.montecarlo.media import ClosedEquations, Grid, Index, Mask, Medium, Realisations, choose
 from jaxrad.montecarlo.phase import Direction, Lanes, henyey_greenstein, rayleigh, turn
 from jaxrad.montecarlo.scene import GriddedClouds, Scene
 from jaxrad.montecarlo.strata import Coefficients, guide_for, stratify
-from jaxrad.numerics import add_up, mean_decay
+from jaxrad.numerics import mean_decay
 
 MAP_GROUPS = 16  # lanes share the tallies of a map in this many independent groups
 _ROULETTE_BELOW = 0.01
@@ -135,13 +135,13 @@ class _Tracer:
         if len(share) == 1:
             return [values[0] for values in by_term]
         weights = jax.lax.stop_gradient(photon.weight) + 1e-3 * share * photon.importance
-        return fuse([add_up(weights * values, 0) / add_up(weights, 0) for values in by_term])
+        return [(weights * values).sum(0) / weights.sum(0) for values in by_term]
 
     def advance(self, photon: _Photon, draws: Draws) -> tuple[_Photon, "_Events"]:
         """Fly to the next event and undergo it."""
         medium, guide, direction, layer = self.medium, self.guide, photon.direction, photon.layer
         cloud_layer = _at(guide.cloud_layer, layer)
-        density = fuse(medium.density(photon.place, jnp.maximum(cloud_layer, 0)))
+        density = medium.density(photon.place, jnp.maximum(cloud_layer, 0))
         scattering, least_absorption = _local(guide.coefficients, layer, density)
         scattering = self.blend(scattering, photon)
         total = functools.reduce(jnp.add, scattering)
@@ -152,15 +152,12 @@ class _Tracer:
         to_boundary = jnp.abs(boundary - photon.height) / (jnp.abs(direction[2]) + 1e-9)
         path, unflown = -jnp.log(draws.uniform()), photon.unflown
         if unflown is not None:
-            path = fuse(jnp.where(unflown > 0, unflown, path))
+            path = jnp.where(unflown > 0, unflown, path)
         to_collision = path / (total + 1e-30)
         free = jnp.minimum(to_boundary, to_collision)
         leap = (cloud_layer < 0) & medium.may_leap(direction, free)
         edges = medium.edges(photon.place, direction, draws)
         distance = jnp.where(leap, free, functools.reduce(jnp.minimum, edges, free))
-        distance, to_boundary, to_collision, edges = fuse(
-            (distance, to_boundary, to_collision, edges)
-        )
         crossed = distance == to_boundary
         collided = (distance == to_collision) & ~crossed
         grounded = crossed & (interface == len(guide.heights) - 1)
@@ -174,7 +171,7 @@ class _Tracer:
         if len(scattering) > 1:
             cosines += [rayleigh(u), henyey_greenstein(_at(guide.aerosol_asymmetry, layer), u)]
         cosine = jnp.where(grounded, jnp.sqrt(u), _first_where(by, cosines))
-        turned = fuse(turn(choose(grounded, (0.0, 0.0, 1.0), direction), cosine, draws.uniform()))
+        turned = turn(choose(grounded, (0.0, 0.0, 1.0), direction), cosine, draws.uniform())
 
         own_scattering, absorption = _local(self.strata.coefficients, layer, density)
         absorbed = photon.weight * (1 - jnp.exp(-absorption * distance))
@@ -285,13 +282,14 @@ def run_lanes(
     """Trace `quota` photons in each lane."""
     tracer, like = _Tracer(scene, settings), jnp.zeros(quota.shape, jnp.float32)
 
+    @kernel
     def step(carry: Any) -> Any:
         count, left, photon, tallies = carry
         draws, live = Draws(seeds, count), left > 0
         moved, events = tracer.advance(photon, draws)
         lost = ~events.ended & (moved.steps >= settings.max_steps)
         tallies = _tally(tallies, photon, moved, events, live, live & lost)
-        ended = fuse(events.ended | lost)
+        ended = events.ended | lost
         return count + 1, left - ended, choose(ended, tracer.launch(draws, like), moved), tallies
 
     first = tracer.launch(Draws(seeds, jnp.int32(0)), like)

@@ -7,10 +7,10 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from jaxrad.constants import ICE_DENSITY, WATER_DENSITY
-from jaxrad.fusion import fuse
+from jaxrad.engine import kernel
 from jaxrad.numerics import Values, clamp, mix
 from jaxrad.record import Record
-from jaxrad.shapes import TermLayers
+from jaxrad.shapes import ByTerm, TermLayers
 from jaxrad.state import Clouds
 
 TYPICAL_RADIUS = {"liquid": 10e-6, "ice": 30e-6}  # m
@@ -30,14 +30,15 @@ def radius_basis(radius: Values, phase: str) -> list[Values]:
     ]
 
 
-def weighted_paths(clouds: Clouds) -> Float[Array, "layer basis column"]:
+@kernel
+def weighted_paths(clouds: Clouds) -> Float[Array, "basis layer column"]:
     """Liquid and then ice paths times `radius_basis`. A table in m2/kg makes them depths."""
     liquid = [clouds.liquid_path * f for f in radius_basis(clouds.liquid_radius, "liquid")]
     ice = [clouds.ice_path * f for f in radius_basis(clouds.ice_radius, "ice")]
-    return jnp.stack(fuse(liquid + ice), axis=1)
+    return jnp.stack(liquid + ice)
 
 
-def cloud_depth(table: Float[Any, "term basis"], clouds: Clouds) -> TermLayers:
+def cloud_depth(table: Float[Any, "term basis"], clouds: Clouds) -> ByTerm:
     return mix(table, weighted_paths(clouds))
 
 

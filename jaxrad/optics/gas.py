@@ -12,10 +12,10 @@ from jaxtyping import Array, Float
 
 from jaxrad.air import Air
 from jaxrad.constants import GRAVITY
-from jaxrad.fusion import fuse
+from jaxrad.engine import kernel
 from jaxrad.numerics import mix
 from jaxrad.record import Record, static
-from jaxrad.shapes import TermLayers
+from jaxrad.shapes import ByTerm, Layers
 
 # Mole fractions to which amounts are scaled. "air" stands for O2 and N2.
 REFERENCE_AMOUNTS = {
@@ -44,18 +44,27 @@ class Absorbers(Record):
     shape: Float[Any, "absorber 6"]  # coefficients of 1, x, y, x², xy, y²
     exponent: Float[Any, "absorber"]  # γ, above −1
 
-    def amounts(self, air: Air) -> Float[Array, "layer absorber column"]:
-        x = jnp.log((air.pressure + 2.0) / 3e4) / 3
-        y = 2.5 * jnp.tanh((air.temperature - 250) / 125)  # bounded outside the fitted range
-        predictors = [jnp.ones_like(x), x, y, x * x, x * y, y * y]
+    def amounts(self, air: Air) -> Float[Array, "absorber layer column"]:
         # The factors v and v + v₀ of each gas, whose logarithms have the coefficients 1 and γ.
         factors = [(gas, 1e-12, False) for gas in REFERENCE_AMOUNTS if gas in self.gases]
         factors += [(gas, _LINEAR_BELOW[gas], True) for gas, *_ in factors if gas in _LINEAR_BELOW]
-        predictors += [jnp.log(air.gases[g] / REFERENCE_AMOUNTS[g] + v0) for g, v0, _ in factors]
-        owners, _, fitted = zip(*factors, strict=True)
+        owners, offsets, fitted = zip(*factors, strict=True)
         powers = jnp.where(np.array(fitted), self.exponent[:, None], 1.0)
-        coefficients = jnp.hstack([self.shape, np.equal.outer(self.gases, owners) * powers])
-        return jnp.exp(mix(coefficients, jnp.stack(fuse(predictors), axis=1)))
+        powers = jnp.where(np.equal.outer(self.gases, owners), powers, 0.0)
+        return jnp.exp(mix(jnp.hstack([self.shape, powers]), _predictors(air, owners, offsets)))
+
+
+@kernel
+def _predictors(
+    air: Air, gases: tuple[str, ...], offsets: tuple[float, ...]
+) -> Float[Array, "predictor layer column"]:
+    x = jnp.log((air.pressure + 2.0) / 3e4) / 3
+    y = 2.5 * jnp.tanh((air.temperature - 250) / 125)  # bounded outside the fitted range
+    amounts = [
+        jnp.log(air.gases[gas] / REFERENCE_AMOUNTS[gas] + offset)
+        for gas, offset in zip(gases, offsets, strict=True)
+    ]
+    return jnp.stack([jnp.ones_like(x), x, y, x * x, x * y, y * y, *amounts])
 
 
 class GasOptics(Record):
@@ -68,9 +77,13 @@ class GasOptics(Record):
     def from_table(cls, absorbers: dict[str, Any], strength: Any) -> "GasOptics":
         return cls(absorbers=Absorbers(**absorbers), strength=strength)
 
-    def depth(self, air: Air) -> TermLayers:
-        return mix(self.strength, self.absorbers.amounts(air)) * relative_mass(air)
+    def unit_depth(self, air: Air) -> ByTerm:
+        """Of REFERENCE_MASS of each layer's air."""
+        return mix(self.strength, self.absorbers.amounts(air))
+
+    def depth(self, air: Air) -> ByTerm:
+        return self.unit_depth(air) * relative_mass(air)
 
 
-def relative_mass(air: Air) -> Float[Array, "layer 1 column"]:
-    return air.mass[:, None] / REFERENCE_MASS
+def relative_mass(air: Air) -> Layers:
+    return air.mass / REFERENCE_MASS

@@ -8,8 +8,8 @@ from jaxtyping import Array, Float
 
 from jaxrad.air import Air
 from jaxrad.constants import STEFAN_BOLTZMANN
-from jaxrad.fusion import fuse, fuse_cotangents
-from jaxrad.numerics import add_up, clamp, mix
+from jaxrad.engine import kernel
+from jaxrad.numerics import by_layer, clamp, mix
 from jaxrad.solvers.emission import Planck
 from jaxrad.solvers.layout import Ground
 from jaxrad.state import Surface
@@ -25,23 +25,31 @@ _WINDOW = (1e4 / 13, 1e4 / 8)
 _IN_WINDOW = np.diff(np.clip(BAND_EDGES, *_WINDOW)) / np.diff(BAND_EDGES)
 
 
-def planck_predictors(temperature: Float[Array, "level column"]) -> Float[Array, "level 5 column"]:
+@kernel
+def planck_predictors(temperature: Float[Array, "level column"]) -> Float[Array, "5 level column"]:
     """Functions of temperature in which the logarithm of a band's share is nearly linear."""
     coldness = 250 / clamp(temperature, 60.0, 600.0)
     step = coldness - 1
-    return jnp.stack([jnp.ones_like(step), step, jnp.log(coldness), step**2, step**3], axis=1)
+    return jnp.stack([jnp.ones_like(step), step, jnp.log(coldness), step**2, step**3])
 
 
-def band_planck(temperature: Float[Array, "level column"]) -> Float[Array, "level band column"]:
+def band_planck(temperature: Float[Array, "level column"]) -> Float[Array, "band level column"]:
     """Black-body flux in each band, W/m2. The bands sum to σT⁴."""
-    shares = fuse(jnp.exp(mix(load_table("planck")["log_share"], planck_predictors(temperature))))
-    return fuse(shares * fuse(STEFAN_BOLTZMANN * temperature**4 / add_up(shares, 1))[:, None])
+    return _share_out(
+        temperature, mix(load_table("planck")["log_share"], planck_predictors(temperature))
+    )
+
+
+@kernel
+def _share_out(temperature: Array, log_shares: Array) -> Float[Array, "band level column"]:
+    shares = jnp.exp(log_shares)
+    return shares * (STEFAN_BOLTZMANN * temperature**4 / shares.sum(0))
 
 
 def thermal_sources(
     air: Air, surface: Surface, spectrum: Float[Any, "term band"] | None = None
-) -> tuple[Planck, Ground]:
-    """The Planck flux across each layer, and the emitting ground.
+) -> tuple[Float[Array, "term interface+1 column"], Ground]:
+    """The Planck flux at each interface and then at the skin, and the emitting ground.
 
     They are given by band, or by term if `spectrum` says what share of each band a term carries.
     """
@@ -49,15 +57,19 @@ def thermal_sources(
     def by_term(bands: Array) -> Array:
         return bands if spectrum is None else mix(spectrum, bands)
 
-    planck = by_term(band_planck(air.temperature_interface))
-    skin = band_planck(surface.temperature[None])
+    bands = band_planck(jnp.concatenate([air.temperature_interface, surface.temperature[None]]))
+    planck = by_term(bands)
     emissivity = surface.emissivity
     if surface.emissivity_window is not None:
-        window = _IN_WINDOW[:, None].astype(skin.dtype)
+        window = _IN_WINDOW[:, None, None].astype(bands.dtype)
         in_bands = emissivity + window * (surface.emissivity_window - emissivity)
-        emissivity = (by_term(in_bands * skin) / by_term(skin))[0]
-    emission = emissivity * by_term(skin)[0]
-    ground = Ground(jnp.broadcast_to(1 - emissivity, emission.shape), emission)
-    top, bottom = fuse_cotangents((planck[:-1], planck[1:]))
+        emissivity = by_term(in_bands * bands[:, -1:])[:, 0] / planck[:, -1]
+    emission = emissivity * planck[:, -1]
+    return planck, Ground(jnp.broadcast_to(1 - emissivity, emission.shape), emission)
+
+
+def across_layers(air: Air, planck: Float[Array, "term interface+1 column"]) -> Planck:
+    """Each layer's source, from the Planck flux that `thermal_sources` gives."""
+    top, bottom = by_layer(planck[:, :-2]), by_layer(planck[:, 1:-1])
     bulge = None if air.bulge is None else air.bulge[:, None] * (top + bottom) / 2
-    return Planck(top, bottom, bulge), ground
+    return Planck(top, bottom, bulge)

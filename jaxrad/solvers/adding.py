@@ -1,8 +1,7 @@
 """The adding method: how a slab grows by a layer, and the fluxes at layers and between slabs."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple, Protocol, Self, TypeVar
 
-import jax
 import jax.numpy as jnp
 
 from jaxrad.numerics import Values, reciprocal
@@ -10,16 +9,43 @@ from jaxrad.solvers.eddington import Scatterer
 from jaxrad.solvers.emission import Emitter
 from jaxrad.solvers.layout import Ground, Streams
 
+Share = Values | float
+Added = TypeVar("Added", contravariant=True)
+
+
+class Inflow(NamedTuple):
+    """What enters a slab."""
+
+    up: Values  # from below
+    down: Values  # diffuse, from above
+    drive: Values  # sunlight: the beam from above; thermal: the share of the cell that emits
+
+
+class Outflow(NamedTuple):
+    """What leaves a column of slabs."""
+
+    top_up: Values
+    surface_down: Values
+    surface_direct: Values | None = None
+
+
+class Slab(Protocol[Added]):
+    """Layers added together. Its fields are arrays, or numbers that stand for an empty slab."""
+
+    def above(self, layer: Added) -> Self: ...
+
+    def pass_up(self, layer: Added, up: Values, inflow: Inflow) -> tuple[Values, Streams]: ...
+
 
 class ScatteringSlab(NamedTuple):
     """A slab's response to a unit beam and to unit diffuse light. The default is empty."""
 
-    beam: Any = 1.0
-    beam_scattered_down: Any = 0.0
-    transmittance: Any = 1.0
-    reflectance_bottom: Any = 0.0
-    reflectance_top: Any = 0.0
-    beam_reflectance: Any = 0.0
+    beam: Share = 1.0
+    beam_scattered_down: Share = 0.0
+    transmittance: Share = 1.0
+    reflectance_bottom: Share = 0.0
+    reflectance_top: Share = 0.0
+    beam_reflectance: Share = 0.0
 
     def above(self, layer: Scatterer) -> "ScatteringSlab":
         """This slab with a layer added below it."""
@@ -39,15 +65,13 @@ class ScatteringSlab(NamedTuple):
             beam_reflectance=self.beam_reflectance + self.transmittance * rising,
         )
 
-    def pass_up(
-        self, layer: Scatterer, up: Values, beam: Values, down: Values
-    ) -> tuple[Values, Streams]:
+    def pass_up(self, layer: Scatterer, up: Values, inflow: Inflow) -> tuple[Values, Streams]:
         """What leaves the top of a layer below this slab, and the fluxes into that layer.
 
-        `up` enters the layer from below; `beam` and `down` enter the slab from above.
+        `up` enters the layer from below, and `inflow` the slab from above.
         """
-        falling = self.beam_scattered_down * beam + self.transmittance * down
-        beam = self.beam * beam
+        falling = self.beam_scattered_down * inflow.drive + self.transmittance * inflow.down
+        beam = self.beam * inflow.drive
         bounce = reciprocal(1 - layer.reflectance * self.reflectance_bottom)
         leaving = bounce * (
             layer.transmittance * up + layer.beam_reflectance * beam + layer.reflectance * falling
@@ -58,15 +82,15 @@ class ScatteringSlab(NamedTuple):
 class EmittingSlab(NamedTuple):
     """A slab's transmittance, and what it emits. The default is empty."""
 
-    transmittance: Any = 1.0
-    emitted_down: Any = 0.0
-    emitted_up: Any = 0.0
-    reflectance: Any = None  # 0.0 if the layers reflect
+    transmittance: Share = 1.0
+    emitted_down: Share = 0.0
+    emitted_up: Share = 0.0
+    reflectance: Share | None = None  # 0.0 if the layers reflect
 
     def above(self, layer: Emitter) -> "EmittingSlab":
         """This slab with a layer added below it."""
         reflectance = self.reflectance
-        if layer.reflectance is not None:
+        if reflectance is not None and layer.reflectance is not None:
             reflectance += self.transmittance**2 * layer.reflectance
         return EmittingSlab(
             transmittance=self.transmittance * layer.transmittance,
@@ -75,11 +99,10 @@ class EmittingSlab(NamedTuple):
             reflectance=reflectance,
         )
 
-    def pass_up(
-        self, layer: Emitter, up: Values, area: Values, down: Values
-    ) -> tuple[Values, Streams]:
-        """Like `ScatteringSlab.pass_up`, for the `area` of the cell that the slab covers."""
-        down = area * self.emitted_down + self.transmittance * down
+    def pass_up(self, layer: Emitter, up: Values, inflow: Inflow) -> tuple[Values, Streams]:
+        """Like `ScatteringSlab.pass_up`."""
+        area = inflow.drive
+        down = area * self.emitted_down + self.transmittance * inflow.down
         return layer.transmittance * up + layer.rising(down, area), warmed(layer, down, up, area)
 
 
@@ -89,7 +112,7 @@ def sunlit(layer: Scatterer, beam: Values, down: Values, up: Values) -> Streams:
     return Streams(down=beam + down, up=up, absorbed=absorbed, direct=beam)
 
 
-def warmed(layer: Emitter, down: Values, up: Values, area: Any) -> Streams:
+def warmed(layer: Emitter, down: Values, up: Values, area: Share) -> Streams:
     """The streams at a layer, of which `area` emits, from the radiation that enters it."""
     emitted = area * layer.emitted_down + layer.rising(down, area)
     return Streams(down=down, up=up, absorbed=layer.absorptance * (down + up) - emitted)
@@ -98,11 +121,10 @@ def warmed(layer: Emitter, down: Values, up: Values, area: Any) -> Streams:
 class Joined(NamedTuple):
     """The fluxes at the boundaries of a column of slabs."""
 
-    inflows: list[tuple[Values, Values, Values]]  # into each slab, as `pass_up` takes them
-    ends: tuple[Values, ...]  # out of the column, as `Sky` takes them
+    inflows: list[Inflow]  # of each slab
+    outflow: Outflow
 
 
-@jax.jit
 def join_emitting(slabs: list[EmittingSlab], ground: Ground) -> Joined:
     downs = [jnp.zeros_like(ground.source)]
     for slab in slabs:
@@ -111,11 +133,12 @@ def join_emitting(slabs: list[EmittingSlab], ground: Ground) -> Joined:
     for slab, down in zip(slabs[::-1], downs[-2::-1], strict=True):
         reflected = 0.0 if slab.reflectance is None else slab.reflectance * down
         ups.insert(0, slab.transmittance * ups[0] + slab.emitted_up + reflected)
-    inflows = [(up, jnp.ones_like(up), down) for up, down in zip(ups[1:], downs, strict=False)]
-    return Joined(inflows, (ups[0], downs[-1]))
+    inflows = [
+        Inflow(up, down, jnp.ones_like(up)) for up, down in zip(ups[1:], downs, strict=False)
+    ]
+    return Joined(inflows, Outflow(ups[0], downs[-1]))
 
 
-@jax.jit
 def join_scattering(slabs: list[ScatteringSlab], ground: Ground, sun: Values) -> Joined:
     albedos, beam_albedos = [ground.reflectance], [ground.source]
     bounces: list[Values] = []
@@ -136,5 +159,5 @@ def join_scattering(slabs: list[ScatteringSlab], ground: Ground, sun: Values) ->
         albedo * down + beam_albedo * beam
         for albedo, beam_albedo, down, beam in zip(albedos, beam_albedos, downs, beams, strict=True)
     ]
-    inflows = list(zip(ups[1:], beams, downs, strict=False))
-    return Joined(inflows, (ups[0], beams[-1] + downs[-1], beams[-1]))
+    inflows = list(map(Inflow, ups[1:], downs, beams))
+    return Joined(inflows, Outflow(ups[0], beams[-1] + downs[-1], beams[-1]))

@@ -8,12 +8,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxrad.fusion import fuse
-from jaxrad.numerics import add_up, clamp, ratio
+from jaxrad.engine import kernel, march_down
+from jaxrad.numerics import clamp, ratio
 from jaxrad.shapes import FormLayers, Layers, TermLayers
 from jaxrad.solvers.emission import Emitter, Planck, attenuate
-from jaxrad.solvers.layout import Ground, Layout
-from jaxrad.solvers.pairs import BandFlux, GasPath, Source, exchange
+from jaxrad.solvers.layout import Ground, Layout, Skies
+from jaxrad.solvers.pairs import BandFlux, Edges, GasPath, Source, exchange
 from jaxrad.solvers.sweep import sweep
 
 _THIN_MASS = 0.2  # kg/m2: 2 Pa
@@ -26,36 +26,42 @@ def solve_bands(
     planck: Planck,
     ground: Ground,
     layout: Layout,
-) -> list[tuple[BandFlux, BandFlux]]:
-    """All-sky and then clear-sky (upward, downward) fluxes in each band."""
-    gas, cloud_depth = fuse((gas, cloud_depth))
-    source = fuse(_describe_layers(gas, cloud_depth, planck))
-    cloud = jnp.exp(-cloud_depth)
+) -> Skies[tuple[BandFlux, BandFlux]]:
+    """The upward and the downward flux in each band."""
+    source, cloud = _describe_layers(gas, cloud_depth, planck)
     from_top = _running_sum(gas)
-    skies = exchange(from_top, cloud, source, layout)
+    own = exchange(from_top, cloud, source, layout)
+    reflected = layout.emit(_seen_from_ground(from_top, cloud, source), ground, by_term=True)
+    return Skies._make(
+        (up + jnp.concatenate([sky.top_up[None], sky.streams.up]), down)
+        for (up, down), sky in zip(own, reflected, strict=True)
+    )
 
-    # What the ground sends up depends on the clouds above it. Seen from the ground, the gas is a
-    # stack of grey layers, so the layout's own solver can follow that exactly.
-    to_ground = fuse(jax.tree.map(lambda path: path[-1] - path, from_top).depth())
+
+@kernel
+def _seen_from_ground(from_top: GasPath, cloud: FormLayers, source: Source) -> Emitter:
+    """The gas as a stack of grey layers, which it is when seen from one level.
+
+    What the ground sends up depends on the clouds above it, and this lets the layout's own solver
+    follow that exactly.
+    """
+    to_ground = jax.tree.map(lambda path: path[-1] - path, from_top).depth()
     added = clamp(to_ground[:-1] - to_ground[1:])[:, None]
     step = jnp.exp(-added)
     emitted_down = jax.tree.map(lambda x: x[:, None], source).seen(
-        added, (1.0, step), (1.0, cloud), from_above=False
+        added, Edges(1.0, step), Edges(1.0, cloud), from_above=False
     )
-    layers = fuse(Emitter(1 - step * cloud, jnp.zeros_like(cloud), emitted_down))
-    return [
-        (up + jnp.concatenate([sky.top_up[None], sky.streams.up]), down)
-        for (up, down), sky in zip(skies, layout.emit(layers, ground, by_term=True), strict=True)
-    ]
+    return Emitter(1 - step * cloud, jnp.zeros_like(cloud), emitted_down)
 
 
+@kernel
 def band_absorption(up: BandFlux, down: BandFlux, mass: Layers) -> Layers:
     """Net flux convergence, kept clear of rounding noise in very thin layers.
 
     Such a layer takes the rate of the air around it, plus whatever part of its own departure from
     that stands out of the noise. No layer's budget moves by more than the noise.
     """
-    absorbed = add_up(jnp.diff(up, axis=0) - jnp.diff(down, axis=0), 1)
+    absorbed = (jnp.diff(up, axis=0) - jnp.diff(down, axis=0)).sum(1)
     thin, own = mass < _THIN_MASS, jnp.stack([absorbed, mass], axis=1)
     passes = jnp.broadcast_to(thin[:, None], own.shape).astype(own.dtype)
     around = own + sweep(passes, own) + sweep(passes, own, upward=True)
@@ -67,13 +73,19 @@ def band_absorption(up: BandFlux, down: BandFlux, mass: Layers) -> Layers:
 
 def _running_sum(gas: GasPath) -> GasPath:
     """A cumulative sum taken in order, so that no path between two levels is negative."""
-    paths, structure = jax.tree.flatten(gas)
-    layers = jnp.pad(jnp.stack(paths, axis=1), ((0, 1), (0, 0), (0, 0), (0, 0)))
-    above = jax.lax.scan(lambda total, x: (total + x, total), jnp.zeros_like(layers[0]), layers)[1]
-    return jax.tree.unflatten(structure, fuse(jnp.unstack(above, axis=1)))
+
+    def add(above: GasPath, layer: GasPath) -> tuple[GasPath, GasPath]:
+        return jax.tree.map(jnp.add, above, layer), above
+
+    padded = jax.tree.map(lambda x: jnp.pad(x, ((0, 1), (0, 0), (0, 0))), gas)
+    return march_down(add, jax.tree.map(lambda x: jnp.zeros_like(x[0]), gas), padded)[1]
 
 
-def _describe_layers(gas: GasPath, cloud_depth: FormLayers, planck: Planck) -> Source:
+@kernel
+def _describe_layers(
+    gas: GasPath, cloud_depth: FormLayers, planck: Planck
+) -> tuple[Source, FormLayers]:
+    """Each layer as a source, and the transmission of its forms' cloud."""
     # Gauss-Legendre in the square root of the distance, along which strong lines are linear.
     nodes, weights = np.polynomial.legendre.leggauss(3)
     roots = (nodes + 1) / 2
@@ -91,4 +103,4 @@ def _describe_layers(gas: GasPath, cloud_depth: FormLayers, planck: Planck) -> S
     both = gas_shape * cloud_shape
     joint_shape = ratio(both, gas_shape + cloud_shape - both)
     gas_bend = (0.5 - gas_shape) / (gas.depth() ** 2 + 1e-4)
-    return Source(planck, gas_bend, cloud_shape, joint_shape)
+    return Source(planck, gas_bend, cloud_shape, joint_shape), jnp.exp(-cloud_depth)

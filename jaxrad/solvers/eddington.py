@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 
-from jaxrad.fusion import one_kernel
-from jaxrad.numerics import Values, decay_series, mean_decay, near_zero, reciprocal
+from jaxrad.engine import kernel
+from jaxrad.numerics import Values, clamp, decay_series, mean_decay, near_zero, reciprocal
 
 
 class Depths(NamedTuple):
@@ -34,7 +34,7 @@ def delta_scale(extinction: Values, albedo: Values, asymmetry: Values) -> Depths
     return Depths(extinction * (1 - albedo), scattering * (1 + asymmetry), scattering * asymmetry)
 
 
-@one_kernel
+@kernel
 def eddington(depths: Depths, secant: Values) -> Scatterer:
     """Solve the Eddington two-stream equations in a uniform layer, for `secant` = 1 / μ₀.
 
@@ -44,7 +44,7 @@ def eddington(depths: Depths, secant: Values) -> Scatterer:
     """
     absorption, scattering, forward = depths
     # Eddington's γ₂ turns negative where absorption dominates, and with it the reflectance.
-    gamma2 = jnp.maximum(0.75 * (scattering - forward) - 0.25 * absorption, 0)
+    gamma2 = clamp(0.75 * (scattering - forward) - 0.25 * absorption)
     gamma1 = gamma2 + 2 * absorption
     k = jnp.sqrt(4 * absorption * (gamma2 + absorption) + 1e-14)
     slant = (absorption + scattering) * secant

@@ -1,10 +1,10 @@
 """Transmission and emission of thermal radiation by one layer."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 
-from jaxrad.fusion import one_kernel
+from jaxrad.engine import kernel
 from jaxrad.numerics import Values, decay_series, near_zero, ratio, reciprocal
 
 
@@ -33,7 +33,7 @@ class Emitter(NamedTuple):
     def transmittance(self) -> Values:
         return 1 - self.absorptance
 
-    def rising(self, down: Values, area: Any = 1.0) -> Values:
+    def rising(self, down: Values | float, area: Values | float = 1.0) -> Values:
         """What `area` of the layer sends up, with `down` falling on it and nothing from below."""
         emitted = area * self.emitted_up
         return emitted if self.reflectance is None else emitted + self.reflectance * down
@@ -52,7 +52,8 @@ def attenuate(depth: Values) -> tuple[Values, Values]:
     return absorptance, mean_absorptance
 
 
-def _grey(depth: Values, planck: Planck) -> Emitter:
+@kernel
+def grey_emitter(depth: Values, planck: Planck) -> Emitter:
     """A layer of slant optical depth `depth`, whose Planck flux is linear in optical depth."""
     absorptance, mean_absorptance = attenuate(depth)
     up, down = (
@@ -62,10 +63,7 @@ def _grey(depth: Values, planck: Planck) -> Emitter:
     return Emitter(absorptance, emitted_up=up, emitted_down=down)
 
 
-grey_emitter = one_kernel(_grey)
-
-
-@one_kernel
+@kernel
 def scattering_emitter(absorption: Values, backscatter: Values, planck: Planck) -> Emitter:
     """A layer that also scatters, to first order in the backscatter.
 
@@ -74,7 +72,7 @@ def scattering_emitter(absorption: Values, backscatter: Values, planck: Planck) 
     for the upward stream that emission is swapped for true reflection (after Tang et al. 2018).
     """
     depth = absorption + backscatter
-    grey = _grey(depth, planck)
+    grey = grey_emitter(depth, planck)
     reflectance = ratio(backscatter, depth) * grey.absorptance * (1 + grey.transmittance) / 2
     return grey._replace(
         emitted_up=grey.emitted_up - reflectance * planck.top, reflectance=reflectance

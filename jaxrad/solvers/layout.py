@@ -1,7 +1,7 @@
 """The contract between an overlap scheme and the longwave and shortwave schemes."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple, Protocol
+from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
 import jax.numpy as jnp
 from jaxtyping import Array, Float
@@ -10,13 +10,23 @@ from jaxrad.shapes import FormLayers, Interfaces, Layers, Row, TermLayers, TermR
 from jaxrad.solvers.eddington import Scatterer
 from jaxrad.solvers.emission import Emitter
 
+Item = TypeVar("Item")
+Layer = TypeVar("Layer", Scatterer, Emitter)
+
+
+class Skies(NamedTuple, Generic[Item]):
+    """Something for the cell as it is, and for the cell without its clouds."""
+
+    all_sky: Item
+    clear: Item
+
 
 class Streams(NamedTuple):
     """The fluxes into a layer, or into each layer, averaged over the cell."""
 
-    down: Any  # at its top, the beam included
-    up: Any  # at its bottom
-    absorbed: Any  # net of emission; computed in the layer, not as a difference of fluxes
+    down: Array  # at its top, the beam included
+    up: Array  # at its bottom
+    absorbed: Array  # net of emission; computed in the layer, not as a difference of fluxes
     direct: Any = None
 
 
@@ -59,7 +69,7 @@ class Sight(NamedTuple):
 class Layout(Protocol):
     """How the clear and cloudy forms of the layers are arranged across the cell.
 
-    Form 0 is clear. The solvers return the all-sky and the clear-sky solution, in that order.
+    Form 0 is clear.
     """
 
     @property
@@ -70,10 +80,10 @@ class Layout(Protocol):
     def cover(self) -> Row:
         """Total cloud cover."""
 
-    def scatter(self, layers: Scatterer, ground: Ground, sun: TermRow) -> list[Sky]:
+    def scatter(self, layers: Scatterer, ground: Ground, sun: TermRow) -> Skies[Sky]:
         """Pass a beam of flux `sun` through the column."""
 
-    def emit(self, layers: Emitter, ground: Ground, by_term: bool = False) -> list[Sky]:
+    def emit(self, layers: Emitter, ground: Ground, by_term: bool = False) -> Skies[Sky]:
         """Pass the emission of the layers and the ground through the column.
 
         With `by_term`, the streams keep their term axis.

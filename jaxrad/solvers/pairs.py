@@ -5,6 +5,7 @@ Each pair is visited once, and serves both directions.
 
 import functools
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -12,14 +13,14 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxrad.fusion import fuse_cotangents, fuse_values, one_kernel
+from jaxrad.engine import kernel, march_down
 from jaxrad.numerics import Values, reciprocal
 from jaxrad.shapes import FormLayers
 from jaxrad.solvers.emission import Planck
-from jaxrad.solvers.layout import Layout, Sight
-from jaxrad.solvers.march import integrate
+from jaxrad.solvers.layout import Layout, Sight, Skies
 
 BandFlux = Float[Array, "interface band column"]
+Levels = Float[Array, "level band_and_column"]
 
 
 class GasPath(NamedTuple):
@@ -41,6 +42,13 @@ class GasPath(NamedTuple):
         return total
 
 
+class Edges(NamedTuple):
+    """Transmissions from an observer to the two edges of a layer."""
+
+    near: Values | float
+    far: Values
+
+
 class Source(NamedTuple):
     """A layer's Planck flux, and the shapes of transmission across it.
 
@@ -53,26 +61,61 @@ class Source(NamedTuple):
     cloud_shape: Values
     joint_shape: Values
 
-    def seen(self, added_depth: Values, gas: Any, cloud: Any, *, from_above: bool) -> Values:
-        """The flux that reaches an observer, given (near, far) transmissions to the two edges."""
+    def seen(
+        self, added_depth: Values, gas: Edges, cloud: Edges | None, *, from_above: bool
+    ) -> Values:
+        """The flux from this layer that reaches an observer."""
         near, far = self.planck.ends(from_above=from_above)
-        gas_drop = gas[0] - gas[1]
+        gas_drop = gas.near - gas.far
         # Exact for the adjacent layer and for grey gas. From afar the line cores are gone, the
         # layer adds less depth and its shape tends to 1/2, as the strong-line law has it.
         # Beside air of very unlike lines it can add more depth than it has alone, hence the bounds.
         gas_excess = gas_drop * jnp.clip(0.5 - self.gas_bend * added_depth**2, 0, 1)
         if cloud is None:
             return near * gas_drop + (far - near) * gas_excess
-        cloud_drop = cloud[0] - cloud[1]
-        drop = gas_drop * cloud[1] + gas[0] * cloud_drop
-        cloud_excess = gas[1] * self.cloud_shape + gas_drop * self.joint_shape
-        return near * drop + (far - near) * (gas_excess * cloud[1] + cloud_drop * cloud_excess)
+        cloud_drop = cloud.near - cloud.far
+        drop = gas_drop * cloud.far + gas.near * cloud_drop
+        cloud_excess = gas.far * self.cloud_shape + gas_drop * self.joint_shape
+        return near * drop + (far - near) * (gas_excess * cloud.far + cloud_drop * cloud_excess)
+
+
+class Lines(NamedTuple):
+    """The lines of sight from each level of a group down to one far level."""
+
+    depth: Levels  # of the gas
+    gas: Levels  # its transmission
+    sight: Sequence[Levels]  # the layout's state
+
+
+class Observers(NamedTuple):
+    """A group of levels, and the layers between them."""
+
+    path: GasPath  # from the top to each level
+    source: Source  # of each layer
+    weights: Sequence[Array]  # for `Layout.mean_sight`
+
+
+class FarLayer(NamedTuple):
+    """A layer that the observers look down through."""
+
+    seen: Float[Array, "level 1"]  # 1 for the observers that are above it, else 0
+    path: GasPath  # from the top to its bottom
+    source: Source
+    opacities: list[Array]  # of its cloudy forms
+    arrangement: Sequence[Any]  # for `Layout.extend_sight`
+
+
+class View(NamedTuple):
+    """How far the observers have looked, and the upward flux that they have seen, by sky."""
+
+    lines: Lines
+    ups: list[Levels]
 
 
 def exchange(
     from_top: GasPath, cloud: FormLayers, source: Source, layout: Layout
-) -> list[tuple[BandFlux, BandFlux]]:
-    """The air's own emission, all-sky and clear-sky.
+) -> Skies[tuple[BandFlux, BandFlux]]:
+    """The upward and the downward flux of the air's own emission.
 
     The triangle of pairs is cut into square tiles that fit the cache. Each is a group of levels
     that look down through a group of layers, and takes up their lines of sight where the last
@@ -87,7 +130,7 @@ def exchange(
         return x.reshape(groups, size, -1)
 
     edges = np.minimum(size * np.arange(groups)[:, None] + np.arange(size + 1), layer_count)
-    levels = jax.tree.map(lambda x: x.reshape(len(x), -1)[edges], from_top)
+    paths = jax.tree.map(lambda x: x.reshape(len(x), -1)[edges], from_top)
     opacities = [1 - form for form in jnp.unstack(cloud, axis=1)[1:]]
     weights, *by_layer = jax.tree.map(
         lambda x: jnp.tile(x, bands), layout.sight() if opacities else Sight((), (), ())
@@ -96,25 +139,28 @@ def exchange(
     zeros = jnp.zeros_like(cloud, shape=(size + 1, bands * columns))
     nothing = [zeros] * min(forms, 2)
     triangle = np.tri(size, size + 1, dtype=cloud.dtype)[..., None]
-    cross = functools.partial(_cross, type(layout))
 
-    def tile(carry: Any, pair: Array) -> tuple[Any, None]:
-        (lines, ups, downs), (near, far) = carry, pair % groups
-        fresh = (zeros, zeros + 1, tuple(zeros + x[near, 0] for x in sight))
+    @kernel
+    def set_up(lines: Lines, near: Array, far: Array) -> tuple[Observers, View, FarLayer]:
+        fresh = Lines(zeros, zeros + 1, tuple(zeros + x[near, 0] for x in sight))
         lines = jax.tree.map(functools.partial(jnp.where, near == far), fresh, lines)
-        layers = (
+        layers = FarLayer(
             jnp.where(near == far, triangle, 1.0),
-            jax.tree.map(lambda x: x[far, 1:], levels),
+            jax.tree.map(lambda x: x[far, 1:], paths),
             *jax.tree.map(lambda x: x[far], (source, opacities, arrangement)),
         )
-        observers = jax.tree.map(lambda x: x[near], (levels, source))
-        start, layers, observers = fuse_values(((lines, nothing), layers, observers))
-        (lines, up), down = integrate(cross, start, layers, (*observers, weights), upward=False)
-        ups = _add_at(ups, near, jnp.stack(up, axis=1)[:-1])
-        return (lines, ups, _add_at(downs, far, jnp.stack(down, axis=1))), None
+        path, own_source = jax.tree.map(lambda x: x[near], (paths, source))
+        return Observers(path, own_source, weights), View(lines, nothing), layers
+
+    def tile(carry: tuple[Lines, Array, Array], pair: Array) -> tuple[Any, None]:
+        (lines, ups, downs), (near, far) = carry, pair
+        observers, view, layers = set_up(lines, near, far)
+        view, down = march_down(functools.partial(_cross, layout, observers), view, layers)
+        ups = _add_at(ups, near, jnp.stack(view.ups, axis=1)[:-1])
+        return (view.lines, ups, _add_at(downs, far, jnp.stack(down, axis=1))), None
 
     totals = jnp.zeros_like(cloud, shape=(groups, size, len(nothing), bands * columns))
-    start = ((zeros, zeros, (zeros,) * len(sight)), totals, totals)
+    start = (Lines(zeros, zeros, (zeros,) * len(sight)), totals, totals)
     (_, *fluxes), _ = jax.lax.scan(
         jax.checkpoint(tile, prevent_cse=False),
         start,
@@ -122,53 +168,47 @@ def exchange(
     )
     up, down = (x.reshape(-1, len(nothing), bands, columns)[:layer_count] for x in fluxes)
     up, down = jnp.concatenate([up, 0 * up[:1]]), jnp.concatenate([0 * down[:1], down])
-    return [(up[:, sky], down[:, sky]) for sky in (0, -1)]
+    return Skies(all_sky=(up[:, 0], down[:, 0]), clear=(up[:, -1], down[:, -1]))
 
 
-def _cross(layout: type[Layout], carry: Any, layer: Any, constants: Any) -> tuple[Any, list[Array]]:
-    """Move a far level down through one layer.
+def _cross(
+    layout: Layout, observers: Observers, view: View, layer: FarLayer
+) -> tuple[View, list[Values]]:
+    """Extend the lines of sight through one more layer.
 
-    The lines hold the transmission from there up to each level of a group. That gives the layer's
-    share of the upward flux at those levels, and their layers' share of the downward flux there.
+    That gives the layer's share of the upward flux at the observers' levels (eq. 1), and their
+    layers' shares of the downward flux at its bottom (eq. 2).
     """
-    (above, far, *layer), (levels, higher, weights) = layer, constants
-    far, layer, weights = jax.tree.map(lambda x: _repeat(x, len(above)), (far, layer, weights))
-    depth, gas = _transmit(jax.tree.map(lambda end, start: above * (end - start), far, levels))
-
-    def upward(carry: Any, depth: Array, gas: Array, layer: Any, weights: Any) -> Any:
-        ((near_depth, near_gas, near_sight), ups), (this, opacities, arrangement) = carry, layer
-        sight = near_sight
-        clouds: list[Any] = [None]
-        if opacities:
-            sight = layout.extend_sight(sight, arrangement, [above * x for x in opacities])
-            clouds.insert(0, [layout.mean_sight(x, weights) for x in (near_sight, sight)])
-        ups = [
-            up + above * this.seen(depth - near_depth, (near_gas, gas), ends, from_above=True)
-            for up, ends in zip(ups, clouds, strict=True)
-        ]
-        return sight, ups, clouds[0] and clouds[0][1]
-
-    sight, ups, cloud = fuse_values(upward(*fuse_cotangents((carry, depth, gas, layer, weights))))
-
-    # Looking up from the far level, each layer's near edge is its bottom.
-    edges: list[Any] = [x if x is None else (x[1:], x[:-1]) for x in (depth, gas, cloud)]
-    ((near, far), gas_edges, cloud_edges), higher = fuse_cotangents((edges, higher))
-    downs = [
-        higher.seen(far - near, gas_edges, ends, from_above=False)
-        for ends in ([None] if cloud is None else [cloud_edges, None])
-    ]
-    return ((depth, gas, sight), ups), fuse_values(downs)
-
-
-@one_kernel
-def _transmit(path: GasPath) -> tuple[Values, Values]:
+    near = view.lines
+    path = jax.tree.map(lambda end, start: layer.seen * (end - start), layer.path, observers.path)
     depth = path.depth()
-    return depth, jnp.exp(-depth)
+    far = Lines(depth, jnp.exp(-depth), near.sight)
+
+    # The clouds' transmission to the layer's top and bottom in each sky. None is no cloud.
+    clouds: list[Edges | None] = [None]
+    if layer.opacities:
+        opacities = [layer.seen * opacity for opacity in layer.opacities]
+        far = far._replace(sight=layout.extend_sight(near.sight, layer.arrangement, opacities))
+        means = (layout.mean_sight(lines.sight, observers.weights) for lines in (near, far))
+        clouds.insert(0, Edges(*means))
+
+    gas, added = Edges(near.gas, far.gas), far.depth - near.depth
+    ups = [
+        up + layer.seen * layer.source.seen(added, gas, cloud, from_above=True)
+        for up, cloud in zip(view.ups, clouds, strict=True)
+    ]
+
+    gas, added = _looking_up(far.gas), far.depth[:-1] - far.depth[1:]
+    downs = [
+        observers.source.seen(added, gas, cloud and _looking_up(cloud.far), from_above=False)
+        for cloud in clouds
+    ]
+    return View(far, ups), [down.sum(0) for down in downs]
 
 
-def _repeat(row: Array, count: int) -> Array:
-    """A broadcast along a new first axis, spelt out so that its gradient's sum vectorises."""
-    return jnp.stack([row] * count)
+def _looking_up(transmission: Levels) -> Edges:
+    """From below, the near edge of each of the observers' layers is its bottom."""
+    return Edges(near=transmission[1:], far=transmission[:-1])
 
 
 def _tiling(layers: int) -> tuple[int, int]:

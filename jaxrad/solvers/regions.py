@@ -4,26 +4,39 @@ This is the Tripleclouds method of Shonk & Hogan (2008). Reflected light goes ba
 region that it came down through. A region's fluxes are per unit area of the whole cell.
 """
 
-import functools
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxrad.fusion import fuse, fuse_cotangents, fuse_values
-from jaxrad.numerics import reciprocal
+from jaxrad.engine import march_down, march_up
+from jaxrad.numerics import parts, reciprocal, scaled, total
 from jaxrad.record import Record
 from jaxrad.shapes import Row, TermRow
 from jaxrad.solvers.adding import sunlit, warmed
 from jaxrad.solvers.eddington import Scatterer
 from jaxrad.solvers.emission import Emitter
-from jaxrad.solvers.layout import Ground, Sight, Sky, Streams
-from jaxrad.solvers.march import accumulate, by_form, integrate, restore
+from jaxrad.solvers.layout import Ground, Item, Layer, Sight, Skies, Sky, Streams
 from jaxrad.solvers.tiers import Tiers
 
-Transfers = Float[Array, "layer destination origin column"]
+# For each destination and each origin, the share of the origin's light that goes there.
+Transfers = Sequence[Sequence[Float[Array, "*layer column"]]]
+
+
+class Albedo(NamedTuple):
+    """Of all that lies below a level."""
+
+    diffuse: TermRow
+    beam: TermRow
+
+
+class Sunlight(NamedTuple):
+    """Downward fluxes."""
+
+    beam: TermRow
+    diffuse: TermRow
 
 
 class Regions(Record):
@@ -37,139 +50,117 @@ class Regions(Record):
 
     @property
     def cover(self) -> Row:
-        return 1 - self.area[0, 0] * jnp.prod(self.downward[:-1, 0, 0], axis=0)
+        return 1 - self.area[0, 0] * jnp.prod(self.downward[0][0][:-1], axis=0)
 
-    def scatter(self, layers: Scatterer, ground: Ground, sun: TermRow) -> list[Sky]:
-        downward, inward = self.downward[..., None, :], self._inward()
-        regions = self.area.shape[1]
+    def scatter(self, layers: Scatterer, ground: Ground, sun: TermRow) -> Skies[Sky]:
+        """Go up to find the albedo under each region, and then down with the sunlight."""
 
-        def reflect(below: Any, inputs: Any) -> list[Any]:
-            layer, downward = inputs
-            return list(map(_albedos_over, by_form(layer), _under(downward, below)))
+        def reflect(
+            below: list[Albedo], here: tuple[Scatterer, Transfers]
+        ) -> tuple[list[Albedo], list[Albedo]]:
+            layer, downward = here
+            under = _transfer(zip(*downward, strict=True), below)
+            return list(map(_albedo_over, parts(layer), under)), under
 
-        lowest = [tuple(jnp.broadcast_arrays(ground.reflectance, ground.source, sun)[:2])] * regions
-        albedos, highest = accumulate(reflect, lowest, (layers, downward), upward=True)
+        def descend(
+            entering: list[Sunlight], here: tuple[Scatterer, list[Albedo], Transfers]
+        ) -> tuple[list[Sunlight], Streams]:
+            layer, under, downward = here
+            regions = list(map(_pass_down, parts(layer), under, entering))
+            streams = total(streams for _, streams in regions)
+            return _transfer(downward, [leaving for leaving, _ in regions]), _broadband(streams)
 
-        def descend(above: Any, inputs: Any, _: Any) -> Any:
-            layer, below, inward, downward = inputs
-            entering, under = (
-                _transfer(inward, above),
-                _under(downward, restore([(0, 0)] * regions, below)),
-            )
-            passed = map(_pass_down, *fuse_cotangents((by_form(layer), under, entering)))
-            leaving, streams = zip(*passed, strict=True)
-            return fuse_values((list(leaving), _summed(streams)))
+        surface = Albedo(*jnp.broadcast_arrays(ground.reflectance, ground.source, sun)[:2])
+        incoming = [Sunlight(area * sun, jnp.zeros_like(sun)) for area in self.area[0]]
+        planetary, under = march_up(reflect, [surface] * len(incoming), (layers, self.downward))
+        at_ground, streams = march_down(descend, incoming, (layers, under, self.downward))
 
-        incoming = [(area * sun, jnp.zeros_like(sun)) for area in self.area[0]]
-        inputs = (layers, albedos, inward, downward)
-        leaving, streams = integrate(descend, incoming, inputs, upward=False)
-        (top_up,) = _summed(
-            [beam * albedo for (beam, _), (_, albedo) in zip(incoming, highest, strict=True)]
-        )
-        beam, down = _summed(leaving)
-        all_sky = Sky(Streams(*streams), top_up, beam + down, beam)
-        return [all_sky, self._clear().scatter(_clear_form(layers), ground, sun)[0]]
+        top_up = total(x.beam * albedo.beam for x, albedo in zip(incoming, planetary, strict=True))
+        beam, diffuse = total(at_ground)
+        clear = self._clear().scatter(_clear_form(layers), ground, sun).clear
+        return Skies(Sky(streams, top_up, beam + diffuse, beam), clear)
 
-    def emit(self, layers: Emitter, ground: Ground, by_term: bool = False) -> list[Sky]:
-        def descend(above: Any, inputs: Any) -> list[TermRow]:
-            layer, areas, inward = inputs
-            regions = zip(by_form(layer), areas, _transfer(inward, above), strict=True)
-            return [
-                form.transmittance * down + area * form.emitted_down for form, area, down in regions
-            ]
+    def emit(self, layers: Emitter, ground: Ground, by_term: bool = False) -> Skies[Sky]:
+        """Go down with the layers' emission, and then up with the ground's as well."""
 
-        inputs = (layers, self.area[:, :, None], self._inward())
-        downs, at_ground = accumulate(
-            descend, [jnp.zeros_like(ground.source)] * self.area.shape[1], inputs
-        )
-
-        def rise(below: Any, inputs: Any, _: Any) -> Any:
-            layer, areas, inward, above, upward = inputs
-            entering = _transfer(inward, above), _transfer(upward, below)
-            forms, entering = fuse_cotangents((by_form(layer), entering))
-            regions = list(zip(forms, *entering, areas, strict=True))
+        def descend(
+            entering: list[TermRow], here: tuple[Emitter, Array, Transfers]
+        ) -> tuple[list[TermRow], list[TermRow]]:
+            layer, areas, downward = here
             leaving = [
-                form.transmittance * up + form.rising(down, area)
-                for form, down, up, area in regions
+                region.transmittance * down + area * region.emitted_down
+                for region, down, area in zip(parts(layer), entering, areas, strict=True)
             ]
-            return fuse_values((leaving, _summed([warmed(*region) for region in regions])))
+            return _transfer(downward, leaving), entering
 
+        def rise(
+            below: list[TermRow], here: tuple[Emitter, Array, list[TermRow], Transfers]
+        ) -> tuple[list[TermRow], Streams]:
+            layer, areas, downs, upward = here
+            regions = list(zip(parts(layer), downs, _transfer(upward, below), areas, strict=True))
+            leaving = [
+                region.transmittance * up + region.rising(down, area)
+                for region, down, up, area in regions
+            ]
+            streams = total(warmed(*region) for region in regions)
+            return leaving, streams if by_term else _broadband(streams)
+
+        from_space = [jnp.zeros_like(ground.source)] * self.area.shape[1]
+        at_ground, downs = march_down(descend, from_space, (layers, self.area, self.downward))
         from_ground = [
             area * ground.source + ground.reflectance * down
             for area, down in zip(self.area[-1], at_ground, strict=True)
         ]
-        top_up, streams = integrate(
-            rise,
-            from_ground,
-            (*inputs, downs, self.upward[..., None, :]),
-            upward=True,
-            by_term=by_term,
-        )
-        all_sky = Sky(Streams(*streams), *_summed(top_up), *_summed(at_ground))
-        return [all_sky, self._clear().emit(_clear_form(layers), ground, by_term)[0]]
+        at_top, streams = march_up(rise, from_ground, (layers, self.area, downs, self.upward))
+        clear = self._clear().emit(_clear_form(layers), ground, by_term).clear
+        return Skies(Sky(streams, total(at_top), total(at_ground)), clear)
 
     def sight(self) -> Sight:
         """The state is the part of each line's light that is in each region."""
-        transfers = [jnp.unstack(row, axis=1) for row in jnp.unstack(self.downward, axis=1)]
-        return Sight(weights=(), start=jnp.unstack(self.area, axis=1), layers=transfers)
+        return Sight(weights=(), start=jnp.unstack(self.area, axis=1), layers=self.downward)
 
     @staticmethod
-    def extend_sight(state: Sequence[Array], layer: Any, opacities: list[Array]) -> Sequence[Array]:
+    def extend_sight(
+        state: Sequence[Array], layer: Transfers, opacities: list[Array]
+    ) -> Sequence[Array]:
         cloudy = (x * (1 - opacity) for x, opacity in zip(state[1:], opacities, strict=True))
         return tuple(_transfer(layer, [state[0], *cloudy]))
 
     @staticmethod
     def mean_sight(state: Sequence[Array], weights: Sequence[Array]) -> Array:
-        return sum(state[1:], state[0])
-
-    def _inward(self) -> Array:
-        """The transfers into the top of each layer, with an axis for the terms."""
-        return fuse(jnp.roll(self.downward, 1, axis=0)[..., None, :])
+        return total(state)
 
     def _clear(self) -> Tiers:
         return Tiers.clear(self.area[:, 0])
 
 
-def _summed(regions: Any) -> list[TermRow]:
-    """Each field's total over the regions."""
-    return jax.tree.leaves(jax.tree.map(lambda first, *rest: sum(rest, first), *regions))
-
-
-def _transfer(shares: Any, regions: Any) -> list[Any]:
+def _transfer(shares: Iterable[Sequence[Array]], regions: list[Item]) -> list[Item]:
     """For each row of shares, that mixture of the regions' values."""
-
-    def mixture(row: Any, *values: TermRow) -> TermRow:
-        first, *rest = map(jnp.multiply, row, values)
-        return sum(rest, first)
-
-    return [jax.tree.map(functools.partial(mixture, row), *regions) for row in shares]
+    return [total(map(scaled, row, regions)) for row in shares]
 
 
-def _under(downward: Any, albedos: Any) -> list[Any]:
-    """The diffuse and beam albedo under each region, from those of the next layer's regions."""
-    return _transfer(zip(*downward, strict=True), albedos)
-
-
-def _albedos_over(layer: Scatterer, under: Any) -> tuple[TermRow, TermRow]:
-    albedo, beam_albedo = under
-    gain = layer.transmittance * reciprocal(1 - layer.reflectance * albedo)
-    returned = layer.beam_transmittance * beam_albedo + layer.beam_scattered_down * albedo
-    return (
-        layer.reflectance + gain * layer.transmittance * albedo,
-        layer.beam_reflectance + gain * returned,
+def _albedo_over(layer: Scatterer, under: Albedo) -> Albedo:
+    gain = layer.transmittance * reciprocal(1 - layer.reflectance * under.diffuse)
+    returned = layer.beam_transmittance * under.beam + layer.beam_scattered_down * under.diffuse
+    return Albedo(
+        diffuse=layer.reflectance + gain * layer.transmittance * under.diffuse,
+        beam=layer.beam_reflectance + gain * returned,
     )
 
 
-def _pass_down(layer: Scatterer, under: Any, entering: Any) -> tuple[Any, Streams]:
-    (albedo, beam_albedo), (beam, down) = under, entering
-    beam_out = layer.beam_transmittance * beam
-    passed = layer.transmittance * down + layer.beam_scattered_down * beam
-    bounce = reciprocal(1 - layer.reflectance * albedo)
-    down_out = bounce * (passed + layer.reflectance * beam_albedo * beam_out)
-    return (beam_out, down_out), sunlit(
-        layer, beam, down, albedo * down_out + beam_albedo * beam_out
-    )
+def _pass_down(layer: Scatterer, under: Albedo, entering: Sunlight) -> tuple[Sunlight, Streams]:
+    """What leaves the bottom of one region of a layer, and the fluxes into that region."""
+    beam = layer.beam_transmittance * entering.beam
+    passed = layer.transmittance * entering.diffuse + layer.beam_scattered_down * entering.beam
+    bounce = reciprocal(1 - layer.reflectance * under.diffuse)
+    diffuse = bounce * (passed + layer.reflectance * under.beam * beam)
+    up = under.diffuse * diffuse + under.beam * beam
+    return Sunlight(beam, diffuse), sunlit(layer, entering.beam, entering.diffuse, up)
 
 
-def _clear_form(layers: Any) -> Any:
+def _broadband(streams: Streams) -> Streams:
+    return jax.tree.map(lambda by_term: by_term.sum(0), streams)
+
+
+def _clear_form(layers: Layer) -> Layer:
     return jax.tree.map(lambda x: x[:, :1], layers)

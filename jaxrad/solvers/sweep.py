@@ -2,9 +2,10 @@
 
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
+
+from jaxrad.engine import march_down, march_up
 
 Stack = Float[Array, "layer ..."]
 
@@ -28,4 +29,4 @@ def sweep(
         leaving = gain * entering if source is None else gain * entering + source
         return leaving if restart is None else jnp.where(restart, start, leaving), entering
 
-    return jax.lax.scan(cross, start, (gain, source, restart), reverse=upward)[1]
+    return (march_up if upward else march_down)(cross, start, (gain, source, restart))[1]

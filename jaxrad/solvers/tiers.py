@@ -1,4 +1,4 @@
-"""The sum over eight cloud configurations, at the cost of two columns.
+"""The sum over eight cloud configurations (Galin's eqs. 9-11), at the cost of two columns.
 
 On the way down, each tier is reduced to one slab in its clear and one in its cloudy form. The
 configurations are solved on those slabs alone. Transfer is linear, so on the way up it is enough
@@ -8,30 +8,40 @@ With one tier, this is the plain solver for a uniform column.
 """
 
 import functools
-import itertools
-import operator
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jaxtyping import Array, Float, Int
 
-from jaxrad.fusion import fuse, fuse_cotangents, fuse_values, one_kernel
+from jaxrad.engine import kernel, march_down, march_up
+from jaxrad.numerics import parts, scaled, total
 from jaxrad.record import Record
 from jaxrad.shapes import Layers, Row, TermRow
 from jaxrad.solvers.adding import (
     EmittingSlab,
+    Inflow,
     Joined,
+    Outflow,
     ScatteringSlab,
+    Slab,
     join_emitting,
     join_scattering,
 )
 from jaxrad.solvers.eddington import Scatterer
 from jaxrad.solvers.emission import Emitter
-from jaxrad.solvers.layout import Ground, Sight, Sky, Streams
-from jaxrad.solvers.march import States, accumulate, by_form, integrate, restore
+from jaxrad.solvers.layout import Ground, Layer, Sight, Skies, Sky, Streams
+
+CLEAR = 0  # form
+
+
+class Place(NamedTuple):
+    """Where a layer is among the tiers."""
+
+    tier: Int[Array, "*layer column"]
+    above: Int[Array, "*layer column"]  # the tier of the layer above, or −1
+    below: Int[Array, "*layer column"]
 
 
 class Tiers(Record):
@@ -55,20 +65,23 @@ class Tiers(Record):
     def clear(cls, like: Layers) -> "Tiers":
         return cls.uniform(jnp.zeros_like(like)[:, None], jnp.zeros_like(like[0]))
 
-    def scatter(self, layers: Scatterer, ground: Ground, sun: TermRow) -> list[Sky]:
-        return self._solve(ScatteringSlab(), layers, join_scattering, (ground, sun), by_term=False)
+    def scatter(self, layers: Scatterer, ground: Ground, sun: TermRow) -> Skies[Sky]:
+        join = functools.partial(join_scattering, ground=ground, sun=sun)
+        return self._solve(ScatteringSlab(), layers, join, by_term=False)
 
-    def emit(self, layers: Emitter, ground: Ground, by_term: bool = False) -> list[Sky]:
+    def emit(self, layers: Emitter, ground: Ground, by_term: bool = False) -> Skies[Sky]:
         empty = EmittingSlab(reflectance=None if layers.reflectance is None else 0.0)
-        return self._solve(empty, layers, join_emitting, (ground,), by_term)
+        return self._solve(empty, layers, functools.partial(join_emitting, ground=ground), by_term)
 
     def sight(self) -> Sight:
         """The state is the transmission of each tier's cloud."""
-        inside = self._marks()[2:]
+        inside = [(self.tier == n).astype(self.water.dtype) for n in range(self._count)]
         return Sight(self._flat_weights(), tuple(map(jnp.ones_like, inside)), inside)
 
     @staticmethod
-    def extend_sight(state: Sequence[Array], layer: Any, opacities: list[Array]) -> Sequence[Array]:
+    def extend_sight(
+        state: Sequence[Array], layer: Sequence[Array], opacities: list[Array]
+    ) -> Sequence[Array]:
         (opacity,) = opacities
         return tuple(x * (1 - inside * opacity) for x, inside in zip(state, layer, strict=True))
 
@@ -86,94 +99,114 @@ class Tiers(Record):
     def _flat_weights(self) -> Sequence[Row]:
         return jnp.unstack(self.weights.reshape(-1, self.weights.shape[-1]))
 
-    def _solve(self, empty: Any, layers: Any, join: Any, limits: Any, by_term: bool) -> list[Sky]:
-        stacks, slabs = self._descend(empty, layers)
-        summed = one_kernel(functools.partial(_sum_configurations, join))
-        inflows, ends = summed(slabs, self._flat_weights(), limits)
-        streams = self._ascend(empty, stacks, layers, inflows, by_term)
-        return [Sky(sky, *end) for sky, end in zip(streams, ends, strict=True)]
-
-    def _marks(self) -> list[Layers]:
-        """Masks of the tiers' first layers, of their last, and of each tier."""
+    def _places(self) -> Place:
         padded = jnp.pad(self.tier, ((1, 1), (0, 0)), constant_values=-1)
-        ends = [self.tier != x for x in (padded[:-2], padded[2:])]
-        inside = [self.tier == n for n in range(self._count)]
-        return fuse([mask.astype(self.water.dtype) for mask in ends + inside])
+        return Place(self.tier, above=padded[:-2], below=padded[2:])
 
-    def _descend(self, empty: Any, layers: Any) -> tuple[States, list[Any]]:
-        """The slabs, one for each form, that reach down to each layer; and each whole tier's."""
+    def _solve(
+        self, empty: Slab[Layer], layers: Layer, join: Callable[..., Joined], by_term: bool
+    ) -> Skies[Sky]:
+        above, lowest = self._descend(empty, layers)
+        inflows, outflows = self._sum_configurations(self._whole_tiers(above, lowest), join)
+        streams = self._ascend(empty, layers, above, inflows, by_term)
+        return Skies(*(Sky(sky, *out) for sky, out in zip(streams, outflows, strict=True)))
 
-        def add(slabs: list[Any], inputs: Any) -> list[Any]:
-            layer, first = inputs
-            return [
-                _choose(first, empty, slab).above(form)
-                for slab, form in zip(slabs, by_form(layer), strict=True)
-            ]
+    def _descend(self, empty: Slab[Layer], layers: Layer) -> tuple[Slab, Slab]:
+        """Grow a slab down through each tier, in every form.
 
-        blank = jax.tree.map(lambda x: jnp.full_like(layers.absorptance[0, 0], x), empty)
-        start = [blank] * self.water.shape[1]
-        stacks, lowest = accumulate(add, start, (layers, self._marks()[0]))
-        tiers = self._whole_tiers(stacks, jnp.stack(jax.tree.leaves(lowest)))
-        return stacks, [restore(start, jnp.unstack(tier)) for tier in jnp.unstack(tiers)]
+        Returns the slab that meets each layer from above, and the one that meets the ground.
+        """
 
-    def _whole_tiers(self, stacks: States, lowest: Array) -> Float[Array, "tier field term column"]:
-        """A tier is whole where the next layer meets it. One with no layers is the empty start."""
-        tiers, dtype = np.arange(self._count)[:, None], stacks.dtype
-        stops = (self.tier[:, None] <= tiers).astype(dtype).sum(0)
+        def grow(slab: Slab, here: tuple[Layer, Place]) -> tuple[Slab, Slab]:
+            layer, place = here
+            return _within_tier(slab, place, empty).above(layer), slab
+
+        start = jax.tree.map(lambda x: jnp.full_like(layers.absorptance[0], x), empty)
+        lowest, above = march_down(grow, start, (layers, self._places()))
+        return above, lowest
+
+    @kernel
+    def _whole_tiers(self, above: Slab, lowest: Slab) -> Slab:
+        """A tier is whole where the next one meets it. One with no layers is the empty start."""
+        tiers = jnp.arange(self._count, dtype=self.tier.dtype)[:, None]
+        stops = (self.tier[:, None] <= tiers).astype(self.water.dtype).sum(0)
         stops = jnp.where(jnp.diff(stops, axis=0, prepend=0.0) > 0, stops, 0)[:, None, None]
-        met = jnp.take_along_axis(stacks, stops.astype(jnp.int32), axis=0, mode="clip")
-        return fuse(_choose((stops == len(stacks)).astype(dtype), lowest, met))
+
+        def at_stops(met: Array, last: Array) -> Array:
+            inner = jnp.take_along_axis(met, stops.astype(jnp.int32), axis=0, mode="clip")
+            return jnp.where(stops == len(met), last, inner)
+
+        return jax.tree.map(at_stops, above, lowest)
+
+    @kernel
+    def _sum_configurations(
+        self, tiers: Slab, join: Callable[..., Joined]
+    ) -> tuple[list[Inflow], Skies[Outflow]]:
+        """Solve every configuration, and weight it by its probability.
+
+        Returns what enters each tier by each route, and what leaves the column. The routes are
+        the all-sky flux's share in each form, and then the clear-sky flux.
+        """
+        axes = range(self._count)  # of the configurations: each is one tier's form
+        shape = (*self.weights.shape[:-1], *jax.tree.leaves(tiers)[0].shape[2:])
+
+        def others(tier: int) -> tuple[int, ...]:
+            return tuple(axis for axis in axes if axis != tier)
+
+        def in_configurations(tier: int, forms: Slab) -> Slab:
+            return jax.tree.map(
+                lambda x: jnp.broadcast_to(jnp.expand_dims(x, others(tier)), shape), forms
+            )
+
+        solved = join(list(map(in_configurations, axes, parts(tiers))))
+        solved = jax.tree.map(lambda x: jnp.broadcast_to(x, shape), solved)
+        weighted = scaled(jnp.broadcast_to(self.weights[..., None, :], shape), solved)
+        clear = jax.tree.map(lambda x: x[(CLEAR,) * self._count], solved)
+
+        def by_route(tier: int) -> Inflow:
+            return jax.tree.map(
+                lambda shares, alone: jnp.concatenate([shares.sum(others(tier)), alone[None]]),
+                weighted.inflows[tier],
+                clear.inflows[tier],
+            )
+
+        inflows = list(map(by_route, axes))
+        return inflows, Skies(jax.tree.map(lambda x: x.sum(axes), weighted.outflow), clear.outflow)
 
     def _ascend(
-        self, empty: Any, stacks: States, layers: Any, inflows: list[Any], by_term: bool
-    ) -> list[Streams]:
-        """Pass the all-sky share of each form upward, and beside them the clear column."""
-        forms = self.water.shape[1]
-        routes = [*range(forms), 0] if forms > 1 else [0]  # the form that each goes through
+        self, empty: Slab[Layer], layers: Layer, above: Slab, inflows: list[Inflow], by_term: bool
+    ) -> Skies[Streams]:
+        """Pass each route's flux up through its form of the layers."""
+        routes = [*range(self.water.shape[1]), CLEAR]  # the form that each goes through
 
-        def rise(ups: list[TermRow], inputs: Any, inflows: list[Any]) -> Any:
-            layer, stack, (first, last, *inside) = inputs
-            # What enters this layer's tier, by route: from below, and the two kinds from above.
-            own = jax.tree.map(lambda *tiers: _total(*map(jnp.multiply, inside, tiers)), *inflows)
-            ups, layer, stack, own = fuse_cotangents((ups, layer, stack, own))
-            layers, slabs, passed = by_form(layer), restore([empty] * forms, stack), []
-            for form, up, (from_below, *from_above) in zip(routes, ups, own, strict=True):
-                slab, up = _choose(first, empty, slabs[form]), _choose(last, from_below, up)
-                passed.append(slab.pass_up(layers[form], up, *from_above))
-            leaving, streams = zip(*passed, strict=True)
-            skies = [jax.tree.map(_total, *streams[:forms]), streams[forms:]]
-            return fuse_values((list(leaving), jax.tree.leaves(skies)))
+        def rise(
+            ups: list[TermRow], here: tuple[Layer, Slab, Place]
+        ) -> tuple[list[TermRow], Skies[Streams]]:
+            layer, slab, place = here
+            forms, slabs = parts(layer), parts(slab)
+            entering = _of_tier(inflows, place.tier)
 
-        inputs = (layers, stacks, self._marks())
-        start = [jnp.zeros_like(stacks[0, 0])] * len(routes)
-        inflows = [tier[: len(routes)] for tier in inflows]
-        _, outputs = integrate(rise, start, inputs, inflows, upward=True, by_term=by_term)
-        fields = len(outputs) // min(forms, 2)
-        return [Streams(*outputs[:fields]), Streams(*outputs[-fields:])]
+            def cross(form: int, up: TermRow, inflow: Inflow) -> tuple[TermRow, Streams]:
+                up = jnp.where(place.below == place.tier, up, inflow.up)
+                return _within_tier(slabs[form], place, empty).pass_up(forms[form], up, inflow)
+
+            leaving, streams = zip(*map(cross, routes, ups, parts(entering)), strict=True)
+            skies = Skies(all_sky=total(streams[:-1]), clear=streams[-1])
+            return list(leaving), skies if by_term else jax.tree.map(lambda x: x.sum(0), skies)
+
+        start = [jnp.zeros_like(inflows[0].up[0])] * len(routes)
+        skies = march_up(rise, start, (layers, above, self._places()))[1]
+        return skies if self.water.shape[1] > 1 else Skies(skies.clear, skies.clear)
 
 
-def _sum_configurations(
-    join: Callable[..., Joined], slabs: list[list[Any]], weights: list[TermRow], limits: Any
-) -> tuple[list[Any], list[Any]]:
-    """What enters each tier by each route, and what leaves the all-sky and the clear column."""
-    forms = range(len(slabs[0]))
-    choices = list(itertools.product(forms, repeat=len(slabs)))
-    solved = [join(list(map(operator.getitem, slabs, choice)), *limits) for choice in choices]
-    weighted = [jax.tree.map(w.__mul__, x) for w, x in zip(weights, solved, strict=True)]
-
-    def share(tier: int, form: int) -> Any:
-        pairs = zip(weighted, choices, strict=True)
-        return jax.tree.map(_total, *(x.inflows[tier] for x, c in pairs if c[tier] == form))
-
-    clear = solved[0]
-    inflows = [[*(share(n, form) for form in forms), clear.inflows[n]] for n in range(len(slabs))]
-    return inflows, [jax.tree.map(_total, *(x.ends for x in weighted)), clear.ends]
+def _within_tier(slab: Slab, place: Place, empty: Slab) -> Slab:
+    """The part of a slab that is in the same tier as the layer below it: all of it, or none."""
+    return jax.tree.map(functools.partial(jnp.where, place.above == place.tier), slab, empty)
 
 
-def _choose(switch: Array, on: Any, off: Any) -> Any:
-    """`where`, by arithmetic, which keeps a kernel short enough to vectorise."""
-    return jax.tree.map(lambda on, off: switch * on + (1 - switch) * off, on, off)
-
-
-def _total(*parts: Array) -> Array:
-    return functools.reduce(operator.add, parts)
+def _of_tier(inflows: list[Inflow], tier: Int[Array, "column"]) -> Inflow:
+    """For each column, the inflow of the given tier."""
+    chosen = inflows[0]
+    for n, other in enumerate(inflows[1:], start=1):
+        chosen = jax.tree.map(functools.partial(jnp.where, tier == n), other, chosen)
+    return chosen

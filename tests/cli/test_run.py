@@ -196,13 +196,16 @@ def test_an_interruption_or_a_full_disk_loses_nothing(fault, tmp_path, cache, re
         assert all(entry.stat().st_size < 20000 for entry in cache.iterdir())  # none cut short
 
 
-def test_a_damaged_cache_entry_is_replaced_quietly(cache, request):
+def test_a_damaged_cache_entry_is_replaced_quietly_and_no_other(cache, request):
     command = [sys.executable, "-m", "jaxrad", "montecarlo", "--photons", "1000", "--json"]
     command += ["--tau", "5", "--fraction", "0.5", "--aspect", "1", "--zenith", "0"]
     options = {"capture_output": True, "check": True, "cwd": request.config.rootpath}
     first = subprocess.run(command, **options)
     entry = max(cache.iterdir(), key=lambda path: path.stat().st_size)
+    namesake = cache / f"{entry.name.partition('-')[0]}-of_another_program-cache"
+    namesake.write_bytes(entry.read_bytes())
     entry.write_bytes(entry.read_bytes()[:1000])
     second = subprocess.run(command, **options)
     assert (second.stdout, second.stderr) == (first.stdout, first.stderr)
     assert entry.stat().st_size > 1000
+    assert namesake.exists()

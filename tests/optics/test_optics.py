@@ -15,7 +15,7 @@ FAST = jr.Model(longwave=jr.FastLongwave())
 
 @pytest.mark.parametrize("temperature", [150.0, 255.0, 360.0])
 def test_band_emission_is_plancks_integral(temperature):
-    bands = band_planck(np.float32([[temperature]]))[0, :, 0]
+    bands = band_planck(np.float32([[temperature]]))[:, 0, 0]
     np.testing.assert_allclose(
         bands, STEFAN_BOLTZMANN * temperature**4 * band_shares(temperature), rtol=2e-3
     )

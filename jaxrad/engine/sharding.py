@@ -1,5 +1,6 @@
 """Columns sharded over a device mesh: each device loops over its own, with no communication."""
 
+import functools
 import math
 from typing import Any
 
@@ -7,20 +8,19 @@ import jax
 import jax.numpy as jnp
 from jax.sharding import NamedSharding, PartitionSpec
 
-from jaxrad.blocks import batch_part, batch_shape, solve_columns
-from jaxrad.column import Scene
-from jaxrad.fluxes import Fluxes
+from jaxrad.engine.blocks import Task, map_blocks
+from jaxrad.engine.layout import batch_part, batch_shape
 from jaxrad.record import Axes, list_fields, map_fields
 
 
-def solve_on_mesh(scene: Scene) -> Fluxes:
-    """`solve_columns`, on the mesh that the inputs live on, if any."""
-    meshes = (jax.typeof(leaf).sharding.mesh for leaf in jax.tree.leaves(scene))
+def map_columns(task: Task, tree: Any) -> Any:
+    """The task's results for records of any batch shape, on the mesh that they live on, if any."""
+    meshes = (jax.typeof(leaf).sharding.mesh for leaf in jax.tree.leaves(tree))
     mesh = next((mesh for mesh in meshes if not mesh.empty), None)
     if mesh is None or mesh.manual_axes:
-        return solve_columns(scene)
-    batch = batch_shape(scene)
-    split = _explicit_split(scene, len(batch)) if mesh.explicit_axes else _even_split(batch, mesh)
+        return map_blocks(task, tree)
+    batch = batch_shape(tree)
+    split = _explicit_split(tree, len(batch)) if mesh.explicit_axes else _even_split(batch, mesh)
 
     def spec(name: str, axes: Axes, value: Any) -> PartitionSpec:
         own = batch_part(axes, value)
@@ -29,21 +29,21 @@ def solve_on_mesh(scene: Scene) -> Fluxes:
             *(None if size == 1 else n for size, n in zip(own, names, strict=True))
         )
 
-    specs = map_fields(spec, scene)
+    specs = map_fields(spec, tree)
     if mesh.explicit_axes:
-        scene = jax.sharding.reshard(scene, jax.tree.map(lambda s: NamedSharding(mesh, s), specs))
+        tree = jax.sharding.reshard(tree, jax.tree.map(lambda s: NamedSharding(mesh, s), specs))
     return jax.shard_map(
-        solve_columns,
+        functools.partial(map_blocks, task),
         mesh=mesh,
         in_specs=(specs,),
         out_specs=PartitionSpec(*split),
         check_vma=False,
-    )(scene)
+    )(tree)
 
 
-def _explicit_split(scene: Scene, rank: int) -> list[Any]:
+def _explicit_split(tree: Any, rank: int) -> list[Any]:
     """The mesh axes along each batch axis, as the first sharded input has them."""
-    for _, axes, value in list_fields(scene):
+    for _, axes, value in list_fields(tree):
         own = len(batch_part(axes, value))
         names = (*jax.typeof(value).sharding.spec, *[None] * jnp.ndim(value))[:own]
         if any(names):

@@ -11,8 +11,7 @@ import pytest
 from jax.sharding import AxisType
 
 import jaxrad as jr
-from jaxrad.blocks import block_width
-from jaxrad.column import Scene
+from jaxrad.engine.blocks import block_width
 from tests.columns import assert_same_fluxes, column, solve, split
 
 FAST = jr.Model(longwave=jr.FastLongwave())
@@ -87,10 +86,7 @@ def test_the_program_lowers_for_cuda_with_wide_blocks(model):
     text = jax.export.export(jax.jit(jr.radiate), platforms=["cuda"])(*inputs, model).mlir_module()
     assert "custom_call" not in text
     assert "x12x4096xf32" in text  # all the columns at once
-    scene = Scene(
-        **dict(zip(("atmosphere", "surface", "sun", "clouds"), inputs, strict=True)), model=model
-    )
-    assert block_width(scene, 4096, "cpu") < 512
+    assert block_width(12, 4096, 1, on_cpu=True) < 512
 
 
 @pytest.mark.parametrize("kind", [AxisType.Auto, AxisType.Explicit])
@@ -142,7 +138,7 @@ WORKER = """
 import sys, jax, numpy as np
 _, address, rank = sys.argv
 jax.distributed.initialize(address, 2, int(rank), coordinator_bind_address=address)
-from tests.test_blocks import loss_and_slope, varied
+from tests.engine.test_blocks import loss_and_slope, varied
 sharding = jax.NamedSharding(jax.sharding.Mesh(np.array(jax.devices()), "column"), jax.P("column"))
 share = lambda x: jax.make_array_from_callback(x.shape, sharding, x.__getitem__)
 inputs = jax.tree.map(share, varied(32))

@@ -1,0 +1,125 @@
+"""A traced function from arrays to arrays, and the functions that transformations derive from it.
+
+Kernels and marches carry a formula. Their derivatives are kernels and marches of derived
+formulas, so a gradient is compiled with the same care as the values.
+"""
+
+import dataclasses
+import itertools
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, TypeVar
+
+import jax
+import jax.numpy as jnp
+from jax.extend.core import Jaxpr, Var
+from jax.interpreters import ad
+from jaxtyping import Array
+
+Mask = Sequence[bool]
+Item = TypeVar("Item")
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Formula:
+    jaxpr: Jaxpr
+    constants: Sequence[Any] = ()
+
+    @classmethod
+    def trace(cls, function: Callable[..., Sequence[Array]], examples: Iterable[Any]) -> "Formula":
+        traced = jax.make_jaxpr(function)(*examples)
+        return cls(traced.jaxpr, traced.consts)
+
+    @classmethod
+    def close(
+        cls, function: Callable[..., Sequence[Array]], examples: Sequence[Any]
+    ) -> tuple["Formula", list[Array]]:
+        """Like `trace`, but the traced values that the function closes over become last inputs."""
+        formula, count = cls.trace(function, examples), len(examples)
+        traced = [isinstance(x, jax.core.Tracer) for x in formula.constants]
+        if not any(traced):
+            return formula, []
+        captured, fixed = split(formula.constants, traced)
+
+        def opened(*arrays: Array) -> Sequence[Array]:
+            return cls(formula.jaxpr, merge(traced, arrays[count:], fixed))(*arrays[:count])
+
+        return cls.trace(opened, [*examples, *captured]), captured
+
+    def __call__(self, *arrays: Any) -> list[Array]:
+        return jax.core.eval_jaxpr(self.jaxpr, self.constants, *arrays)
+
+    def __repr__(self) -> str:
+        return f"Formula({len(self.jaxpr.eqns)} operations)"
+
+    @property
+    def input_types(self) -> list[Any]:
+        return [x.aval for x in self.jaxpr.invars]
+
+    @property
+    def output_types(self) -> list[Any]:
+        return [x.aval for x in self.jaxpr.outvars]
+
+    def touched_by(self, inputs: Mask, through: Callable[[Any], bool] = bool) -> list[bool]:
+        """Which outputs depend on the marked inputs, by way of values that pass a test."""
+        touched = set(itertools.compress(self.jaxpr.invars, inputs))
+        for equation in self.jaxpr.eqns:
+            if not touched.isdisjoint(_variables(equation.invars)):
+                touched.update(filter(through, equation.outvars))
+        return [isinstance(x, Var) and x in touched for x in self.jaxpr.outvars]
+
+    def moved_by(self, inputs: Mask) -> list[bool]:
+        """Which outputs have a derivative with respect to the marked inputs."""
+        return self.touched_by(inputs, lambda x: jnp.issubdtype(x.aval.dtype, jnp.inexact))
+
+    def needed_for(self, outputs: Mask) -> list[bool]:
+        """Which inputs the marked outputs depend on."""
+        needed = set(_variables(itertools.compress(self.jaxpr.outvars, outputs)))
+        for equation in reversed(self.jaxpr.eqns):
+            if not needed.isdisjoint(equation.outvars):
+                needed.update(_variables(equation.invars))
+        return [x in needed for x in self.jaxpr.invars]
+
+    def tangents(
+        self, arrays: Sequence[Array], moving: Mask, changes: Sequence[Array], wanted: Mask
+    ) -> list[Array]:
+        """The changes of the wanted outputs, given those of the moving inputs."""
+        start, fixed = split(arrays, moving)
+        return jax.jvp(self._part(moving, fixed, wanted), start, list(changes))[1]
+
+    def cotangents(
+        self, fixed: Sequence[Array], linear: Mask, cotangents: Sequence[Array], given: Mask
+    ) -> list[Array]:
+        """The transpose, from the given outputs to the inputs in which the formula is linear."""
+        types = split(self.input_types, linear)[0]
+        transposed = jax.linear_transpose(self._part(linear, fixed, given), *types)
+        return list(transposed(list(cotangents)))
+
+    def _part(self, free: Mask, fixed: Sequence[Array], outputs: Mask) -> Callable[..., Any]:
+        return lambda *arrays: split(self(*merge(free, arrays, fixed)), outputs)[0]
+
+
+def split(items: Iterable[Item], mask: Mask) -> tuple[list[Item], list[Item]]:
+    """The marked items, and the others."""
+    pairs = list(zip(items, mask, strict=True))
+    return [x for x, marked in pairs if marked], [x for x, marked in pairs if not marked]
+
+
+def merge(mask: Mask, marked: Iterable[Item], others: Iterable[Item]) -> list[Item]:
+    """The inverse of `split`."""
+    sources = iter(others), iter(marked)
+    return [next(sources[choice]) for choice in mask]
+
+
+def nonzero(changes: Iterable[Any]) -> list[bool]:
+    """Which tangents or cotangents are not known to vanish."""
+    return [type(change) is not ad.Zero for change in changes]
+
+
+def with_zeros(mask: Mask, changes: Iterable[Array], values: Sequence[Array]) -> list[Any]:
+    """The tangents of all the values, from those of the marked ones."""
+    zeros = [ad.Zero(jax.typeof(x).to_tangent_aval()) for x in split(values, mask)[1]]
+    return merge(mask, changes, zeros)
+
+
+def _variables(atoms: Iterable[Any]) -> Iterable[Var]:
+    return (atom for atom in atoms if isinstance(atom, Var))

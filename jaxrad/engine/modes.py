@@ -1,0 +1,40 @@
+"""How much of the engine is in use."""
+
+import os
+from contextlib import AbstractContextManager
+
+import jax
+
+# Minor versions on which the tests have compared the tuned engine with the plain one.
+TESTED_JAX = ((0, 10), (0, 11), (0, 12))
+
+_plain = jax.make_user_context(os.environ.get("JAXRAD_PLAIN", "0") not in ("", "0"))
+
+
+def plain_mode(on: bool = True) -> AbstractContextManager[None]:
+    """Within this context, run the physics under ordinary `vmap` and `scan` and nothing else.
+
+    It is several times slower, and its memory grows with the batch. Functions under `jit` are
+    traced anew. `JAXRAD_PLAIN=1` in the environment makes it the default.
+    """
+    return _plain(bool(on))
+
+
+def is_plain() -> bool:
+    return _plain.value
+
+
+def jax_version() -> tuple[int, ...]:
+    return tuple(int(part) for part in jax.__version__.split(".")[:2])
+
+
+def is_tested_jax() -> bool:
+    """Whether the optimisations that rest on JAX's internals may be used."""
+    return jax_version() in TESTED_JAX
+
+
+def prefer_wide_vectors() -> None:
+    """Have XLA use the whole of an AVX-512 register, if there is one. Call this before JAX starts."""
+    flags = os.environ.get("XLA_FLAGS", "")
+    if is_tested_jax() and "prefer_vector_width" not in flags:  # an unknown flag would be fatal
+        os.environ["XLA_FLAGS"] = f"{flags} --xla_cpu_prefer_vector_width=512".strip()

@@ -1,0 +1,69 @@
+"""Outside `jit`: any batch as pieces of a few fixed sizes, so that a new size compiles nothing."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxrad.engine.layout import batch_part, batch_shape
+from jaxrad.record import Axes, Tree, map_fields
+
+# Columns in a piece. A batch takes the smallest size that it needs only a few of.
+_CPU_SIZES, _ACCELERATOR_SIZES = (8, 176), (1024, 16384)
+_FEW = 4
+
+
+def columns_per_call(platform: str) -> int:
+    """How many columns of a large job to send to one device at a time."""
+    return 1024 if platform == "cpu" else 2 * _ACCELERATOR_SIZES[-1]
+
+
+def in_pieces(compiled: Callable[[Tree], Any], tree: Tree) -> Any:
+    """Call a compiled function of independent columns. Traced or sharded input goes in whole."""
+    leaves, batch = jax.tree.leaves(tree), batch_shape(tree)
+    count = math.prod(batch)
+    if count <= 1 or not all(map(_is_on_one_device, leaves)) or _is_tracing():
+        return compiled(tree)
+    placed = [x for x in leaves if isinstance(x, jax.Array) and x.committed]
+    device = next(iter(placed[0].devices())) if placed else None
+    on_cpu = (device.platform if device else jax.default_backend()) == "cpu"
+    # NumPy cuts and joins with no compilation, and on a CPU with no transfer.
+    arrays, sizes = (np, _CPU_SIZES) if on_cpu else (jnp, _ACCELERATOR_SIZES)
+    size = next((size for size in sizes if count <= _FEW * size), sizes[-1])
+
+    def piece(start: int) -> Tree:
+        rows = np.unravel_index(np.minimum(start + np.arange(size), count - 1), batch)
+
+        def cut(name: str, axes: Axes, value: Any) -> Any:
+            own = batch_part(axes, value)
+            if not own:
+                return value
+            value, core = arrays.asarray(value), np.shape(value)[len(own) :]
+            if math.prod(own) == 1:
+                return value.reshape(core)
+            return arrays.broadcast_to(value, batch + core)[rows]
+
+        part = map_fields(cut, tree)
+        return part if device is None else jax.device_put(part, device)
+
+    def join(*parts: Any) -> jax.Array:
+        whole = arrays.concatenate(parts)[:count]
+        return jax.device_put(whole.reshape(batch + whole.shape[1:]), device)
+
+    return jax.tree.map(join, *(compiled(piece(start)) for start in range(0, count, size)))
+
+
+def _is_on_one_device(value: Any) -> bool:
+    if isinstance(value, jax.core.Tracer):
+        return False
+    return not isinstance(value, jax.Array) or isinstance(
+        value.sharding, jax.sharding.SingleDeviceSharding
+    )
+
+
+def _is_tracing() -> bool:
+    """Under `jit`, even known inputs give traced results."""
+    return isinstance(jnp.zeros(()), jax.core.Tracer)

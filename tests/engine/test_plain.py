@@ -1,0 +1,109 @@
+"""The tuned engine against ordinary `vmap` and `scan`: the guard against a miscompilation."""
+
+import os
+import subprocess
+import sys
+
+import jax
+import numpy as np
+import pytest
+
+import jaxrad as jr
+from jaxrad.record import map_fields
+from tests.columns import FRACTION, assert_same_fluxes, blend, column
+
+COUNT = 300  # more than a block, and no multiple of one
+SOME = ("pressure_interface", "albedo", "co2_vmr", "fraction", "ice_radius", "optical_depth")
+BANDS, FAST, SCATTERING = jr.BandLongwave(), jr.FastLongwave(), jr.FastLongwave(scattering=True)
+EXPONENTIAL = jr.ExponentialOverlap(fractional_std=0.7)
+
+
+def varied(is_shared):
+    """Columns that all differ, of which nearly half are dark."""
+    rng = np.random.default_rng(0)
+    atmosphere, surface, sun, clouds = column(fraction=0.9 * FRACTION + np.linspace(0.01, 0.03, 12))
+    atmosphere = atmosphere.replace(aerosol=jr.Aerosol(optical_depth=np.full(12, 0.02)))
+
+    def vary(name, axes, value):
+        if is_shared(name.rpartition(".")[2]):
+            return np.float32(value)
+        return np.float32(value * rng.uniform(0.97, 1.03, (COUNT, *[1] * len(axes))))
+
+    inputs = map_fields(vary, (atmosphere, surface, sun, clouds))
+    sun = inputs[2].replace(cos_zenith=rng.uniform(-0.9, 1, COUNT).astype("f4"))
+    return inputs[0], inputs[1], sun, inputs[3]
+
+
+def assert_same_gradients(found, expected):
+    def compare(path, x, y):
+        tolerance = 2e-3 * float(np.abs(y).max())
+        np.testing.assert_allclose(x, y, atol=tolerance, err_msg=jax.tree_util.keystr(path))
+
+    jax.tree.map_with_path(compare, found, expected)
+
+
+# Each scheme meets each field once shared by all columns, and once given for each.
+@pytest.mark.parametrize(
+    ("longwave", "overlap", "shared"),
+    [
+        pytest.param(BANDS, jr.TierOverlap(), True, id="bands-tiers"),
+        pytest.param(BANDS, EXPONENTIAL, False, id="bands-exponential"),
+        pytest.param(FAST, jr.TierOverlap(aspect_ratio=0.7), False, id="fast-3d"),
+        pytest.param(FAST, jr.SmearedOverlap(), True, id="fast-smeared"),
+        pytest.param(SCATTERING, EXPONENTIAL, True, id="scattering-exponential"),
+        pytest.param(SCATTERING, jr.SmearedOverlap(), False, id="scattering-smeared"),
+    ],
+)
+def test_values_and_gradients_match(longwave, overlap, shared):
+    model = jr.Model(longwave=longwave, overlap=overlap)
+    inputs = varied(lambda name: (name in SOME) == shared)
+
+    def loss(inputs, model):
+        fluxes = jr.radiate(*inputs, model)
+        return blend(fluxes).mean(), fluxes
+
+    differentiate = jax.jit(jax.grad(loss, (0, 1), has_aux=True))
+    gradients, values = differentiate(inputs, model)
+    with jr.plain_mode():
+        expected_gradients, expected = differentiate(inputs, model)
+    assert_same_gradients(gradients, expected_gradients)
+    for fluxes in (values, jax.jit(jr.radiate)(*inputs, model)):  # they have different loops
+        assert_same_fluxes(fluxes, expected, flux=5e-3, heating=5e-3)
+
+
+def test_plain_mode_has_no_primitive_of_ours_even_after_a_tuned_call():
+    function = jax.jit(lambda *inputs: jr.radiate(*inputs))
+    assert "jaxrad_" in str(function.trace(*column()).jaxpr)
+    with jr.plain_mode():
+        assert "jaxrad_" not in str(function.trace(*column()).jaxpr)
+
+
+PROGRAM = """
+import jax, numpy as np
+{}
+import jaxrad as jr
+from tests.columns import column
+def outgoing(skin):
+    air, surface, *rest = column()
+    model = jr.Model(longwave=jr.FastLongwave())
+    return jr.radiate(air, surface.replace(temperature=skin), *rest, model).lw.up[0]
+print(*jax.jit(jax.value_and_grad(outgoing))(292.0), "jaxrad_" in str(jax.make_jaxpr(outgoing)(1.)))
+"""
+
+
+def test_an_untested_jax_and_the_environments_switch_give_the_same_answer(request):
+    future = "jax.__version__ = '9.0.0'; del jax.interpreters.partial_eval.dce_rules"
+    value, slope, tuned = zip(
+        *(
+            subprocess.check_output(
+                [sys.executable, "-c", PROGRAM.format(setup)],
+                env=os.environ | {"JAXRAD_PLAIN": plain},
+                cwd=request.config.rootpath,
+            ).split()
+            for setup, plain in ((future, "0"), ("", "1"))
+        ),
+        strict=True,
+    )
+    assert tuned == (b"True", b"False")
+    assert float(value[0]) == pytest.approx(float(value[1]), rel=1e-6)
+    assert float(slope[0]) == pytest.approx(float(slope[1]), rel=1e-5)
