@@ -11,7 +11,8 @@ import jax
 
 import jaxrad as jr
 from benchmarks.common import LONGWAVES, model_of
-from benchmarks.speed import inputs_for, squared_outputs
+from benchmarks.turns import Job, inputs_for
+from benchmarks.worker import transformed
 from calibration.common import argument_parser, print_table
 from jaxrad import montecarlo as mc
 
@@ -32,6 +33,10 @@ def measure(*arguments: str | Path) -> tuple[float, float]:
     return time.perf_counter() - start, usage.ru_maxrss * 1024 / 1e9
 
 
+def columns(reference: Path, count: int) -> tuple[object, ...]:
+    return inputs_for(reference, Job(layers=47, calls=count / Job(calls=1).columns))
+
+
 def working_megabytes(function: object, *arguments: object) -> float:
     return jax.jit(function).lower(*arguments).compile().memory_analysis().temp_size_in_bytes / 1e6
 
@@ -44,8 +49,8 @@ def main() -> None:
     args = parser.parse_args()
     if args.gradient:
         model = model_of(args.gradient)
-        inputs = inputs_for(args.reference, model, 47, 18432)
-        jax.block_until_ready(jax.jit(jax.grad(squared_outputs, range(5)))(*inputs, model))
+        inputs = columns(args.reference, 18432)
+        jax.block_until_ready(transformed("gradient", "everything")(*inputs, model))
         return
 
     january = args.reference / "states/gfs_20110115T12.nc"
@@ -91,7 +96,7 @@ def main() -> None:
     rows = [
         [
             f"{n:,} columns of 47 layers",
-            working_megabytes(jr.radiate, *inputs_for(args.reference, model, 47, n), model),
+            working_megabytes(jr.radiate, *columns(args.reference, n), model),
         ]
         for n in (5000, 50000)
     ]

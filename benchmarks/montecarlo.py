@@ -1,20 +1,23 @@
-"""The Monte Carlo against published figures, and its speed against a plain C loop."""
+"""The Monte Carlo against published figures, and its speed against plain C loops."""
 
 import itertools
 import os
 import subprocess
 import tempfile
+from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
 import jax
 import numpy as np
 
-from benchmarks.common import best_seconds
+from benchmarks.common import seconds
+from benchmarks.cumulus import SPACING, THICKNESS, cumulus
 from benchmarks.eddington import disort
 from calibration.common import argument_parser, print_table
 from jaxrad import montecarlo as mc
 
+_SCALAR = "C, one thread"
 # (optical depth, cover): Ne for asymmetries 0.86, 0.81 and 0.89 (Titov & Zhuravleva, Table 3).
 TABLE_3 = {(5.0, 0.5): (0.436, 0.44, 0.435), (15.0, 0.1): (0.067, 0.069, 0.065)}
 # Lower cover: albedos of an independent tracer for (Q, Q̄) = (0, 0), (0, 1), (1, 0), (1, 1).
@@ -140,36 +143,45 @@ def accuracy(photons: int) -> None:
     )
 
 
-def speed(photons: int) -> None:
+def race(
+    title: str, scene: mc.Scene, photons: int, c_loop: list[Any], ways: dict[str, Any]
+) -> None:
+    """Take turns with a C program, given as its source's name and its arguments."""
+    name, *arguments = c_loop
+    albedos, times = {}, defaultdict(list)
+
+    def trace(way: str) -> None:
+        result = mc.trace(jax.random.key(0), scene, photons, devices=jax.devices(), **ways[way])
+        albedos[way] = float(result.albedo.value)
+
     with tempfile.TemporaryDirectory() as folder:
-        program, source = Path(folder, "photon_loop"), Path(__file__).with_name("photon_loop.c")
+        program, source = Path(folder, "loop"), Path(__file__).with_name(name)
         subprocess.run(["cc", "-O3", "-march=native", source, "-o", program, "-lm"], check=True)
-        runs = [
-            subprocess.check_output([program, str(photons), "15", "0.5", "2"]).split()
-            for _ in range(3)
-        ]
-    baseline = photons / min(float(seconds) for _, seconds in runs)
-    rows = [["C, one thread", baseline, 1.0, float(runs[0][0])]]
-    for method in ("realisations", "closed"):
+        for _ in range(3):
+            output = subprocess.check_output([program, *map(str, (photons, *arguments))])
+            albedos[_SCALAR], elapsed = map(float, output.split())
+            times[_SCALAR].append(elapsed)
+            for way in ways:
+                times[way].append(seconds(trace, way))
+    rows = [
+        [way, photons / min(each), min(times[_SCALAR]) / min(each), albedos[way]]
+        for way, each in times.items()
+    ]
+    header = ["code", "photons a second", "ratio", "albedo"]
+    print_table(f"{title}, on {jax.device_count()} devices", header, rows)
 
-        def trace(method: Any = method) -> Any:
-            return mc.trace(
-                jax.random.key(0),
-                one_layer(15.0, 0.5),
-                photons,
-                method=method,
-                devices=jax.devices(),
-            ).albedo.value
 
-        rate = photons / best_seconds(trace, repeats=3)
-        rows.append(
-            [f"{method}, {jax.device_count()} devices", rate, rate / baseline, float(trace())]
-        )
-    print_table(
-        "τ = 15, N = 0.5, γ = 2, sun overhead",
-        ["code", "photons a second", "ratio", "albedo"],
-        rows,
-    )
+def speed() -> None:
+    ways = {method: {"method": method} for method in ("realisations", "closed")}
+    c_loop = ["photon_loop.c", 15, 0.5, 2]
+    race("τ = 15, N = 0.5, γ = 2, sun overhead", one_layer(15.0, 0.5), 4_000_000, c_loop, ways)
+    clouds = cumulus()
+    with tempfile.NamedTemporaryFile() as file:
+        clouds.extinction.tofile(file.name)
+        c_loop = ["grid_loop.c", file.name, *clouds.extinction.shape[:2], SPACING, THICKNESS, 0.8]
+        ways = {"gridded": {}, "with maps": {"maps": True}}
+        scene = mc.Scene(clouds=clouds, cos_zenith=0.8)
+        race("Cumulus of 128 × 128 × 120 cells", scene, 400_000, c_loop, ways)
 
 
 def main() -> None:
@@ -180,7 +192,7 @@ def main() -> None:
     if only != "speed":
         accuracy(1_000_000)
     if only != "accuracy":
-        speed(4_000_000)
+        speed()
 
 
 if __name__ == "__main__":

@@ -3,21 +3,9 @@
  * One Poisson cloud layer of unit depth over a black surface, the sun overhead, Henyey-Greenstein
  * scattering, no absorption. Realisations are periodic and each serves a thousand photons.
  * Usage: photon_loop PHOTONS TAU FRACTION ASPECT; prints the albedo and the seconds taken. */
-#include <math.h>
-#include <stdint.h>
-#include <stdio.h>
-#include <stdlib.h>
-#include <time.h>
+#include "photons.h"
 
 #define CELLS 48
-#define ASYMMETRY 0.86
-
-static uint64_t state = 88172645463325252ULL;
-
-static double uniform(void) {
-    state ^= state << 13, state ^= state >> 7, state ^= state << 17;
-    return ((state >> 11) + 0.5) / 9007199254740992.0;
-}
 
 static double edge[2][CELLS + 1];
 static char cloudy[CELLS][CELLS];
@@ -27,15 +15,6 @@ static void realise(double fraction, double density) {
         for (int i = 0; i < CELLS; i++) edge[axis][i + 1] = edge[axis][i] - log(uniform()) / density;
     for (int i = 0; i < CELLS; i++)
         for (int j = 0; j < CELLS; j++) cloudy[i][j] = uniform() < fraction;
-}
-
-static void scatter(double d[3]) {
-    double g = ASYMMETRY, t = (1 - g * g) / (1 - g + 2 * g * uniform());
-    double cosine = (1 + g * g - t * t) / (2 * g), sine = sqrt(fmax(0, 1 - cosine * cosine));
-    double azimuth = 2 * M_PI * uniform(), p = sine * cos(azimuth), q = sine * sin(azimuth);
-    double along = d[0] * p + d[1] * q, shift = cosine - along / (1 + fabs(d[2]));
-    d[0] = p + d[0] * shift, d[1] = q + d[1] * shift;
-    d[2] = d[2] * cosine - copysign(1, d[2]) * along;
 }
 
 static int is_reflected(double tau) {
@@ -77,6 +56,6 @@ int main(int argc, char **argv) {
         if (n % 1000 == 0) realise(fraction, (1.65 * pow(fraction - 0.5, 2) + 1.04) * aspect);
         reflected += is_reflected(tau);
     }
-    printf("%f %f\n", (double)reflected / photons, (double)(clock() - start) / CLOCKS_PER_SEC);
+    report(reflected, photons, start);
     return 0;
 }

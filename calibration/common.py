@@ -1,6 +1,7 @@
 """What the scripts share: their folders, and the formats of stored and printed tables."""
 
 import argparse
+import itertools
 import json
 import os
 from collections.abc import Iterable
@@ -56,5 +57,6 @@ def print_table(
         return f"{value:,.0f}" if abs(value) >= 10**digits else f"{value:.{digits}g}"
 
     header = list(header)
-    lines = [header, ["---"] * len(header), *([cell(value) for value in row] for row in rows)]
-    print(f"\n{title}\n", *("| " + " | ".join(line) + " |" for line in lines), sep="\n", flush=True)
+    print(f"\n{title}\n")
+    for row in itertools.chain([header, ["---"] * len(header)], rows):
+        print("| " + " | ".join(map(cell, row)) + " |", flush=True)

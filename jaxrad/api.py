@@ -103,5 +103,5 @@ def _solve(scene: Scene) -> Fluxes:
 @jax.jit
 @broadcasting
 def _diagnose(inputs: tuple[DiagnosticClouds, Atmosphere, Convection | None]) -> Clouds:
-    scheme, *state = in_precision_of(inputs[1:], inputs)
-    return restore_settings(scheme).diagnose(*state)
+    scheme, atmosphere, convection = in_precision_of(inputs[1:], inputs)
+    return restore_settings(scheme).diagnose(atmosphere, convection)

@@ -15,9 +15,9 @@ import typer
 from jaxrad import montecarlo as mc
 from jaxrad.checks import InputError
 from jaxrad.cli import common
-from jaxrad.montecarlo.estimate import MAX_PHOTONS
+from jaxrad.montecarlo.estimate import MAX_PHOTONS, default_lanes
 
-_BATCH = 2_000_000  # photons between updates of the progress bar
+_BATCH = 1000  # photons in each lane between updates of the progress bar
 _MAP_CELLS, _CLOUDS_ACROSS, _MAP_PHOTONS = 96, 8, 2_000_000
 _REPORTED = (
     "albedo",
@@ -108,7 +108,8 @@ def montecarlo(
 
 
 def _trace(key: Any, scene: mc.Scene, photons: int, method: Method, update: Any) -> mc.Radiation:
-    counts = np.diff(np.linspace(0, photons, math.ceil(photons / _BATCH) + 1).astype(int))
+    calls = math.ceil(photons / (_BATCH * default_lanes(jax.default_backend())))
+    counts = np.diff(np.linspace(0, photons, calls + 1).astype(int))
     parts = []
     for n, count in enumerate(counts):
         part = mc.trace(
@@ -154,9 +155,9 @@ def _draw(keys: Any, scene: mc.Scene, mean: mc.Radiation) -> Any:
     field = mc.realise(
         keys[0], scene.clouds, _CLOUDS_ACROSS * min(scene.clouds.size, 1e5), _MAP_CELLS
     )
-    return plot_realisation(
-        field, mc.trace(keys[1], scene.replace(clouds=field), _MAP_PHOTONS, maps=True), mean
-    )
+    scene = scene.replace(clouds=field)
+    mapped = mc.trace(keys[1], scene, _MAP_PHOTONS, maps=True, devices=jax.local_devices())
+    return plot_realisation(field, mapped, mean)
 
 
 def _print(

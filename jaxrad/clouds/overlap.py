@@ -1,14 +1,13 @@
 """Galin's mixed overlap in three tiers (eqs. 8-11), and the smearing that he compared it with."""
 
 import itertools
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
 from jaxrad.air import Air
-from jaxrad.arrays import broadcasting, takes_arrays
+from jaxrad.arrays import takes_arrays
 from jaxrad.clouds.effective import effective_fraction
 from jaxrad.constants import DIFFUSIVITY
 from jaxrad.engine import kernel
@@ -129,18 +128,8 @@ def _tier_covers(tier: Int[Array, "layer column"], clouds: Clouds) -> Float[Arra
     inside = tier[:, None] == jnp.arange(TIERS)[:, None]
     water = clouds.liquid_path + clouds.ice_path
     claims = jnp.where(inside, water[:, None] + 1e-12, 0.0)
-    return _largest(jnp.where(inside, clouds.fraction[:, None], 0.0), jax.lax.stop_gradient(claims))
-
-
-@jax.custom_jvp
-def _largest(values: Array, claims: Array) -> Array:
-    return values.max(0)
-
-
-@_largest.defjvp
-@broadcasting
-def _largest_jvp(primals: tuple[Array, Array], tangents: Any) -> tuple[Array, Array]:
-    values, claims = primals
-    largest = _largest(values, claims)
-    claims = jnp.where(values == largest, claims, 0.0)
-    return largest, (ratio(claims, claims.sum(0)) * tangents[0]).sum(0)
+    fractions = jnp.where(inside, clouds.fraction[:, None], 0.0)
+    fixed, claims = jax.lax.stop_gradient((fractions, claims))
+    largest = fixed.max(0)
+    claims = jnp.where(fixed == largest, claims, 0.0)
+    return largest + (ratio(claims, claims.sum(0)) * (fractions - fixed)).sum(0)

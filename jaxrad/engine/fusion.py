@@ -19,7 +19,9 @@ from jaxrad.engine.formula import Formula
 from jaxrad.engine.modes import is_tested_jax
 from jaxrad.engine.planning import SCALAR_OPERATIONS, Step, Value, is_short, plan
 
-_LONGEST_PADDED, _MOST_PADDED = 250, 18  # operations and outputs; LLVM vectorises no more
+_LARGEST_PADDED, _MOST_PADDED = 1500, 18  # operations × outputs, and outputs, that vectorise
+_TRANSCENDENTAL, _POLYNOMIAL = {"exp", "expm1", "log", "log1p", "tanh"}, 20  # operations each
+_SPREADS = ("broadcast_in_dim", "pvary")  # over an array, and over a mesh
 _SHORTEST_REDUCER = 40  # operations; LLVM unrolls a shorter one, and then cannot vectorise it
 
 
@@ -65,10 +67,11 @@ class _Loop(NamedTuple):
         return cls(results, body, [x for x in values if not (is_inside(x) or _is_uniform(x))])
 
     def emit(self) -> list[Array]:
-        operations, outputs = len(self.body), len(self.results)
-        too_long = operations > _LONGEST_PADDED or (outputs > _MOST_PADDED and operations)
+        operations = sum(_POLYNOMIAL if x.name in _TRANSCENDENTAL else 1 for x in self.body)
+        outputs = len(self.results)
+        too_long = operations * max(outputs, 6) > _LARGEST_PADDED or outputs > _MOST_PADDED
         little_waste = operations > _SHORTEST_REDUCER and len(self.inputs) <= outputs + 1
-        if too_long or little_waste:
+        if self.body and (too_long or little_waste):
             return self._in_reducer()
         return _padded([_array(step.outputs[0]) for step in self.results])
 
@@ -153,7 +156,7 @@ def _is_uniform(value: Value) -> bool:
     step = value.source
     if step is None or not value.literal:
         return value.literal and jnp.ndim(value.array) == 0
-    spreads = step.name in SCALAR_OPERATIONS or step.name in ("broadcast_in_dim", "pvary")
+    spreads = step.name in SCALAR_OPERATIONS or step.name in _SPREADS
     return spreads and all(map(_is_uniform, step.inputs))
 
 
@@ -162,7 +165,7 @@ def _scalar(uniform: Value) -> Array:
     if step is None:
         return uniform.array
     arrays = list(map(_scalar, step.inputs))
-    return arrays[0] if step.name == "broadcast_in_dim" else _apply(step, arrays)[0]
+    return arrays[0] if step.name in _SPREADS else _apply(step, arrays)[0]
 
 
 def _apply(step: Step, arrays: Sequence[Array]) -> list[Array]:

@@ -7,6 +7,7 @@ import jax
 
 # Minor versions on which the tests have compared the tuned engine with the plain one.
 TESTED_JAX = ((0, 10), (0, 11), (0, 12))
+WIDE_VECTORS = "--xla_cpu_prefer_vector_width=512"
 
 _plain = jax.make_user_context(os.environ.get("JAXRAD_PLAIN", "0") not in ("", "0"))
 
@@ -34,7 +35,7 @@ def is_tested_jax() -> bool:
 
 
 def prefer_wide_vectors() -> None:
-    """Have XLA use the whole of an AVX-512 register, if there is one. Call this before JAX starts."""
+    """Have XLA use the whole of any AVX-512 register. Call this before JAX starts."""
     flags = os.environ.get("XLA_FLAGS", "")
     if is_tested_jax() and "prefer_vector_width" not in flags:  # an unknown flag would be fatal
-        os.environ["XLA_FLAGS"] = f"{flags} --xla_cpu_prefer_vector_width=512".strip()
+        os.environ["XLA_FLAGS"] = f"{flags} {WIDE_VECTORS}".strip()

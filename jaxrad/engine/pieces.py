@@ -59,9 +59,9 @@ def in_pieces(compiled: Callable[[Tree], Any], tree: Tree) -> Any:
 def _is_on_one_device(value: Any) -> bool:
     if isinstance(value, jax.core.Tracer):
         return False
-    return not isinstance(value, jax.Array) or isinstance(
-        value.sharding, jax.sharding.SingleDeviceSharding
-    )
+    if not isinstance(value, jax.Array):
+        return True
+    return len(value.sharding.device_set) == 1 and jax.typeof(value).sharding.mesh.empty
 
 
 def _is_tracing() -> bool:

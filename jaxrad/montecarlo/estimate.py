@@ -1,6 +1,7 @@
 """Tracing a scene: estimates, their standard errors, and their gradients."""
 
 import functools
+import math
 import operator
 import warnings
 from collections.abc import Sequence
@@ -14,9 +15,10 @@ from jaxtyping import Array, Float, PRNGKeyArray
 
 from jaxrad.arrays import broadcasting
 from jaxrad.checks import InputError
+from jaxrad.montecarlo import gridded, poisson
+from jaxrad.montecarlo.lanes import MAP_GROUPS, Settings, Tallies
 from jaxrad.montecarlo.scene import GriddedClouds, Scene
 from jaxrad.montecarlo.strata import stratify
-from jaxrad.montecarlo.transport import MAP_GROUPS, Settings, Tallies, empty_tallies, run_lanes
 from jaxrad.record import Record, list_fields
 
 MAX_PHOTONS = 10**9
@@ -54,6 +56,14 @@ class Radiation(Record):
     transmission_map: Estimate | None = None
 
 
+def default_lanes(platform: str) -> int:
+    """Photons in flight: what fits a CPU's cache, or enough to fill an accelerator.
+
+    At a power of two, a step's many arrays would collide in the cache.
+    """
+    return 2112 if platform == "cpu" else 2**17
+
+
 def trace(
     key: PRNGKeyArray,
     scene: Scene,
@@ -62,7 +72,7 @@ def trace(
     method: Literal["realisations", "closed"] = "realisations",
     maps: bool = False,
     max_steps: int = 100_000,
-    lanes: int = 2048,
+    lanes: int | None = None,
     devices: Sequence[Any] = (),
 ) -> Radiation:
     """Mean fluxes in a scene, in float32. The same key gives the same result.
@@ -70,21 +80,24 @@ def trace(
     Poisson clouds are traced through explicit "realisations", a new one for each photon, or by
     the "closed" equations, which alone have gradients. `maps` adds the fluxes over each cell of
     gridded clouds. `devices` share the work without changing the result. `lanes` photons
-    are in flight at once: fewer suit a short run, and a GPU wants many more.
+    are in flight at once; the default suits the backend, and fewer suit a short run.
     """
     scene.check()
-    gridded = isinstance(scene.clouds, GriddedClouds)
-    if method not in ("realisations", "closed") or (gridded and method == "closed"):
+    on_grid = isinstance(scene.clouds, GriddedClouds)
+    if method not in ("realisations", "closed") or (on_grid and method == "closed"):
         raise InputError(
             f"method is {method!r}; choose 'realisations' or, for Poisson clouds, 'closed'"
         )
-    if maps and not gridded:
+    if maps and not on_grid:
         raise InputError("maps need gridded clouds; `realise` makes them from Poisson clouds")
     if not isinstance(photons, jax.core.Tracer) and not 2 <= photons <= MAX_PHOTONS:
         raise InputError(f"photons is {photons}, but it must be from 2 to {MAX_PHOTONS:,}")
+    if lanes is None:
+        lanes = default_lanes(devices[0].platform if devices else jax.default_backend())
     if lanes < 32 or lanes % 32:
         raise InputError(f"lanes is {lanes}, but it must be a multiple of 32")
-    usable = tuple(devices[: 2 ** min(len(devices).bit_length() - 1, 5)]) if devices else ()
+    most = MAP_GROUPS if maps else 32
+    usable = tuple(devices[: min(2 ** (len(devices).bit_length() - 1), most)]) if devices else ()
     scene = jax.tree.map(lambda x: jnp.asarray(x, jnp.float32), scene)
     settings = Settings(method == "closed", maps, max_steps, lanes)
     result = _trace(settings, usable, scene, key, jnp.asarray(photons, jnp.int32))
@@ -104,7 +117,9 @@ def _estimate(
     lanes, per_round = settings.lanes, min(_ROUND * settings.lanes, MAX_PHOTONS)
 
     def shares_of(total: Array) -> Array:
-        return total // lanes + (jnp.arange(lanes, dtype=jnp.int32) < total % lanes)
+        """Photons are dealt to the groups of lanes in turn."""
+        rank = jnp.arange(lanes, dtype=jnp.int32).reshape(-1, MAP_GROUPS).T.ravel()
+        return total // lanes + (rank < total % lanes).astype(jnp.int32)
 
     def run_round(index: Array, sums: Tallies) -> Tallies:
         seeds = jax.random.bits(jax.random.fold_in(key, index), (2, lanes), jnp.uint32)
@@ -112,12 +127,19 @@ def _estimate(
         return jax.tree.map(operator.add, sums, _on_devices(scene, seeds, quota, settings, devices))
 
     rounds = (photons + per_round - 1) // per_round
-    sums = jax.lax.fori_loop(0, rounds, run_round, empty_tallies(scene, settings, lanes))
+    strata = stratify(scene)
+    sums = Tallies.empty(len(strata.heights), lanes)
+    if settings.maps:
+        shape = (2, *scene.clouds.extinction.shape[1:], MAP_GROUPS)
+        sums = sums._replace(maps=jnp.zeros(shape, jnp.float32))
+    sums = jax.lax.fori_loop(0, rounds, run_round, sums)
     counts = shares_of(photons).astype(jnp.float32)
+    incoming = strata.share.sum() * counts
+    sums = sums._replace(down=sums.down.at[0].set(incoming), direct=sums.direct.at[0].set(incoming))
     mean = functools.partial(_mean, counts=counts)
     maps = [None, None]
     if sums.maps is not None:
-        per_cell = counts.reshape(-1, MAP_GROUPS).sum(0) / np.prod(sums.maps.shape[1:3])
+        per_cell = counts.reshape(MAP_GROUPS, -1).sum(1) / math.prod(sums.maps.shape[1:3])
         maps = [_mean(each, per_cell) for each in sums.maps]  # type: ignore[misc]
     return Radiation(
         albedo=mean(sums.up[0]),
@@ -125,7 +147,7 @@ def _estimate(
         direct_transmission=mean(sums.direct[-1]),
         diffuse_transmission=mean(sums.down[-1] - sums.direct[-1]),
         absorption=mean(sums.absorbed.sum(0)),
-        heights=stratify(scene).heights,
+        heights=strata.heights,
         up=mean(sums.up),
         down=mean(sums.down),
         direct=mean(sums.direct),
@@ -140,15 +162,16 @@ def _estimate(
 def _on_devices(
     scene: Scene, seeds: Array, quota: Array, settings: Settings, devices: tuple[Any, ...]
 ) -> Tallies:
-    run = functools.partial(run_lanes, settings=settings)
-    if len(devices) < 2 or settings.maps:
+    loop = gridded if isinstance(scene.clouds, GriddedClouds) else poisson
+    run = functools.partial(loop.run_lanes, settings=settings)
+    if len(devices) < 2:
         return run(scene, seeds, quota)
-    row, table = jax.P("lane"), jax.P(None, "lane")
+    row, table, by_group = (jax.P(*[None] * axes, "lane") for axes in (0, 1, 3))
     return jax.shard_map(
         run,
         mesh=jax.sharding.Mesh(np.array(devices), "lane"),
         in_specs=(jax.P(), table, row),
-        out_specs=Tallies._make([table] * 4 + [row, row, None]),
+        out_specs=Tallies._make([table] * 4 + [row, row, by_group if settings.maps else None]),
         check_vma=False,
     )(scene, seeds, quota)
 

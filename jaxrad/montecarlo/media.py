@@ -1,6 +1,6 @@
 """Where a photon is in the horizontal, and whether there is cloud there.
 
-The transport kernel sees every cloud field through `Medium`: a piecewise constant density, and
+The photon loop sees a Poisson field through `Medium`: a piecewise constant density, and
 the distance to the next place where it may change.
 """
 
@@ -213,53 +213,6 @@ class ClosedEquations:
             )
             odds *= jnp.where(leap, 1.0, flight)
         return odds
-
-
-class Grid:
-    """A periodic field on a regular grid."""
-
-    def __init__(self, clouds: GriddedClouds) -> None:
-        self.extinction = clouds.extinction
-        self.spacings = (
-            clouds.spacing,
-            clouds.spacing if clouds.spacing_y is None else clouds.spacing_y,
-        )
-
-    def place(self, draws: Draws) -> list[_Cursor]:
-        counts = self.extinction.shape[1:]
-        return [_Cursor((draws.uniform() * n).astype(jnp.int32), draws.uniform()) for n in counts]
-
-    def edges(self, state: Any, direction: Direction, draws: Draws) -> list[Lanes]:
-        return [
-            cursor.edge(d / s)
-            for cursor, d, s in zip(state, direction, self.spacings, strict=False)
-        ]
-
-    def may_leap(self, direction: Direction, distance: Lanes) -> Mask:
-        return distance >= 0
-
-    def move(
-        self,
-        state: Any,
-        direction: Direction,
-        distance: Lanes,
-        edges: list[Lanes],
-        leap: Mask,
-        draws: Draws,
-    ) -> Any:
-        moved = []
-        for axis, (cursor, count) in enumerate(zip(state, self.extinction.shape[1:], strict=True)):
-            pace = direction[axis] / self.spacings[axis]
-            cells, offset = jnp.divmod((cursor.offset + pace * distance) % count, 1)
-            landed = _Cursor(cursor.cell + cells.astype(jnp.int32), offset)
-            cell, offset = choose(
-                leap, landed, cursor.move(pace, distance, edges[axis] == distance)
-            )
-            moved.append(_Cursor(cell % count, offset))
-        return moved
-
-    def density(self, state: Any, layer: Index) -> Lanes:
-        return self.extinction[layer, state[0].cell, state[1].cell]
 
 
 def realise(key: PRNGKeyArray, clouds: PoissonClouds, extent: float, cells: int) -> GriddedClouds:

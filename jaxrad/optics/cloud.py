@@ -6,6 +6,7 @@ from typing import Any
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from jaxrad.arrays import broadcasting
 from jaxrad.constants import ICE_DENSITY, WATER_DENSITY
 from jaxrad.engine import kernel
 from jaxrad.numerics import Values, clamp, mix
@@ -56,6 +57,7 @@ class Shifrin(Record):
     attenuation: Float[Any, "band"]  # Λ = 8πχ / λ, 1/m
     reflectance: Float[Any, "band"]  # R₁, the mean Fresnel reflectance
 
+    @broadcasting
     def mass_absorption(self, radius: Float[Array, "layer column"], density: float) -> TermLayers:
         """m2/kg, for the effective radius 5b."""
         radius = clamp(radius, *_RADIUS_RANGE)[:, None]

@@ -7,6 +7,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxrad.air import Air
+from jaxrad.arrays import broadcasting
 from jaxrad.constants import STEFAN_BOLTZMANN
 from jaxrad.engine import kernel
 from jaxrad.numerics import by_layer, clamp, mix
@@ -33,6 +34,7 @@ def planck_predictors(temperature: Float[Array, "level column"]) -> Float[Array,
     return jnp.stack([jnp.ones_like(step), step, jnp.log(coldness), step**2, step**3])
 
 
+@broadcasting
 def band_planck(temperature: Float[Array, "level column"]) -> Float[Array, "band level column"]:
     """Black-body flux in each band, W/m2. The bands sum to σT⁴."""
     return _share_out(

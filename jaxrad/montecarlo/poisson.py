@@ -1,12 +1,6 @@
-"""The photon loop.
-
-A fixed number of lanes advance together, one event a step: a collision, a cell edge or an
-interface. A lane whose photon ends starts its next one in the same step, until its quota is done.
-Each lane keeps its own tallies, which are independent samples and so give the standard errors.
-"""
+"""The photon loop for Poisson clouds. An event is a collision, a cell edge or an interface."""
 
 import functools
-import itertools
 from typing import Any, NamedTuple
 
 import jax
@@ -15,36 +9,20 @@ from jaxtyping import Array, Float, UInt32
 
 from jaxrad.engine import kernel
 from jaxrad.montecarlo.hashing import Draws
-from jaxrad.montecarlo.media import ClosedEquations, Grid, Index, Mask, Medium, Realisations, choose
-from jaxrad.montecarlo.phase import Direction, Lanes, henyey_greenstein, rayleigh, turn
-from jaxrad.montecarlo.scene import GriddedClouds, Scene
+from jaxrad.montecarlo.lanes import (
+    Settings,
+    Tallies,
+    first_where,
+    look_up,
+    roulette,
+    scatter,
+    sunbeam,
+)
+from jaxrad.montecarlo.media import ClosedEquations, Index, Mask, Medium, Realisations, choose
+from jaxrad.montecarlo.phase import Direction, Lanes
+from jaxrad.montecarlo.scene import PoissonClouds, Scene
 from jaxrad.montecarlo.strata import Coefficients, guide_for, stratify
 from jaxrad.numerics import mean_decay
-
-MAP_GROUPS = 16  # lanes share the tallies of a map in this many independent groups
-_ROULETTE_BELOW = 0.01
-
-
-class Settings(NamedTuple):
-    """What selects the code that is compiled."""
-
-    closed: bool
-    maps: bool
-    max_steps: int
-    lanes: int
-    differentiating: bool = False
-
-
-class Tallies(NamedTuple):
-    """Sums of photon weights, for each lane. Levels are top first."""
-
-    up: Float[Array, "interface lane"]
-    down: Float[Array, "interface lane"]
-    direct: Float[Array, "interface lane"]
-    absorbed: Float[Array, "layer lane"]
-    lost: Lanes  # at the step limit
-    lost_photons: Lanes
-    maps: Float[Array, "2 x y group"] | None  # up at the top, and down at the surface
 
 
 class _Photon(NamedTuple):
@@ -61,19 +39,9 @@ class _Photon(NamedTuple):
     unflown: Lanes | None
 
 
-def _at(table: Array, layer: Index) -> Array:
-    """table[..., layer]. A few selects are quicker than a gather, which is not vectorised."""
-    if table.shape[-1] > 6:
-        return jnp.take(table, layer, axis=-1, mode="clip")
-    values = table[..., :1]
-    for n in range(1, table.shape[-1]):
-        values = jnp.where(layer == n, table[..., n, None], values)
-    return values
-
-
 def _local(coefficients: Coefficients, layer: Index, density: Lanes) -> tuple[list[Array], Array]:
     """Scattering by cloud and by any air and aerosol, and absorption, around each photon."""
-    here = jax.tree.map(lambda table: _at(table, layer), coefficients)
+    here = jax.tree.map(lambda table: look_up(table, layer), coefficients)
     scattering, absorption = [density * here.cloud_scattering], density * here.cloud_absorption
     if here.rayleigh is None:
         return scattering, absorption
@@ -90,9 +58,8 @@ class _Tracer:
         self.weighted = settings.differentiating or len(self.strata.share) > 1
         self.medium: Medium
         clouds = scene.clouds
-        if isinstance(clouds, GriddedClouds):
-            self.medium = Grid(clouds)
-        elif not settings.closed:
+        assert isinstance(clouds, PoissonClouds)
+        if not settings.closed:
             self.medium = Realisations(clouds)
         else:
             self.true = ClosedEquations(clouds.probabilities, clouds.point_densities())
@@ -102,28 +69,20 @@ class _Tracer:
             self.medium = self.guiding = ClosedEquations(table, densities)
 
     def launch(self, draws: Draws, like: Lanes) -> _Photon:
-        ones, scene = jnp.ones_like(like), self.scene
-        sine, azimuth = (
-            jnp.sqrt(jnp.maximum(1 - scene.cos_zenith**2, 0)),
-            jnp.deg2rad(scene.azimuth),
-        )
+        ones = jnp.ones_like(like)
         place, weight = self.medium.place(draws), self.strata.share[:, None] * ones
         if self.settings.differentiating:
             weight *= self.true.odds_of_state(self.guiding, place, [True] * len(place))
         return _Photon(
             height=self.guide.heights[0] * ones,
             layer=jnp.zeros_like(like, jnp.int32),
-            direction=(
-                sine * jnp.cos(azimuth) * ones,
-                sine * jnp.sin(azimuth) * ones,
-                -scene.cos_zenith * ones,
-            ),
+            direction=sunbeam(self.scene, like),
             place=place,
             weight=weight,
             importance=ones,
             direct=ones > 0,
             steps=jnp.zeros_like(like, jnp.int32),
-            unflown=None if scene.air is None else jnp.zeros_like(like),
+            unflown=None if self.scene.air is None else jnp.zeros_like(like),
         )
 
     def blend(self, by_term: list[Array], photon: _Photon) -> list[Lanes]:
@@ -140,7 +99,7 @@ class _Tracer:
     def advance(self, photon: _Photon, draws: Draws) -> tuple[_Photon, "_Events"]:
         """Fly to the next event and undergo it."""
         medium, guide, direction, layer = self.medium, self.guide, photon.direction, photon.layer
-        cloud_layer = _at(guide.cloud_layer, layer)
+        cloud_layer = look_up(guide.cloud_layer, layer)
         density = medium.density(photon.place, jnp.maximum(cloud_layer, 0))
         scattering, least_absorption = _local(guide.coefficients, layer, density)
         scattering = self.blend(scattering, photon)
@@ -148,7 +107,7 @@ class _Tracer:
 
         rising = direction[2] > 0
         interface = jnp.where(rising, layer, layer + 1)
-        boundary = _at(guide.heights, interface)
+        boundary = look_up(guide.heights, interface)
         to_boundary = jnp.abs(boundary - photon.height) / (jnp.abs(direction[2]) + 1e-9)
         path, unflown = -jnp.log(draws.uniform()), photon.unflown
         if unflown is not None:
@@ -165,13 +124,8 @@ class _Tracer:
             unflown = jnp.where(collided | crossed, 0.0, path - total * distance)
         place = medium.move(photon.place, direction, distance, edges, leap, draws)
 
-        u, pick = draws.uniform(), draws.uniform() * total
-        by = [pick <= part for part in itertools.accumulate(scattering[:-1])]
-        cosines = [self.scene.phase.sample(u)]
-        if len(scattering) > 1:
-            cosines += [rayleigh(u), henyey_greenstein(_at(guide.aerosol_asymmetry, layer), u)]
-        cosine = jnp.where(grounded, jnp.sqrt(u), _first_where(by, cosines))
-        turned = turn(choose(grounded, (0.0, 0.0, 1.0), direction), cosine, draws.uniform())
+        asymmetry = None if unflown is None else look_up(guide.aerosol_asymmetry, layer)
+        turned, by = scatter(self.scene, direction, scattering, asymmetry, grounded, draws)
 
         own_scattering, absorption = _local(self.strata.coefficients, layer, density)
         absorbed = photon.weight * (1 - jnp.exp(-absorption * distance))
@@ -186,16 +140,14 @@ class _Tracer:
                 * distance
                 * mean_decay(1.0, reached, (absorption + excess) * distance)
             )
-            odds = _first_where(by, own_scattering) / (_first_where(by, scattering) + 1e-30)
+            odds = first_where(by, own_scattering) / (first_where(by, scattering) + 1e-30)
             weight = photon.weight * reached * jnp.where(collided, odds, 1.0)
         if self.settings.differentiating:
             weight *= self.true.odds_of_move(self.guiding, place, direction, distance, edges, leap)
 
         importance = photon.importance * jnp.exp(-least_absorption * distance)
         importance = jnp.where(grounded, guide.albedo * importance, importance)
-        survival = jnp.where(importance < _ROULETTE_BELOW, importance / (2 * _ROULETTE_BELOW), 1.0)
-        survived = draws.uniform() < survival
-        boost = 1 / jnp.where(survived, survival, 1.0)
+        survived, boost = roulette(importance, draws)
         reflected = jnp.where(grounded, self.strata.albedo[:, None], 1.0)
         moved = _Photon(
             height=jnp.where(crossed, boundary, photon.height + direction[2] * distance),
@@ -234,14 +186,6 @@ class _Events(NamedTuple):
     absorbed: Lanes
 
 
-def _first_where(conditions: list[Mask], values: list[Array]) -> Array:
-    """The value of the first condition that holds; the last value if none does."""
-    result = values[-1]
-    for condition, value in zip(conditions[::-1], values[-2::-1], strict=True):
-        result = jnp.where(condition, value, result)
-    return result
-
-
 def _tally(
     tallies: Tallies, before: _Photon, after: _Photon, events: _Events, live: Mask, lost: Mask
 ) -> Tallies:
@@ -249,31 +193,14 @@ def _tally(
         here = jnp.arange(len(sums))[:, None] == jnp.where(live & where, index, -1)
         return sums + jnp.where(here, weight, 0.0)
 
-    maps = tallies.maps
-    if maps is not None:
-        x, y = (cursor.cell for cursor in after.place)
-        weight = jnp.where(live & (events.escaped | events.grounded), events.arriving, 0.0)
-        maps = maps.at[events.grounded.astype(int), x, y, jnp.arange(len(x)) % MAP_GROUPS].add(
-            weight
-        )
     return Tallies(
         up=add(tallies.up, events.interface, events.rising | events.grounded, events.reflected),
         down=add(tallies.down, events.interface, ~events.rising, events.arriving),
         direct=add(tallies.direct, events.interface, before.direct, events.arriving),
         absorbed=add(tallies.absorbed, before.layer, live, events.absorbed),
         lost=tallies.lost + jnp.where(lost, after.weight.sum(0), 0.0),
-        lost_photons=tallies.lost_photons + lost,
-        maps=maps,
+        lost_photons=tallies.lost_photons + lost.astype(jnp.float32),
     )
-
-
-def empty_tallies(scene: Scene, settings: Settings, lanes: int) -> Tallies:
-    interfaces = len(stratify(scene).heights)
-    shapes = [(interfaces, lanes)] * 3 + [(interfaces - 1, lanes), (lanes,), (lanes,)]
-    maps = None
-    if settings.maps:
-        maps = jnp.zeros((2, *scene.clouds.extinction.shape[1:], MAP_GROUPS), jnp.float32)
-    return Tallies._make([*(jnp.zeros(shape, jnp.float32) for shape in shapes), maps])
 
 
 def run_lanes(
@@ -290,12 +217,13 @@ def run_lanes(
         lost = ~events.ended & (moved.steps >= settings.max_steps)
         tallies = _tally(tallies, photon, moved, events, live, live & lost)
         ended = events.ended | lost
-        return count + 1, left - ended, choose(ended, tracer.launch(draws, like), moved), tallies
+        return (
+            count + 1,
+            jnp.where(ended, left - 1, left),
+            choose(ended, tracer.launch(draws, like), moved),
+            tallies,
+        )
 
     first = tracer.launch(Draws(seeds, jnp.int32(0)), like)
-    start = (jnp.int32(1), quota, first, empty_tallies(scene, settings, len(quota)))
-    tallies = jax.lax.while_loop(lambda carry: carry[1].max() > 0, step, start)[-1]
-    incoming = tracer.strata.share.sum() * quota
-    return tallies._replace(
-        down=tallies.down.at[0].set(incoming), direct=tallies.direct.at[0].set(incoming)
-    )
+    start = (jnp.int32(1), quota, first, Tallies.empty(len(tracer.strata.heights), len(quota)))
+    return jax.lax.while_loop(lambda carry: carry[1].max() > 0, step, start)[-1]

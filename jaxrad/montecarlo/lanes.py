@@ -1,0 +1,100 @@
+"""What the photon loops share.
+
+A fixed number of lanes advance together, one event a step. A lane whose photon ends starts its next
+one in the same step, until its quota is done. Each lane keeps its own tallies, which are
+independent samples and so give the standard errors.
+"""
+
+import itertools
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from jaxrad.montecarlo.hashing import Draws
+from jaxrad.montecarlo.media import Index, Mask, choose
+from jaxrad.montecarlo.phase import Direction, Lanes, henyey_greenstein, rayleigh, turn
+from jaxrad.montecarlo.scene import Scene
+
+MAP_GROUPS = 16  # runs of lanes share the tallies of a map, in this many independent groups
+_ROULETTE_BELOW = 0.01
+
+
+class Settings(NamedTuple):
+    """What selects the code that is compiled."""
+
+    closed: bool
+    maps: bool
+    max_steps: int
+    lanes: int  # on all devices together
+    differentiating: bool = False
+
+
+class Tallies(NamedTuple):
+    """Sums of photon weights, for each lane. Levels are top first."""
+
+    up: Float[Array, "interface lane"]
+    down: Float[Array, "interface lane"]
+    direct: Float[Array, "interface lane"]
+    absorbed: Float[Array, "layer lane"]
+    lost: Lanes  # at the step limit
+    lost_photons: Lanes
+    maps: Float[Array, "2 x y group"] | None = None  # up at the top, and down at the surface
+
+    @classmethod
+    def empty(cls, interfaces: int, lanes: int) -> "Tallies":
+        shapes = [(interfaces, lanes)] * 3 + [(interfaces - 1, lanes), (lanes,), (lanes,)]
+        return cls(*(jnp.zeros(shape, jnp.float32) for shape in shapes))
+
+
+def look_up(table: Array, layer: Index) -> Array:
+    """table[..., layer]. A few selects are quicker than a gather, which is not vectorised."""
+    if table.shape[-1] > 6:
+        return jnp.take(table, layer, axis=-1, mode="clip")
+    values = table[..., :1]
+    for n in range(1, table.shape[-1]):
+        values = jnp.where(layer == n, table[..., n, None], values)
+    return values
+
+
+def first_where(conditions: list[Mask], values: list[Array]) -> Array:
+    """The value of the first condition that holds; the last value if none does."""
+    result = values[-1]
+    for condition, value in zip(conditions[::-1], values[-2::-1], strict=True):
+        result = jnp.where(condition, value, result)
+    return result
+
+
+def sunbeam(scene: Scene, like: Lanes) -> Direction:
+    sine, azimuth = jnp.sqrt(jnp.maximum(1 - scene.cos_zenith**2, 0)), jnp.deg2rad(scene.azimuth)
+    ones = jnp.ones_like(like)
+    return sine * jnp.cos(azimuth) * ones, sine * jnp.sin(azimuth) * ones, -scene.cos_zenith * ones
+
+
+def scatter(
+    scene: Scene,
+    direction: Direction,
+    scattering: list[Lanes],
+    aerosol_asymmetry: Lanes | None,
+    grounded: Mask,
+    draws: Draws,
+) -> tuple[Direction, list[Mask]]:
+    """A new direction, from the ground or from cloud, air or aerosol in the given proportions.
+
+    Also returns which of those it was, for `first_where`.
+    """
+    *lower, whole = itertools.accumulate(scattering)
+    u, pick = draws.uniform(), draws.uniform() * whole
+    by = [pick <= part for part in lower]
+    cosines = [scene.phase.sample(u)]
+    if aerosol_asymmetry is not None:
+        cosines += [rayleigh(u), henyey_greenstein(aerosol_asymmetry, u)]
+    cosine = jnp.where(grounded, jnp.sqrt(u), first_where(by, cosines))
+    return turn(choose(grounded, (0.0, 0.0, 1.0), direction), cosine, draws.uniform()), by
+
+
+def roulette(importance: Lanes, draws: Draws) -> tuple[Mask, Lanes]:
+    """Which photons go on, and the factor by which their weights then make up for the others."""
+    survival = jnp.where(importance < _ROULETTE_BELOW, importance / (2 * _ROULETTE_BELOW), 1.0)
+    survived = draws.uniform() < survival
+    return survived, 1 / jnp.where(survived, survival, 1.0)
