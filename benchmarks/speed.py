@@ -48,7 +48,7 @@ def ecrad(args: Any, job: Job) -> Contender:
             count / run_ecrad(args.ecrad, columns, {"nblocksize": block}, gas_model_name=gases)[1]
         )
 
-    best = max((4, 8, 16, 32, 8, 16), key=rate)
+    best = max((8, 16, 32), key=rate)
     return Contender(lambda: rate(best))
 
 
@@ -62,9 +62,10 @@ def race(args: Any, job: Job, stack: contextlib.ExitStack) -> dict[str, Contende
 
 def against_ecrad(args: Any) -> None:
     jobs = [Job(), Job(overlap="exponential"), Job(mode="gradient", calls=4), Job("bands")]
+    jobs += [Job(sharded=False, calls=4)]
     if not args.quick:
         jobs += [Job(longwave, layers=n) for longwave in ("fast", "bands") for n in (21, 47)]
-        jobs += [Job(sharded=False), Job("bands", sharded=False)]
+        jobs += [Job("bands", sharded=False)]
 
     def row(job: Job) -> list[Any]:
         with contextlib.ExitStack() as stack:

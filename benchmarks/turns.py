@@ -22,7 +22,7 @@ from jaxrad.io import read_state
 
 ROOT = Path(__file__).parents[1]
 CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-TURNS = 9
+TURNS = 7
 
 
 class Job(NamedTuple):

@@ -6,7 +6,7 @@
 import jax.numpy as jnp
 import numpy as np
 
-from jaxrad.arrays import elementwise
+from jaxrad.arrays import broadcasting, elementwise
 from jaxrad.constants import SOLAR_CONSTANT
 from jaxrad.shapes import PerColumn
 from jaxrad.state import Sun
@@ -35,6 +35,7 @@ def sun_position(
     )
 
 
+@broadcasting
 def daylight_quadrature(
     day: PerColumn, latitude: PerColumn, solar_constant: PerColumn, nodes: int
 ) -> Sun:

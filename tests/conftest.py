@@ -54,4 +54,5 @@ def pytest_collection_modifyitems(items):
         if item.path.parent.name == "engine":
             item.add_marker(pytest.mark.engine)
         parameters = getattr(getattr(item, "callspec", None), "params", {})
-        item.add_marker(pytest.mark.xdist_group(parameters.get("scheme", item.module.__name__)))
+        group = item.callspec.id if "overlap" in parameters else item.module.__name__
+        item.add_marker(pytest.mark.xdist_group(parameters.get("scheme", group)))

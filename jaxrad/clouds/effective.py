@@ -67,7 +67,7 @@ def _interpolate(table: Array, places: list[Array], start: Any = 0) -> Array:
     size = table.shape[-len(places)]
     lower = jnp.minimum(places[0].astype(jnp.int32), size - 2)
     below, above = (_interpolate(table, places[1:], start * size + lower + n) for n in (0, 1))
-    return below + (places[0] - lower) * (above - below)
+    return below + (places[0] - lower.astype(table.dtype)) * (above - below)
 
 
 @elementwise

@@ -4,15 +4,12 @@ The physics says three things to it: this formula is one `kernel`, march this st
 `march_up`), and map this over columns (`map_columns`). None of them changes a value.
 """
 
-from jaxrad.engine import hooks
 from jaxrad.engine.blocks import Task, skip_if
 from jaxrad.engine.kernels import kernel
 from jaxrad.engine.marching import march_down, march_up
 from jaxrad.engine.modes import plain_mode
 from jaxrad.engine.pieces import in_pieces
 from jaxrad.engine.sharding import map_columns
-
-hooks.install()
 
 __all__ = [
     "Task",

@@ -15,7 +15,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Int
 
-from jaxrad.engine.formula import Formula, merge, nonzero, split
+from jaxrad.engine.formula import Formula, Mask, merge, nonzero, split
+from jaxrad.engine.hooks import Pruned, without_dead_code
 from jaxrad.engine.layout import batch_part, batch_shape, caller_layout, kernel_layout
 from jaxrad.engine.modes import is_plain, jax_version
 from jaxrad.engine.primitives import define
@@ -201,4 +202,17 @@ def _batch(leaves: Sequence[Array], mapped: Sequence[int | None], *, job: Job) -
     return results, [0] * len(results)
 
 
-columns_p = define("jaxrad_columns", run=_run, types=_types, jvp=_jvp, batch=_batch)
+def _prune(used: Mask, *, job: Job) -> Pruned:
+    wanted = tuple(merge(job.wanted, used, [False] * len(job.wanted)))
+    inputs = [True] * job.structure.num_leaves
+    return Pruned(inputs, used, {"job": dataclasses.replace(job, wanted=wanted)})
+
+
+def _run_wanted(*leaves: Array, job: Job, on_cpu: bool) -> list[Array]:
+    formula = Formula.trace(functools.partial(_run, job=job, on_cpu=on_cpu), leaves)
+    return without_dead_code(formula)(*leaves)
+
+
+columns_p = define(
+    "jaxrad_columns", run=_run_wanted, types=_types, jvp=_jvp, batch=_batch, prune=_prune
+)

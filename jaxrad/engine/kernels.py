@@ -10,8 +10,9 @@ import jax
 from jax.interpreters import ad
 from jaxtyping import Array
 
-from jaxrad.engine.formula import Formula, merge, nonzero, split, with_zeros
+from jaxrad.engine.formula import Formula, Mask, merge, nonzero, split, with_zeros
 from jaxrad.engine.fusion import run_formula
+from jaxrad.engine.hooks import Pruned, pruned
 from jaxrad.engine.modes import is_plain
 from jaxrad.engine.primitives import define
 
@@ -100,6 +101,11 @@ def _batch(arrays: Sequence[Array], axes: Sequence[int | None], *, formula: Form
     return _apply(jax.vmap(formula, tuple(axes), out_axes), arrays), out_axes
 
 
+def _prune(used: Mask, *, formula: Formula) -> Pruned:
+    formula, inputs = pruned(formula, used)
+    return Pruned(inputs, used, {"formula": formula})
+
+
 kernel_p = define(
     "jaxrad_kernel",
     run=_run,
@@ -107,4 +113,5 @@ kernel_p = define(
     jvp=_jvp,
     transpose=_transpose,
     batch=_batch,
+    prune=_prune,
 )

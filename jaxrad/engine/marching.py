@@ -16,6 +16,7 @@ from jax.interpreters import ad
 from jaxtyping import Array
 
 from jaxrad.engine.formula import Formula, Item, Mask, merge, nonzero, split, with_zeros
+from jaxrad.engine.hooks import Pruned, pruned
 from jaxrad.engine.kernels import enclosing
 from jaxrad.engine.loops import run_loop
 from jaxrad.engine.modes import is_plain
@@ -207,6 +208,21 @@ def _batch(arrays: Sequence[Array], axes: Sequence[int | None], *, loop: Loop) -
     return loop.run(lambda x: step(*x.flat()), inputs), out_axes[: loop.states] + stacked
 
 
+def _prune(used: Mask, *, loop: Loop) -> Pruned:
+    outputs, inputs = loop.needed_for(used)
+    kept = loop.inputs(inputs)
+    kept.layers[0] |= not any(kept.layers)  # a march needs something to march through
+    step, inputs = pruned(loop.step, outputs, kept.flat())
+    loop = dataclasses.replace(loop, step=step, states=sum(kept.states), layers=sum(kept.layers))
+    return Pruned(inputs, outputs, {"loop": loop})
+
+
 march_p = define(
-    "jaxrad_march", run=_run, types=_types, jvp=_jvp, transpose=_transpose, batch=_batch
+    "jaxrad_march",
+    run=_run,
+    types=_types,
+    jvp=_jvp,
+    transpose=_transpose,
+    batch=_batch,
+    prune=_prune,
 )

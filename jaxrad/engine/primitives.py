@@ -8,11 +8,20 @@ import jax
 from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
 
+from jaxrad.engine.hooks import register_pruning
+
 Rule = Callable[..., Any]
 
 
 def define(
-    name: str, *, run: Rule, types: Rule, jvp: Rule, batch: Rule, transpose: Rule | None = None
+    name: str,
+    *,
+    run: Rule,
+    types: Rule,
+    jvp: Rule,
+    batch: Rule,
+    prune: Rule,
+    transpose: Rule | None = None,
 ) -> Primitive:
     """`run` says what to compile, and is told by `on_cpu` where it will be run."""
 
@@ -27,6 +36,7 @@ def define(
     batching.primitive_batchers[primitive] = batch
     if transpose is not None:
         ad.primitive_transposes[primitive] = transpose
+    register_pruning(primitive, prune)
     for platform in ("cpu", None):
         lowering = mlir.lower_fun(functools.partial(run, on_cpu=platform == "cpu"))
         mlir.register_lowering(primitive, lowering, platform=platform)

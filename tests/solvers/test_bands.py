@@ -3,6 +3,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
+from jaxrad.arrays import broadcasting
 from jaxrad.solvers.bands import solve_bands
 from jaxrad.solvers.emission import Planck
 from jaxrad.solvers.layout import Ground
@@ -19,6 +20,7 @@ def test_fluxes_match_a_direct_integration_of_goodys_transmission(tiling, monkey
     cloud, planck, skin = np.array([0, 0, 1.5, 0, 0]), np.array([20, 25, 35, 45, 55, 62.0]), 66.0
 
     @jax.jit
+    @broadcasting
     def solve():
         def block(x):
             return jnp.asarray(x, "f4")[:, None, None]
