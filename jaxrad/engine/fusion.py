@@ -18,6 +18,7 @@ from jaxtyping import Array
 from jaxrad.engine.formula import Formula
 from jaxrad.engine.modes import is_tested_jax
 from jaxrad.engine.planning import SCALAR_OPERATIONS, Step, Value, is_short, plan
+from jaxrad.engine.varying import in_groups
 
 _LARGEST_PADDED, _MOST_PADDED = 1500, 18  # operations × outputs, and outputs, that vectorise
 _TRANSCENDENTAL, _POLYNOMIAL = {"exp", "expm1", "log", "log1p", "tanh"}, 20  # operations each
@@ -42,11 +43,7 @@ def run_formula(formula: Formula, arrays: Sequence[Array], on_cpu: bool) -> list
 
 def store_together(arrays: Sequence[Array]) -> list[Array]:
     """The same arrays, each in a buffer of its own, computed in one loop for each shape."""
-    loops = defaultdict(list)
-    for array in arrays:
-        loops[array.shape].append(array)
-    stored = {shape: iter(_padded(members)) for shape, members in loops.items()}
-    return [next(stored[array.shape]) for array in arrays]
+    return in_groups(_padded, arrays, key=jnp.shape)
 
 
 class _Loop(NamedTuple):

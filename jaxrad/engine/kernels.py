@@ -15,6 +15,7 @@ from jaxrad.engine.fusion import run_formula
 from jaxrad.engine.hooks import Pruned, pruned
 from jaxrad.engine.modes import is_plain
 from jaxrad.engine.primitives import define
+from jaxrad.engine.varying import in_groups
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -67,7 +68,7 @@ def _apply(function: Callable[..., Sequence[Array]], arrays: Sequence[Array]) ->
 
 def _run(*arrays: Array, formula: Formula, on_cpu: bool) -> list[Array]:
     # Otherwise XLA would share work with the kernel's own derivative, and cut both to pieces.
-    apart = jax.lax.optimization_barrier(arrays) if on_cpu else arrays
+    apart = in_groups(jax.lax.optimization_barrier, arrays) if on_cpu else arrays
     return run_formula(formula, apart, on_cpu)
 
 
