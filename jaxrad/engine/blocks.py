@@ -120,7 +120,7 @@ def _run(*leaves: Array, job: Job, on_cpu: bool) -> list[Array]:
     if not count:
         return _blank(job, leaves, batch)
     layers = job.task.pressure(tree).shape[-1] - 1
-    width = 1 if is_plain() else block_width(layers, count, job.task.bulk, on_cpu)
+    width = count if is_plain() else block_width(layers, count, job.task.bulk, on_cpu)
     flat, varies = [], []
     for _, axes, value in list_fields(tree):
         own = batch_part(axes, value)
@@ -136,8 +136,6 @@ def _run(*leaves: Array, job: Job, on_cpu: bool) -> list[Array]:
 
     if width == count:
         results = solve(varying)
-    elif is_plain():
-        results = [x[:, 0] for x in jax.vmap(solve)([x[:, None] for x in varying])]
     else:
         order = jnp.argsort(jnp.broadcast_to(job.task.idle(tree), batch).ravel())
         results = _in_blocks(solve, varying, order, width, _blank(job, leaves, (count,)))

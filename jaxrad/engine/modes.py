@@ -13,9 +13,9 @@ _plain = jax.make_user_context(os.environ.get("JAXRAD_PLAIN", "0") not in ("", "
 
 
 def plain_mode(on: bool = True) -> AbstractContextManager[None]:
-    """Within this context, run the physics under ordinary `vmap` and `scan` and nothing else.
+    """Within this context, run the physics as ordinary JAX: one block of all columns, and `scan`.
 
-    It is several times slower, and its memory grows with the batch. Functions under `jit` are
+    It is slower, and its memory grows with the batch. Functions under `jit` are
     traced anew. `JAXRAD_PLAIN=1` in the environment makes it the default.
     """
     return _plain(bool(on))

@@ -1,4 +1,4 @@
-"""The tuned engine against ordinary `vmap` and `scan`: the guard against a miscompilation."""
+"""The tuned engine against ordinary JAX: the guard against a miscompilation."""
 
 import os
 import subprocess
