@@ -95,8 +95,9 @@ def block_width(layers: int, columns: int, bulk: int, on_cpu: bool) -> int:
 
 
 def _odd_eights(least: float) -> int:
-    """Whole vectors, but no power of two, at which a kernel's many rows collide in the cache."""
-    return 8 * (math.ceil(least / 8) | 1)
+    """Whole vectors, but no large power of two, at which a kernel's rows collide in the cache."""
+    vectors = math.ceil(least / 8)
+    return 8 * (vectors if vectors <= 2 else vectors | 1)
 
 
 @jax.jit(static_argnums=(0, 1))
