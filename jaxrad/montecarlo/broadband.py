@@ -68,7 +68,7 @@ def broadband_scene(
     layers = clouds.layers if isinstance(clouds, PoissonClouds) else len(clouds.base)
     radii = jnp.broadcast_to(jnp.asarray(radius, jnp.float32), (layers,))[:, None]
     path = radii * (ICE_DENSITY if ice else WATER_DENSITY) / 1.5  # of optical depth 1
-    paths = {"liquid_path": path * (not ice), "ice_path": path * ice}
+    paths = {"liquid_path": path * float(not ice), "ice_path": path * float(ice)}
     unit = Clouds(fraction=1.0, liquid_radius=radii, ice_radius=radii, **paths)
     cloud = Depths(*shortwave.cloud_depths(unit))
     scattering = (cloud.scattering - cloud.forward)[:, :, 0] / (1 - scene.phase.asymmetry)

@@ -69,7 +69,7 @@ class TabulatedPhase(Record):
         position = u * (len(self.cosines) - 1)
         below = position.astype(jnp.int32)
         low, high = (jnp.take(self.cosines, n, mode="clip") for n in (below, below + 1))
-        return low + (position - below) * (high - low)
+        return low + (position - below.astype(position.dtype)) * (high - low)
 
 
 def turn(direction: Direction, cosine: Lanes, u: Lanes) -> Direction:

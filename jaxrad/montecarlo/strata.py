@@ -50,7 +50,8 @@ def stratify(scene: Scene) -> Strata:
 
     def spread(values: Any, low: Array, high: Array) -> ByTerm:
         inside = (low[:, None] < middle) & (middle < high[:, None])
-        return (jnp.broadcast_to(values, (len(share), len(low)))[:, :, None] * inside).sum(1)
+        values = jnp.broadcast_to(values, (len(share), len(low)))
+        return jnp.where(inside, values[:, :, None], 0).sum(1)
 
     def of_air(depth: Any) -> ByTerm:
         assert air is not None
@@ -90,7 +91,9 @@ def guide_for(strata: Strata, differentiating: bool) -> Strata:
     )
     albedo = strata.albedo.max()
     if differentiating:
-        floor = 0.2 * (strata.cloud_layer >= 0) / jnp.maximum(-jnp.diff(strata.heights), 1.0)
+        floor = jnp.where(strata.cloud_layer >= 0, 0.2, 0.0) / jnp.maximum(
+            -jnp.diff(strata.heights), 1.0
+        )
         guide = guide._replace(cloud_scattering=jnp.maximum(guide.cloud_scattering, floor))
         albedo = jnp.maximum(albedo, 0.2)
     return strata._replace(coefficients=guide, albedo=albedo)
