@@ -81,9 +81,6 @@ class GasOptics(Record):
         """Of REFERENCE_MASS of each layer's air."""
         return mix(self.strength, self.absorbers.amounts(air))
 
-    def depth(self, air: Air) -> ByTerm:
-        return self.unit_depth(air) * relative_mass(air)
-
 
 def relative_mass(air: Air) -> Layers:
     return air.mass / REFERENCE_MASS
