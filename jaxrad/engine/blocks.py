@@ -18,7 +18,7 @@ from jaxtyping import Array, Bool, Int
 from jaxrad.engine.formula import Formula, Mask, merge, nonzero, split
 from jaxrad.engine.hooks import Pruned, without_dead_code
 from jaxrad.engine.layout import batch_part, batch_shape, caller_layout, kernel_layout
-from jaxrad.engine.modes import is_plain, jax_version
+from jaxrad.engine.modes import is_plain, jax_version, vector_lanes
 from jaxrad.engine.primitives import define
 from jaxrad.engine.varying import vary_like
 from jaxrad.record import list_fields
@@ -27,11 +27,11 @@ from jaxrad.shapes import PerColumn, PerInterface
 Result = TypeVar("Result")
 Solve = Callable[[list[Array]], list[Array]]
 
-# Layers times columns in a block. A CPU block fits the cache; other backends need to be filled.
-_CPU_CELLS, _ACCELERATOR_CELLS = 3200, 2**21
-# The fewest columns in a block. Before JAX 0.12 each kernel of a march takes longer to start, and
-# on a lone device XLA wakes idle cores to share each larger kernel.
-_LEAST_WIDTH, _LEAST_ALONE = 24 if jax_version() >= (0, 12) else 40, 88
+# Layers times columns in a block. A CPU's block fits its core's cache; other backends need filling.
+_CPU_CELLS, _ACCELERATOR_CELLS = 1100, 2**21
+# Before JAX 0.12 each kernel of a march takes long to start, so blocks are wider: the fewest columns
+# for a device on each core, and for a lone one, whose larger kernels XLA shares among idle cores.
+_OLD_CPU_CELLS, _OLD_LEAST, _OLD_LEAST_ALONE = 3200, 40, 88
 _EACH_ONCE: dict[str, Any] = {
     "mode": "promise_in_bounds",
     "unique_indices": True,
@@ -87,17 +87,22 @@ def skip_if(needless: Bool[Array, ""], compute: Callable[[], Result]) -> Result:
 
 def block_width(layers: int, columns: int, bulk: int, on_cpu: bool) -> int:
     """Columns in a block: near the backend's best, and such that the last block wastes little."""
-    cells = _CPU_CELLS if on_cpu else _ACCELERATOR_CELLS
-    alone = bulk == 1 and not jax.sharding.get_abstract_mesh().manual_axes
-    best = _odd_eights(max(cells / max(layers, 16), _LEAST_ALONE if alone else _LEAST_WIDTH) / bulk)
-    blocks = max(math.ceil(columns / best), 1)
-    return min(_odd_eights(columns / blocks), columns)
+    layers, lanes = max(layers, 16), 8
+    if not on_cpu:
+        best = _ACCELERATOR_CELLS / layers
+    elif jax_version() >= (0, 12):
+        best, lanes = _CPU_CELLS // layers, vector_lanes() if bulk == 1 else lanes
+    else:
+        alone = bulk == 1 and not jax.sharding.get_abstract_mesh().manual_axes
+        best = max(_OLD_CPU_CELLS / layers, _OLD_LEAST_ALONE if alone else _OLD_LEAST)
+    blocks = max(math.ceil(columns / _odd_vectors(best / bulk, lanes)), 1)
+    return min(_odd_vectors(columns / blocks, lanes), columns)
 
 
-def _odd_eights(least: float) -> int:
+def _odd_vectors(least: float, lanes: int) -> int:
     """Whole vectors, but no large power of two, at which a kernel's rows collide in the cache."""
-    vectors = math.ceil(least / 8)
-    return 8 * (vectors if vectors <= 2 else vectors | 1)
+    vectors = max(math.ceil(least / lanes), 1)
+    return lanes * (vectors if vectors * lanes <= 16 else vectors | 1)
 
 
 @jax.jit(static_argnums=(0, 1))
@@ -148,11 +153,17 @@ def _in_blocks(
 ) -> list[Array]:
     @functools.partial(jax.checkpoint, prevent_cse=False)
     def fill(results: list[Array], index: Array) -> tuple[list[Array], None]:
-        # The last block overlaps the one before it.
         rows = jax.lax.dynamic_slice_in_dim(order, index * width, width)
         block = solve([x.at[rows].get(**_EACH_ONCE) for x in inputs])
-        pairs = zip(results, block, strict=True)
-        return [x.at[rows].set(part, **_EACH_ONCE) for x, part in pairs], None
+        # The last block overlaps the one before it.
+        done = jnp.arange(width, dtype=index.dtype) < (index + 1) * width - len(order)
+
+        def put(result: Array, part: Array) -> Array:
+            # Not `set`, whose transpose would copy the whole batch for every block.
+            fresh = jnp.where(jnp.expand_dims(done, range(1, part.ndim)), 0, part)
+            return result.at[rows].add(fresh, **_EACH_ONCE)
+
+        return list(map(put, results, block)), None
 
     return jax.lax.scan(fill, blank, jnp.arange(math.ceil(len(order) / width), dtype=jnp.int32))[0]
 

@@ -34,6 +34,11 @@ def is_tested_jax() -> bool:
     return jax_version() in TESTED_JAX
 
 
+def vector_lanes() -> int:
+    """The float32 numbers that XLA's CPU code takes at a time, at most."""
+    return 16 if WIDE_VECTORS in os.environ.get("XLA_FLAGS", "") else 8
+
+
 def prefer_wide_vectors() -> None:
     """Have XLA use the whole of any AVX-512 register. Call this before JAX starts."""
     flags = os.environ.get("XLA_FLAGS", "")
