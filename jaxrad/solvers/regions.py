@@ -2,6 +2,8 @@
 
 This is the Tripleclouds method of Shonk & Hogan (2008). Reflected light goes back up into the
 region that it came down through. A region's fluxes are per unit area of the whole cell.
+
+The clear sky goes along as one more region, which fills the cell and exchanges with no other.
 """
 
 from collections.abc import Iterable, Sequence
@@ -15,11 +17,10 @@ from jaxrad.engine import march_down, march_up
 from jaxrad.numerics import parts, reciprocal, scaled, total
 from jaxrad.record import Record
 from jaxrad.shapes import Row, TermRow
-from jaxrad.solvers.adding import sunlit, warmed
+from jaxrad.solvers.adding import Share, sunlit, warmed
 from jaxrad.solvers.eddington import Scatterer
 from jaxrad.solvers.emission import Emitter
 from jaxrad.solvers.layout import Ground, Item, Layer, Sight, Skies, Sky, Streams
-from jaxrad.solvers.tiers import Tiers
 
 # For each destination and each origin, the share of the origin's light that goes there.
 Transfers = Sequence[Sequence[Float[Array, "*layer column"]]]
@@ -59,26 +60,25 @@ class Regions(Record):
             below: list[Albedo], here: tuple[Scatterer, Transfers]
         ) -> tuple[list[Albedo], list[Albedo]]:
             layer, downward = here
-            under = _transfer(zip(*downward, strict=True), below)
-            return list(map(_albedo_over, parts(layer), under)), under
+            under = _exchange(zip(*downward, strict=True), below)
+            return list(map(_albedo_over, _regions(layer), under)), under
 
         def descend(
             entering: list[Sunlight], here: tuple[Scatterer, list[Albedo], Transfers]
-        ) -> tuple[list[Sunlight], Streams]:
+        ) -> tuple[list[Sunlight], Skies[Streams]]:
             layer, under, downward = here
-            regions = list(map(_pass_down, parts(layer), under, entering))
-            streams = total(streams for _, streams in regions)
-            return _transfer(downward, [leaving for leaving, _ in regions]), _broadband(streams)
+            leaving, streams = zip(*map(_pass_down, _regions(layer), under, entering), strict=True)
+            return _exchange(downward, leaving), _broadband(_by_sky(streams))
 
         surface = Albedo(*jnp.broadcast_arrays(ground.reflectance, ground.source, sun)[:2])
-        incoming = [Sunlight(area * sun, jnp.zeros_like(sun)) for area in self.area[0]]
+        incoming = [Sunlight(area * sun, jnp.zeros_like(sun)) for area in _areas(self.area[0])]
         planetary, under = march_up(reflect, [surface] * len(incoming), (layers, self.downward))
         at_ground, streams = march_down(descend, incoming, (layers, under, self.downward))
-
-        top_up = total(x.beam * albedo.beam for x, albedo in zip(incoming, planetary, strict=True))
-        beam, diffuse = total(at_ground)
-        clear = self._clear().scatter(_clear_form(layers), ground, sun).clear
-        return Skies(Sky(streams, top_up, beam + diffuse, beam), clear)
+        at_top = [x.beam * albedo.beam for x, albedo in zip(incoming, planetary, strict=True)]
+        return Skies._make(
+            Sky(sky, top_up, down.beam + down.diffuse, down.beam)
+            for sky, top_up, down in zip(streams, _by_sky(at_top), _by_sky(at_ground), strict=True)
+        )
 
     def emit(self, layers: Emitter, ground: Ground, by_term: bool = False) -> Skies[Sky]:
         """Go down with the layers' emission, and then up with the ground's as well."""
@@ -89,31 +89,32 @@ class Regions(Record):
             layer, areas, downward = here
             leaving = [
                 region.transmittance * down + area * region.emitted_down
-                for region, down, area in zip(parts(layer), entering, areas, strict=True)
+                for region, down, area in zip(_regions(layer), entering, _areas(areas), strict=True)
             ]
-            return _transfer(downward, leaving), entering
+            return _exchange(downward, leaving), entering
 
         def rise(
             below: list[TermRow], here: tuple[Emitter, Array, list[TermRow], Transfers]
-        ) -> tuple[list[TermRow], Streams]:
+        ) -> tuple[list[TermRow], Skies[Streams]]:
             layer, areas, downs, upward = here
-            regions = list(zip(parts(layer), downs, _transfer(upward, below), areas, strict=True))
+            ups = _exchange(upward, below)
+            regions = list(zip(_regions(layer), downs, ups, _areas(areas), strict=True))
             leaving = [
                 region.transmittance * up + region.rising(down, area)
                 for region, down, up, area in regions
             ]
-            streams = total(warmed(*region) for region in regions)
-            return leaving, streams if by_term else _broadband(streams)
+            skies = _by_sky([warmed(*region) for region in regions])
+            return leaving, skies if by_term else _broadband(skies)
 
-        from_space = [jnp.zeros_like(ground.source)] * self.area.shape[1]
+        lowest = _areas(self.area[-1])
+        from_space = [jnp.zeros_like(ground.source)] * len(lowest)
         at_ground, downs = march_down(descend, from_space, (layers, self.area, self.downward))
         from_ground = [
             area * ground.source + ground.reflectance * down
-            for area, down in zip(self.area[-1], at_ground, strict=True)
+            for area, down in zip(lowest, at_ground, strict=True)
         ]
         at_top, streams = march_up(rise, from_ground, (layers, self.area, downs, self.upward))
-        clear = self._clear().emit(_clear_form(layers), ground, by_term).clear
-        return Skies(Sky(streams, total(at_top), total(at_ground)), clear)
+        return Skies._make(map(Sky, streams, _by_sky(at_top), _by_sky(at_ground)))
 
     def sight(self) -> Sight:
         """The state is the part of each line's light that is in each region."""
@@ -130,11 +131,26 @@ class Regions(Record):
     def mean_sight(state: Sequence[Array], weights: Sequence[Array]) -> Array:
         return total(state)
 
-    def _clear(self) -> Tiers:
-        return Tiers.clear(self.area[:, 0])
+
+def _regions(layer: Layer) -> list[Layer]:
+    forms = parts(layer)
+    return [*forms, forms[0]]
 
 
-def _transfer(shares: Iterable[Sequence[Array]], regions: list[Item]) -> list[Item]:
+def _areas(of_forms: Float[Array, "form column"]) -> list[Share]:
+    return [*jnp.unstack(of_forms), 1.0]
+
+
+def _by_sky(regions: Sequence[Item]) -> Skies[Item]:
+    return Skies(all_sky=total(regions[:-1]), clear=regions[-1])
+
+
+def _exchange(shares: Iterable[Sequence[Array]], regions: Sequence[Item]) -> list[Item]:
+    """Cross an interface."""
+    return [*_transfer(shares, regions[:-1]), regions[-1]]
+
+
+def _transfer(shares: Iterable[Sequence[Array]], regions: Sequence[Item]) -> list[Item]:
     """For each row of shares, that mixture of the regions' values."""
     return [total(map(scaled, row, regions)) for row in shares]
 
@@ -158,9 +174,5 @@ def _pass_down(layer: Scatterer, under: Albedo, entering: Sunlight) -> tuple[Sun
     return Sunlight(beam, diffuse), sunlit(layer, entering.beam, entering.diffuse, up)
 
 
-def _broadband(streams: Streams) -> Streams:
-    return jax.tree.map(lambda by_term: by_term.sum(0), streams)
-
-
-def _clear_form(layers: Layer) -> Layer:
-    return jax.tree.map(lambda x: x[:, :1], layers)
+def _broadband(skies: Skies[Streams]) -> Skies[Streams]:
+    return jax.tree.map(lambda by_term: by_term.sum(0), skies)
