@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 import jaxrad as jr
-from benchmarks.common import LONGWAVES, model_of, rms
+from benchmarks.common import GAS_MODELS, model_of, rms
 from calibration.common import argument_parser, print_table
 from calibration.ecrad import FINE_SHORTWAVE, run_ecrad
 from jaxrad.constants import GRAVITY, HEAT_CAPACITY, OZONE_TO_AIR, SECONDS_PER_DAY
@@ -21,10 +21,13 @@ def ckdmip_file(reference: Path, kind: str) -> xr.Dataset:
     return xr.load_dataset(path, decode_times=False)
 
 
+def _heating(pressure: np.ndarray, up: np.ndarray, down: np.ndarray) -> np.ndarray:
+    return -np.diff(down.astype(float) - up) / np.diff(pressure) * GRAVITY / HEAT_CAPACITY
+
+
 def flux_scores(pressure: np.ndarray, flux: Any, up: np.ndarray, down: np.ndarray) -> list[float]:
     """Rms of top, surface and heating errors, the last below 4 hPa and weighted as CKDMIP does."""
-    heating = -np.diff(down.astype(float) - up) / np.diff(pressure) * GRAVITY / HEAT_CAPACITY
-    error = (flux.heating_rate - heating) * SECONDS_PER_DAY
+    error = (flux.heating_rate - _heating(pressure, up, down)) * SECONDS_PER_DAY
     weights = np.diff(np.cbrt(pressure)) * (pressure[..., 1:] + pressure[..., :-1] > 800)
     weights /= weights.sum(-1, keepdims=True)
     return [
@@ -126,15 +129,35 @@ def clear_columns(reference: Path, layers: int | None = None) -> xr.Dataset:
     )
 
 
-def teacher(ecrad: Path, columns: xr.Dataset) -> xr.Dataset:
+def ecckd(ecrad: Path, columns: xr.Dataset) -> xr.Dataset:
     return run_ecrad(
         ecrad, columns, **FINE_SHORTWAVE, sw_solver_name="Cloudless", lw_solver_name="Cloudless"
     )[0]
 
 
+def peer_scores(reference: Path, ecrad: Path, gas_model: str) -> list[float]:
+    """`ckdmip_scores` for ecRad."""
+    columns = clear_columns(reference)
+    lw, sw = (ckdmip_file(reference, f"{part}_fluxes") for part in ("lw", "sw"))
+    settings = {"sw_solver_name": "Cloudless", "lw_solver_name": "Cloudless"}
+    runs = [
+        run_ecrad(
+            ecrad, columns, {"cos_solar_zenith_angle": x}, gas_model_name=gas_model, **settings
+        )[0]
+        for x in sw.mu0.values.tolist()
+    ]
+    ours, pressure, scores = xr.concat(runs, "mu0"), columns.pressure_hl.values, []
+    for part, truth in (("lw", lw), ("sw", sw.transpose("mu0", ...))):
+        up, down = (f"flux_{way}_{part}" for way in ("up", "dn"))
+        heating = _heating(pressure, ours[up].values, ours[down].values)
+        flux = jr.LongwaveFlux(up=ours[up], down=ours[down], heating_rate=heating)
+        scores += flux_scores(pressure, flux, truth[up].values, truth[down].values)
+    return scores
+
+
 def grid_scores(reference: Path, ecrad: Path, layers: int, model: jr.Model) -> list[float]:
     columns = clear_columns(reference, layers)
-    fluxes, truth = read_state(columns, clouds="none").fluxes(model), teacher(ecrad, columns)
+    fluxes, truth = read_state(columns, clouds="none").fluxes(model), ecckd(ecrad, columns)
     return [
         score
         for part in ("lw", "sw")
@@ -148,12 +171,12 @@ def grid_scores(reference: Path, ecrad: Path, layers: int, model: jr.Model) -> l
 
 
 def co2_forcing(reference: Path, ecrad: Path, model: jr.Model | None) -> np.ndarray:
-    """Mean longwave forcing at the top and the surface for each factor; None is the teacher."""
+    """Mean longwave forcing at the top and the surface for each factor; None is ecCKD."""
     base, budgets = clear_columns(reference), []
     for factor in (1.0, *CO2_FACTORS):
         columns = base.assign(co2_vmr=factor * base.co2_vmr)
         if model is None:
-            truth = teacher(ecrad, columns)
+            truth = ecckd(ecrad, columns)
             net = (truth.flux_dn_lw - truth.flux_up_lw).values
         else:
             net = np.asarray(read_state(columns, clouds="none").fluxes(model).lw.net)
@@ -164,14 +187,14 @@ def co2_forcing(reference: Path, ecrad: Path, model: jr.Model | None) -> np.ndar
 def main() -> None:
     parser = argument_parser(__doc__, "reference")
     parser.add_argument(
-        "--ecrad", type=Path, help="the ecRad executable, for forcing and other grids"
+        "--ecrad", type=Path, help="ecRad in double precision, for forcing and other grids"
     )
     args = parser.parse_args()
     clear = [f"{part} {what}" for part in ("LW", "SW") for what in ("top", "surface", "heating")]
     print_table(
         "CKDMIP",
         ["longwave", *clear],
-        ([n, *ckdmip_scores(args.reference, model_of(n))] for n in LONGWAVES),
+        ([n, *ckdmip_scores(args.reference, model_of(n))] for n in GAS_MODELS),
     )
     cases = [
         ("overcast", "tiers"),
@@ -183,7 +206,7 @@ def main() -> None:
         (
             [n, o, lw, *cloudy_scores(args.reference, n, model_of(lw, o))]
             for n, o in cases
-            for lw in LONGWAVES
+            for lw in GAS_MODELS
         ),
         digits=2,
     )
@@ -197,15 +220,15 @@ def main() -> None:
         digits=2,
     )
     if args.ecrad:
+        rows = ([x, *peer_scores(args.reference, args.ecrad, x)] for x in ("ECCKD", "RRTMG-IFS"))
+        print_table("CKDMIP, ecRad", ["gases", *clear], rows)
         rows = (
             [n, lw, *grid_scores(args.reference, args.ecrad, n, model_of(lw))]
             for n in (8, 137)
-            for lw in LONGWAVES
+            for lw in GAS_MODELS
         )
-        print_table(
-            "Other grids, against the teacher", ["layers", "longwave", *clear], rows, digits=2
-        )
-        models = {"teacher": None} | {name: model_of(name) for name in LONGWAVES}
+        print_table("Other grids, against ecCKD", ["layers", "longwave", *clear], rows, digits=2)
+        models = {"ecCKD": None} | {name: model_of(name) for name in GAS_MODELS}
         forcing = {
             name: co2_forcing(args.reference, args.ecrad, model) for name, model in models.items()
         }

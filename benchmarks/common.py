@@ -10,6 +10,7 @@ import numpy as np
 import jaxrad as jr
 
 LONGWAVES = {"bands": jr.BandLongwave, "fast": jr.FastLongwave}
+GAS_MODELS = (*LONGWAVES, "quick")
 OVERLAPS = {
     "tiers": jr.TierOverlap,
     "exponential": jr.ExponentialOverlap,
@@ -18,7 +19,9 @@ OVERLAPS = {
 
 
 def model_of(longwave: str, overlap: str = "tiers") -> jr.Model:
-    return jr.Model(longwave=LONGWAVES[longwave](), overlap=OVERLAPS[overlap]())
+    """`quick` is the preset, with its shortwave too."""
+    model = jr.preset("quick") if longwave == "quick" else jr.Model(longwave=LONGWAVES[longwave]())
+    return model.replace(overlap=OVERLAPS[overlap]())
 
 
 def rms(values: Any) -> float:

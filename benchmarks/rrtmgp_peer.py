@@ -3,21 +3,16 @@
 import dataclasses
 import functools
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-import rrtmgp
-from rrtmgp.config import radiative_transfer as config
-from rrtmgp.optics import atmospheric_state, optics
 from rrtmgp.rte import two_stream
 
+from calibration.rrtmgp import MOLECULES_PER_KG, load_optics
 from jaxrad.constants import GRAVITY, WATER_TO_AIR
 from jaxrad.io import State
-
-_MOLECULES_PER_KG = 6.02214076e23 / 0.02897
 
 
 def prepare(state: State, terms_per_step: int) -> tuple[Callable[..., Any], dict[str, Any]]:
@@ -26,27 +21,7 @@ def prepare(state: State, terms_per_step: int) -> tuple[Callable[..., Any], dict
     It gets the smaller tables (128 + 112 terms), columns innermost, no longwave scattering, and
     grid-mean clouds, so it pays nothing for overlap.
     """
-    folder = Path(rrtmgp.__path__[0], "optics")
-    tables = ("rrtmgp-gas-lw-g128", "rrtmgp-gas-sw-g112", "cloudysky_lw", "cloudysky_sw")
-    keys = ("longwave", "shortwave", "cloud_longwave", "cloud_shortwave")
-    files = {
-        f"{key}_nc_filepath": str(folder / f"rrtmgp_data/{name}.nc")
-        for key, name in zip(keys, tables, strict=True)
-    }
-    gases = str(folder / "test_data/vmr_global_means.json")
-    base = atmospheric_state.from_config(
-        config.AtmosphericStateCfg(
-            sfc_emis=1,
-            sfc_alb=0,
-            zenith=0,
-            irrad=1361,
-            toa_flux_lw=0,
-            vmr_global_mean_filepath=gases,
-        )
-    )
-    library = optics.optics_factory(
-        config.OpticsParameters(optics=config.RRTMOptics(**files)), base.vmr
-    )
+    library, base = load_optics(128, 112)
 
     def halo(values: np.ndarray) -> jax.Array:
         return jnp.asarray(np.pad(values.T[::-1], ((1, 1), (0, 0)), mode="edge"))
@@ -58,7 +33,7 @@ def prepare(state: State, terms_per_step: int) -> tuple[Callable[..., Any], dict
             for x in (
                 (edges[:, 1:] + edges[:, :-1]) / 2,
                 air.temperature,
-                np.diff(edges) / GRAVITY * _MOLECULES_PER_KG,
+                np.diff(edges) / GRAVITY * MOLECULES_PER_KG,
             )
         ],
         "gases": {"h2o": halo(air.specific_humidity / WATER_TO_AIR), "o3": halo(air.o3_vmr)},

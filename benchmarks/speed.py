@@ -40,7 +40,7 @@ from jaxrad.io import read_state
 
 def ecrad(args: Any, job: Job) -> Contender:
     """Its fluxes at its best block size, by its own clock, which leaves out files and set-up."""
-    gases, count = ("ECCKD", 4096) if job.longwave == "fast" else ("RRTMG-IFS", 1024)
+    gases, count = ("RRTMG-IFS", 1024) if job.longwave == "bands" else ("ECCKD", 4096)
     columns = benchmark_columns(args.reference, job.layers, count)
 
     def rate(block: int) -> float:
@@ -55,14 +55,14 @@ def ecrad(args: Any, job: Job) -> Contender:
 def race(args: Any, job: Job, stack: contextlib.ExitStack) -> dict[str, Contender]:
     """The present code, and the earlier commit if there is one."""
     contenders = {"now": stack.enter_context(started(args.reference, job))}
-    if args.earlier:
+    if args.earlier and job.longwave != "quick":
         contenders["earlier"] = stack.enter_context(started(args.reference, job, args.earlier))
     return contenders
 
 
 def against_ecrad(args: Any) -> None:
     jobs = [Job(), Job(overlap="exponential"), Job(mode="gradient", calls=4), Job("bands")]
-    jobs += [Job(sharded=False, calls=4)]
+    jobs += [Job("quick"), Job(sharded=False, calls=4)]
     if not args.quick:
         jobs += [Job(longwave, layers=n) for longwave in ("fast", "bands") for n in (21, 47)]
         jobs += [Job("bands", sharded=False)]

@@ -68,10 +68,10 @@ def checked_out(commit: str) -> Iterator[Path]:
 @contextlib.contextmanager
 def started(reference: Path, job: Job, code: Path = ROOT, flags: str = "") -> Iterator[Contender]:
     """A worker that has compiled the job with the package in `code`, and no cache."""
-    schemes = {"longwave": LONGWAVES[job.longwave], "overlap": OVERLAPS[job.overlap]}
+    schemes = {"longwave": LONGWAVES.get(job.longwave), "overlap": OVERLAPS[job.overlap]}
     details = job._asdict() | {
         "inputs": inputs_for(reference, job),
-        "schemes": {role: kind.__name__ for role, kind in schemes.items()},
+        "schemes": {role: kind.__name__ for role, kind in schemes.items() if kind},
         "cores": CORES,
     }
     environment = os.environ | {

@@ -1,7 +1,8 @@
 """One timed job in a process of its own, on whichever jaxrad is first on the path.
 
-It uses only what every release has. It reads a pickled job from the file that it is given, prints
-the processor seconds of its first call, and then times one more call for each line of input.
+But for the quick preset, it uses only what every release has.
+It reads a pickled job from the file that it is given, prints the processor seconds of its first
+call, and then times one more call for each line of input.
 """
 
 import itertools
@@ -70,7 +71,8 @@ def main() -> None:
         inputs = jax.device_put(job["inputs"], jax.NamedSharding(mesh, jax.P("column")))
     else:
         inputs = jax.device_put(job["inputs"])
-    model = jr.Model(**{role: getattr(jr, name)() for role, name in job["schemes"].items()})
+    model = jr.preset("quick") if job["longwave"] == "quick" else jr.Model()
+    model = model.replace(**{role: getattr(jr, name)() for role, name in job["schemes"].items()})
     function = transformed(job["mode"], job["part"])
     for clock in itertools.chain([time.process_time], (time.perf_counter for _ in sys.stdin)):
         start = clock()

@@ -1,4 +1,4 @@
-"""Fit the Goody coefficients to the teacher, holding each band to its own spectrum.
+"""Fit the Goody coefficients to the teachers, holding each band to its own spectrum.
 
 Each set of lines starts from SOCRATES's transmission in its band, and the continuum from
 Roberts et al. (1976). Cloud absorption is Shifrin's formula and is not fitted.
@@ -11,9 +11,12 @@ import numpy as np
 from scipy.optimize import least_squares
 
 import jaxrad as jr
-from calibration import fitting
+from calibration import absorbers, fitting
+from calibration.absorbers import Start
 from calibration.common import write_table
-from calibration.socrates import AIR_MOLAR_MASS, MOLAR_MASS, Spectrum
+from calibration.fitting import Draw, Weights
+from calibration.losses import Batch, Errors, as_block, flux_errors, robust
+from calibration.socrates import AIR_MOLAR_MASS, MOLAR_MASS, Slabs, Spectrum
 from jaxrad.constants import DIFFUSIVITY, WATER_TO_AIR
 from jaxrad.optics.gas import REFERENCE_AMOUNTS, REFERENCE_MASS
 from jaxrad.optics.planck import BAND_EDGES
@@ -26,25 +29,23 @@ LINES = [
     *["h2o ch4 n2o", "h2o h2o ch4", "h2o h2o ch4", "h2o h2o co2", "h2o co2 n2o"],
 ]
 LINE_GASES = tuple(np.array([band.split() for band in LINES]).T.ravel().tolist())
-# Grey absorbers: each one's gas, and its starting exponents of pressure and of the gas itself.
 GREY = [
-    *[("h2o", 1.0, 1.0)] * 2,
-    *[("h2o", 1.0, 0.0), ("h2o", 0.5, 0.0), ("o3", 0.0, 0.0), ("co2", 0.3, 0.0)],
-    *[("ch4", 0.2, -0.2), ("n2o", 0.2, -0.2), ("cfc11", 0.0, 0.0), ("cfc12", 0.0, 0.0)],
+    *[Start("h2o", 1.0, 2.0)] * 2,
+    *[Start("h2o", 1.0), Start("h2o", 0.5), Start("o3"), Start("co2", 0.3, 0.7)],
+    *[Start("ch4", 0.2, 0.6), Start("n2o", 0.2, 0.6), Start("cfc11"), Start("cfc12")],
 ]
-GREY_GASES = tuple(gas for gas, *_ in GREY)
-WEIGHTS = {
-    **{
-        "top": 1.5,
-        "surface": 4,
-        "profile": 0.4,
-        "heating": 25,
-        "heating aloft": 1,
+GREY_GASES = absorbers.gases_of(GREY)
+WEIGHTS = Weights(
+    near={
+        **{"top": 2, "surface": 2.5, "profile": 0.4, "heating": 25, "heating aloft": 1},
         "forcing": 25,
     },
-    "bands": 0.03,
-}
-BATCHES = {8: (64, 0.4), 21: (32, 0.25), 54: (16, 0.6), 160: (8, 0.03)}
+    far={
+        **{"top": 0.25, "surface": 0.08, "profile": 0.03, "heating": 1.5, "heating aloft": 0.05},
+        **{"forcing": 0.4, "bands": 0.02},
+    },
+)
+DRAWS = {8: Draw(24, 8, 0.35), 21: Draw(11, 5, 0.3), 54: Draw(6, 2, 0.6), 160: Draw(4, 0, 0.02)}
 
 
 def homogeneous_transmission(
@@ -52,11 +53,9 @@ def homogeneous_transmission(
 ) -> np.ndarray:
     """(amount, band) at 300 hPa, for multiples of the gas's reference column."""
     mass = REFERENCE_MASS * REFERENCE_AMOUNTS[gas] * MOLAR_MASS[gas] / AIR_MOLAR_MASS
-    ones = np.ones((len(amounts), 1))
-    seen = spectrum.transmission(
-        {gas: mass * amounts[:, None]}, 3e4 * ones, temperature * ones, None
-    )
-    return spectrum.band_mean(seen[:, 0])
+    ones = np.ones((1, len(amounts)))
+    slabs = Slabs({gas: mass * amounts[None]}, 3e4 * ones, temperature * ones, 0 * ones)
+    return spectrum.band_mean(np.asarray(spectrum.transmission(slabs, continuum=False))[:, 1].T)
 
 
 def match_goody(amounts: np.ndarray, transmission: np.ndarray) -> np.ndarray:
@@ -77,8 +76,8 @@ def starting_point(spectrum: Spectrum) -> dict[str, Any]:
         gas: [homogeneous_transmission(spectrum, gas, amounts, t) for t in (225.0, 275.0)]
         for gas in REFERENCE_AMOUNTS
     }
-    weak = fitting.initial_absorbers(np.zeros(len(LINE_GASES)))
-    strong = fitting.initial_absorbers(np.full(len(LINE_GASES), 0.9))
+    weak = absorbers.initial_absorbers([Start(gas) for gas in LINE_GASES])
+    strong = absorbers.initial_absorbers([Start(gas, 0.9) for gas in LINE_GASES])
     for line, gas in enumerate(LINE_GASES):
         place, band = divmod(line, len(LINES))
         cold, warm = (match_goody(amounts, curve[:, band]) for curve in curves[gas])
@@ -88,8 +87,7 @@ def starting_point(spectrum: Spectrum) -> dict[str, Any]:
         for n, free in enumerate((weak, strong)):
             free["shape"][line, [0, 2]] = (cold[n] + warm[n]) / 2 + shifts[n], warm[n] - cold[n]
 
-    _, pressure_exponents, exponents = zip(*GREY, strict=True)
-    grey = fitting.initial_absorbers(pressure_exponents, np.array(exponents))
+    grey = absorbers.initial_absorbers(GREY)
     strength = np.empty((len(LINES), len(GREY)))
     for n, gas in enumerate(GREY_GASES):
         missing = [gas not in band.split() for band in LINES]
@@ -111,30 +109,25 @@ def roberts_continuum() -> np.ndarray:
 
 def build(free: dict[str, Any]) -> jr.BandLongwave:
     return jr.BandLongwave(
-        weak=fitting.absorbers_from(free["weak"], LINE_GASES),
-        strong=fitting.absorbers_from(free["strong"], LINE_GASES),
-        continuum=fitting.gas_optics_from(free["continuum"], GREY_GASES),
+        weak=absorbers.absorbers_from(free["weak"], LINE_GASES),
+        strong=absorbers.absorbers_from(free["strong"], LINE_GASES),
+        continuum=absorbers.gas_optics_from(free["continuum"], GREY_GASES),
     )
 
 
-def errors_of(free: dict[str, Any], batch: fitting.Batch) -> fitting.Errors:
-    air, surface, *_ = fitting.as_block(batch)
+def errors_of(free: dict[str, Any], batch: Batch) -> Errors:
+    air, surface, *_ = as_block(batch)
     clear, _ = build(free).fluxes(air, surface, None, Tiers.clear(air.temperature))
-    errors = fitting.flux_errors(clear, batch["flux_up_lw_clear"], batch["flux_dn_lw_clear"], air)
-    if "band_top_up" in batch:
-        top = clear.band_up[0].T - batch["band_top_up"]
-        surface_down = clear.band_down[-1].T - batch["band_surface_down"]
-        # SOCRATES has an older continuum than the teacher, so it must not rule in moist air.
-        errors["bands"] = jnp.mean(
-            jnp.sum(fitting.robust(top, 1.0) + fitting.robust(surface_down, 1.0), axis=1)
-        )
-    return errors
+    errors = flux_errors(clear, batch["flux_up_lw_clear"], batch["flux_dn_lw_clear"], air)
+    top = clear.band_up[0].T - batch["band_top_up"]
+    surface_down = clear.band_down[-1].T - batch["band_surface_down"]
+    return errors | {"bands": jnp.sum(robust(top, 1.0) + robust(surface_down, 1.0), axis=1)}
 
 
 def main() -> None:
-    args = fitting.parse_arguments(__doc__, 12000, "reference")
+    args = fitting.parse_arguments(__doc__, 20000, "reference")
     start = starting_point(Spectrum(args.reference))
-    scheme = build(fitting.fit("bands", args, start, errors_of, WEIGHTS, BATCHES))
+    scheme = build(fitting.fit("bands", args, start, errors_of, WEIGHTS, DRAWS))
     write_table(
         "bands", __file__, fitting.CREDIT, fitting.as_table(scheme, "weak", "strong", "continuum")
     )

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.integrate import quad
 
 from calibration.common import argument_parser, write_table
-from jaxrad.optics.planck import BAND_EDGES, planck_predictors
+from jaxrad.optics.planck import BAND_EDGES, POLYNOMIAL_RANGE, planck_powers, planck_predictors
 
 SECOND_RADIATION_CONSTANT = 1.438776877  # cm K
 
@@ -32,7 +32,15 @@ def main() -> None:
     log_shares = np.log([band_shares(t) for t in temperatures])
     coefficients = np.linalg.lstsq(predictors, log_shares)[0]
     print("largest relative error", np.abs(predictors @ coefficients - log_shares).max())
-    write_table("planck", __file__, "Planck's law", {"log_share": coefficients.T}, digits=8)
+
+    temperatures = np.geomspace(*POLYNOMIAL_RANGE, 200)
+    powers = np.asarray(planck_powers(temperatures[:, None]))[:, :, 0].T
+    powers, shares = powers / powers[:, :1], np.array([band_shares(t) for t in temperatures])
+    weights = (temperatures[:, None] / 250) ** 2  # cold air emits little
+    polynomial = np.linalg.lstsq(weights * powers, weights * shares)[0]
+    print("the polynomial's largest error in a share", np.abs(powers @ polynomial - shares).max())
+    tables = {"log_share": coefficients.T, "polynomial": polynomial.T}
+    write_table("planck", __file__, "Planck's law", tables, digits=8)
 
 
 if __name__ == "__main__":

@@ -65,7 +65,8 @@ def main() -> None:
         print(f"\n{name} ({len(result.history)} steps)\n{fitting.report(result, january)}")
     best = fits["calibrated"]
     header = {"script": "calibration/satellite.py", "credit": f"{CREDIT}; and NCEP GFS (NOAA)"}
-    document = header | model_to_dict(best.model) | {"about": best.summary()}
+    clouds = {k: v for k, v in model_to_dict(best.model).items() if not k.endswith("wave")}
+    document = header | clouds | {"about": best.summary()}
     (DATA / "ceres_january.json").write_text(json.dumps(document, indent=2) + "\n")
 
     rows = []

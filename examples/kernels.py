@@ -37,7 +37,7 @@ def main(arguments: list[str] | None = None) -> dict[str, float]:
     ):
         state = io.read_state(dataset, daily_mean=True)
 
-    # With no interface temperatures of its own, the air emits at its layers' temperatures.
+    # The interfaces then follow the layers, so that the layers' kernel is the whole of the air's.
     atmosphere = state.atmosphere.replace(temperature_interface=None)
     clouds = jr.diagnose_clouds(atmosphere, MODEL, convection=state.convection)
     air, ground, cloud = jax.jit(jax.grad(net_flux, (0, 1, 2)))(

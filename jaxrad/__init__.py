@@ -8,6 +8,7 @@ from jaxrad.clouds.effective import broadband_fractions, effective_fraction
 from jaxrad.clouds.exponential import ExponentialOverlap
 from jaxrad.clouds.overlap import SmearedOverlap, TierOverlap, configuration_weights
 from jaxrad.engine import plain_mode
+from jaxrad.fitted_ranges import ExtrapolationWarning
 from jaxrad.fluxes import Fluxes, LongwaveFlux, ShortwaveFlux
 from jaxrad.hosts import (
     clouds_from_mixing_ratios,
@@ -34,6 +35,7 @@ __all__ = [
     "DeltaEddington",
     "DiagnosticClouds",
     "ExponentialOverlap",
+    "ExtrapolationWarning",
     "FastLongwave",
     "Fluxes",
     "InputError",

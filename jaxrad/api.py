@@ -1,5 +1,7 @@
 """The entry points: they check their inputs, settle the precision and call compiled code."""
 
+import warnings
+
 import jax
 
 from jaxrad.arrays import broadcasting
@@ -8,6 +10,7 @@ from jaxrad.clouds.diagnosis import DiagnosticClouds
 from jaxrad.column import Day, Scene, column_task
 from jaxrad.constants import SOLAR_CONSTANT
 from jaxrad.engine import in_pieces, map_columns
+from jaxrad.fitted_ranges import ExtrapolationWarning, outside_fit
 from jaxrad.fluxes import Fluxes
 from jaxrad.longwave import BandLongwave
 from jaxrad.model import Model
@@ -83,6 +86,8 @@ def _checked_scene(
     if per_band and not isinstance(model.longwave, BandLongwave):
         raise InputError("fluxes by band need BandLongwave; the fast scheme's terms are not bands")
     check_inputs(atmosphere, surface=surface, sun=sun, clouds=clouds, model=model)
+    if outside := outside_fit(atmosphere, surface, model):
+        warnings.warn("\n".join(outside), ExtrapolationWarning, stacklevel=3)
     scene = Scene(
         atmosphere=atmosphere,
         surface=surface,

@@ -96,9 +96,9 @@ def check_inputs(atmosphere: Atmosphere, **records: Any) -> None:
     ]
     _check_shapes(fields, atmosphere)
     for name, axes, value in fields:
-        if axes is not None and _is_known(value):
+        if axes is not None and is_known(value):
             check_range(name, np.asarray(value), name.rpartition(".")[2])
-    if _is_known(atmosphere.pressure_interface):
+    if is_known(atmosphere.pressure_interface):
         check_pressure("atmosphere.pressure_interface", np.asarray(atmosphere.pressure_interface))
 
 
@@ -111,7 +111,8 @@ def require_type(name: str, value: Any, *allowed: type | None) -> None:
         raise TypeError(f"{name} must be {names}, not {type(value).__name__}")
 
 
-def _is_known(value: Any) -> bool:
+def is_known(value: Any) -> bool:
+    """Whether this process can read the value now."""
     return not isinstance(value, jax.core.Tracer) and getattr(value, "is_fully_addressable", True)
 
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+from jaxtyping import Float
 
 from jaxrad.air import Air
 from jaxrad.constants import DIFFUSIVITY, ICE_DENSITY, WATER_DENSITY
@@ -13,7 +13,7 @@ from jaxrad.fluxes import LongwaveFlux
 from jaxrad.numerics import by_layer
 from jaxrad.optics.cloud import Shifrin, cloud_depth
 from jaxrad.optics.gas import Absorbers, GasOptics, relative_mass
-from jaxrad.optics.planck import across_layers, thermal_sources
+from jaxrad.optics.planck import Sources, across_layers, thermal_sources
 from jaxrad.record import Record, static
 from jaxrad.shapes import ByTerm, Layers, PerColumn, TermLayers
 from jaxrad.solvers.bands import band_absorption, solve_bands
@@ -64,9 +64,7 @@ class BandLongwave(Record):
         gas = self.gas_path(air)
         cloud = jnp.zeros_like(gas.grey) if clouds is None else self.cloud_depth(clouds)
         planck, ground = thermal_sources(air, surface)
-        skies = solve_bands(
-            gas, in_forms(layout, cloud), across_layers(air, planck), ground, layout
-        )
+        skies = solve_bands(gas, in_forms(layout, cloud), across_layers(planck), ground, layout)
         return Skies._make(_from_bands(up, down, air) for up, down in skies)
 
 
@@ -79,7 +77,7 @@ def _from_bands(up: BandFlux, down: BandFlux, air: Air) -> LongwaveFlux:
 
 
 class FastLongwave(Record):
-    """Sixteen fitted k-terms. Its cost grows in proportion to the layers.
+    """Fitted k-terms, sixteen by default. Its cost grows in proportion to the layers.
 
     `scattering` lets clouds scatter as well as absorb. The tables include the diffusivity.
     """
@@ -107,13 +105,13 @@ class FastLongwave(Record):
 def _emitters(
     air: Air,
     layout: Layout,
-    planck: Float[Array, "term interface+1 column"],
+    planck: Sources,
     gas: ByTerm,
     cloud_absorption: ByTerm | None,
     cloud_backscatter: ByTerm | None,
 ) -> Emitter:
     """Every form of every layer, from the unit depths of its gas and the depths of its cloud."""
-    source = jax.tree.map(lambda x: x[:, None], across_layers(air, planck))
+    source = jax.tree.map(lambda x: x[:, None], across_layers(planck))
     depth = by_layer(gas * relative_mass(air))[:, None]
     if cloud_absorption is not None:
         depth += in_forms(layout, by_layer(cloud_absorption))

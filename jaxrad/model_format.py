@@ -2,36 +2,61 @@
 
 import dataclasses
 import typing
+from collections.abc import Callable
 from typing import Any
 
+import jax
 import numpy as np
 
 from jaxrad.checks import InputError, check_range
 from jaxrad.model import Model
+from jaxrad.optics.gas import Absorbers
 from jaxrad.record import Record, field_axes, list_fields
+from jaxrad.table_shapes import check_tables
 from jaxrad.tables import load_json
 
-FORMAT, VERSION = "jaxrad-model", 1
-PRESETS = ("ceres_january",)
+FORMAT, VERSION = "jaxrad-model", 2
+PRESETS = ("ceres_january", "quick")
+_HEADER = ("script", "credit")
+_TABLE_FILES = {"BandLongwave": "bands", "FastLongwave": "fast", "DeltaEddington": "shortwave"}
 
 
-def preset(name: str) -> Model:
-    """A shipped calibration. `ceres_january` is fitted to CERES on a January GFS state."""
+def preset(name: str, *others: str, base: Model | None = None) -> Model:
+    """Shipped choices, each of which replaces its own schemes in `base` or the default model.
+
+    `ceres_january` is clouds and overlap fitted to CERES on a January GFS state. `quick` is gas
+    optics of few spectral terms, for training loops.
+    """
     if name not in PRESETS:
         raise InputError(f"no preset {name!r}; choose from {', '.join(PRESETS)}")
-    return model_from_dict(load_json(name))
+    document = _quick() if name == "quick" else load_json(name)
+    model = dataclasses.replace(base or Model(), **_schemes(document))  # type: ignore[type-var]
+    return preset(*others, base=model) if others else model
+
+
+def _quick() -> dict[str, Any]:
+    return {
+        "longwave": {"type": "FastLongwave", **_stored_tables("quick_longwave")},
+        "shortwave": {"type": "DeltaEddington", **_stored_tables("quick_shortwave")},
+    }
+
+
+def _stored_tables(name: str) -> dict[str, Any]:
+    return {key: value for key, value in load_json(name).items() if key not in _HEADER}
 
 
 def model_to_dict(model: Model) -> dict[str, Any]:
-    """Every parameter, and any table that differs from the shipped one."""
+    """Every parameter, and all the tables of a scheme in which any differs from the shipped one.
+
+    Tables are fitted together, so one could not be used with another release's others.
+    """
     document: dict[str, Any] = {"format": FORMAT, "version": VERSION}
     for role, scheme in vars(model).items():
-        default = _plain(type(scheme)())
-        tables = {f.name for f in dataclasses.fields(scheme) if not f.repr}
-        kept = {
-            k: v for k, v in _plain(scheme).items() if k not in tables or not _same(v, default[k])
-        }
-        document[role] = {"type": type(scheme).__name__, **kept}
+        entry, default = _plain(scheme), _plain(type(scheme)())
+        tables = _table_names(type(scheme))
+        if all(_same(entry[name], default[name]) for name in tables):
+            entry = {name: value for name, value in entry.items() if name not in tables}
+        document[role] = {"type": type(scheme).__name__, **entry}
     return document
 
 
@@ -47,25 +72,54 @@ def model_from_dict(document: Any) -> Model:
             f"the model has format version {version}, newer than the {VERSION} that this jaxrad "
             "reads; upgrade jaxrad"
         )
-    roles = typing.get_type_hints(Model)
-    _refuse_unknown(
-        "the model", document, {"format", "version", "script", "credit", "about", *roles}
-    )
-    schemes: dict[str, Any] = {}
-    for role in roles.keys() & document.keys():
-        choices = {kind.__name__: kind for kind in typing.get_args(roles[role]) or [roles[role]]}
-        entry = document[role]
-        name = entry.get("type") if isinstance(entry, dict) else None
-        if not isinstance(name, str) or name not in choices:
-            raise InputError(f"{role}.type is {name!r}; it must be one of {', '.join(choices)}")
-        schemes[role] = _updated(
-            choices[name](), {k: v for k, v in entry.items() if k != "type"}, role
-        )
-    model = Model(**schemes)
+    _refuse_unknown("the model", document, {"format", "version", "about", *_HEADER, *vars(Model())})
+    model = Model(**_schemes(document))
+    if version == 1 and _has_tables(document, model):
+        every_role = model_to_dict(Model()) | document
+        model = Model(**_schemes(every_role, _with_version_1_tables))
+    for role, scheme in vars(model).items():
+        check_tables(role, scheme)
     for name, axes, value in list_fields(model):
         if axes is not None:
             check_range(name, np.asarray(value), name.rpartition(".")[2])
     return model
+
+
+def _schemes(
+    document: dict[str, Any], default: Callable[[Any], Record] = lambda kind: kind()
+) -> dict[str, Any]:
+    schemes = {}
+    for role, hint in typing.get_type_hints(Model).items():
+        if role in document:
+            choices = {kind.__name__: kind for kind in typing.get_args(hint) or [hint]}
+            entry = document[role]
+            name = entry.get("type") if isinstance(entry, dict) else None
+            if not isinstance(name, str) or name not in choices:
+                raise InputError(f"{role}.type is {name!r}; it must be one of {', '.join(choices)}")
+            fields = {key: value for key, value in entry.items() if key != "type"}
+            schemes[role] = _updated(default(choices[name]), fields, role)
+    return schemes
+
+
+def _table_names(kind: Any) -> set[str]:
+    return {field.name for field in dataclasses.fields(kind) if not field.repr}
+
+
+def _has_tables(document: dict[str, Any], model: Model) -> bool:
+    return any(_table_names(x) & set(document.get(role, ())) for role, x in vars(model).items())
+
+
+def _with_version_1_tables(kind: Any) -> Record:
+    """Version 1 stored only the tables that differed, so it needs the others of its time."""
+    if kind.__name__ not in _TABLE_FILES:
+        return kind()
+    without_bend = jax.tree.map(
+        lambda x: x.replace(exponent_rich=None) if isinstance(x, Absorbers) else x,
+        kind(),
+        is_leaf=lambda x: isinstance(x, Absorbers),
+    )
+    tables = _stored_tables(f"version_1/{_TABLE_FILES[kind.__name__]}")
+    return _updated(without_bend, tables, kind.__name__)
 
 
 def _plain(value: Any) -> Any:
@@ -82,9 +136,8 @@ def _same(a: Any, b: Any) -> bool:
     """Whether two tables agree to float32, through which a `jit` may have passed them."""
     if isinstance(a, dict):
         return all(_same(a[key], b[key]) for key in a)
-    return a == b or (
-        np.asarray(a).dtype.kind == "f" and np.array_equal(np.float32(a), np.float32(b))
-    )
+    both_numbers = np.asarray(a).dtype.kind == np.asarray(b).dtype.kind == "f"
+    return a == b or (both_numbers and np.array_equal(np.float32(a), np.float32(b)))
 
 
 def _refuse_unknown(where: str, entry: dict[str, Any], known: typing.Iterable[str]) -> None:
@@ -103,8 +156,9 @@ def _updated(record: Record, entry: Any, where: str) -> Record:
         if isinstance(default, Record):
             changes[name] = _updated(default, value, path)
         elif name in field_axes(record):
-            is_table = field_axes(record)[name] is None
-            changes[name] = _numbers(value, path, default if is_table else None)
+            changes[name] = _numbers(value, path)
+        elif name == "gases" and isinstance(value, list) and value:
+            changes[name] = tuple(map(str, value))
         elif isinstance(default, bool) and isinstance(value, bool):
             changes[name] = value
         elif value != _plain(default):
@@ -112,8 +166,8 @@ def _updated(record: Record, entry: Any, where: str) -> Record:
     return record.replace(**changes)
 
 
-def _numbers(value: Any, path: str, table: np.ndarray | None) -> Any:
-    if value is None and path.endswith("aspect_ratio"):
+def _numbers(value: Any, path: str) -> Any:
+    if value is None and path.endswith(("aspect_ratio", "exponent_rich")):
         return None
     if value == "inf" and path.endswith("decorrelation_length"):
         return np.inf
@@ -123,6 +177,4 @@ def _numbers(value: Any, path: str, table: np.ndarray | None) -> Any:
         array = np.array(None)
     if array.dtype.kind not in "if" or not np.isfinite(array).all():
         raise InputError(f"{path} is {str(value)[:40]!r}, not finite numbers")
-    if table is not None and array.shape != table.shape:
-        raise InputError(f"{path} has shape {array.shape}, not {table.shape}")
     return array.astype(float) if array.ndim else float(array)

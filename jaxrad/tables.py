@@ -13,7 +13,7 @@ import numpy as np
 
 def load_json(name: str, **options: Any) -> Any:
     """Parse `data/<name>.json`."""
-    path = importlib.resources.files("jaxrad").joinpath("data", f"{name}.json")
+    path = importlib.resources.files("jaxrad").joinpath("data", *f"{name}.json".split("/"))
     return json.loads(path.read_text("utf-8"), **options)
 
 

@@ -4,17 +4,17 @@ import numpy as np
 import pytest
 
 from benchmarks import accuracy, longwave_paper
-from benchmarks.common import LONGWAVES, model_of
+from benchmarks.common import GAS_MODELS, model_of
 
 
-@pytest.mark.parametrize("longwave", LONGWAVES)
+@pytest.mark.parametrize("longwave", GAS_MODELS)
 def test_line_by_line(reference, longwave):
-    np.testing.assert_array_less(
-        accuracy.ckdmip_scores(reference, model_of(longwave)), [0.55, 0.8, 0.14, 0.5, 0.7, 0.1]
-    )
+    full, quick = [0.4, 0.8, 0.14, 0.35, 0.55, 0.1], [0.7, 1.1, 0.22, 1.0, 1.6, 0.25]
+    scores = accuracy.ckdmip_scores(reference, model_of(longwave))
+    np.testing.assert_array_less(scores, quick if longwave == "quick" else full)
 
 
-@pytest.mark.parametrize("longwave", LONGWAVES)
+@pytest.mark.parametrize("longwave", GAS_MODELS)
 @pytest.mark.parametrize(
     ("case", "overlap"),
     [("overcast", "tiers"), ("uniform", "exponential"), ("variable", "exponential")],

@@ -61,12 +61,14 @@ def columns(draw):
 
 @seeded
 @given(columns())
-def test_energy_closes_and_no_flux_is_negative(scheme, inputs):
+def test_energy_closes_and_every_flux_is_within_bounds(scheme, inputs):
     (fluxes,) = solve(scheme, inputs)
     assert_physical(fluxes, inputs)
-    _, surface, sun, _ = inputs
+    air, surface, sun, _ = inputs
     np.testing.assert_allclose(fluxes.sw.down[0], max(sun.cos_zenith, 0) * 1361, atol=2e-3)
     np.testing.assert_allclose(fluxes.sw.up[-1], surface.albedo * fluxes.sw.down[-1], atol=2e-3)
+    hottest = 5.670374e-8 * max(air.temperature.max(), surface.temperature) ** 4
+    assert max(fluxes.lw.up.max(), fluxes.lw.down.max()) < hottest + 0.01
     emitted = surface.emissivity * 5.670374e-8 * surface.temperature**4
     np.testing.assert_allclose(
         fluxes.lw.up[-1], emitted + (1 - surface.emissivity) * fluxes.lw.down[-1], atol=2e-3

@@ -45,23 +45,23 @@ _SCHEMES: dict[str, Any] = {
 LongwaveOption = Annotated[Longwave | None, typer.Option(help="Default: the model's, else bands.")]
 OverlapOption = Annotated[Overlap | None, typer.Option(help="Default: the model's, else tiers.")]
 ModelOption = Annotated[
-    str | None, typer.Option(help=f"A model.json, or a preset: {', '.join(PRESETS)}.")
+    list[str] | None,
+    typer.Option(
+        help=f"A model.json, or a preset: {', '.join(PRESETS)}. Repeat it to add presets."
+    ),
 ]
 
 
 def choose_model(
-    source: str | None, longwave: Longwave | None, overlap: Overlap | None
+    sources: list[str] | None, longwave: Longwave | None, overlap: Overlap | None
 ) -> jr.Model:
     """The stored model, with a scheme replaced only if another kind is asked for."""
     from jaxrad.io import load_model
 
     model = jr.Model()
-    if source is not None:
-        model = (
-            jr.preset(source)
-            if source in PRESETS and not Path(source).exists()
-            else load_model(source)
-        )
+    for source in sources or []:
+        is_preset = source in PRESETS and not Path(source).exists()
+        model = jr.preset(source, base=model) if is_preset else load_model(source)
     for role, choice in (("longwave", longwave), ("overlap", overlap)):
         if choice is not None and not isinstance(getattr(model, role), _SCHEMES[choice]):
             model = model.replace(**{role: _SCHEMES[choice]()})

@@ -29,8 +29,8 @@ Solve = Callable[[list[Array]], list[Array]]
 
 # Layers times columns in a block. A CPU's block fits its core's cache; other backends need filling.
 _CPU_CELLS, _ACCELERATOR_CELLS = 1100, 2**21
-# Before JAX 0.12 each kernel of a march takes long to start, so blocks are wider: the fewest columns
-# for a device on each core, and for a lone one, whose larger kernels XLA shares among idle cores.
+# Before JAX 0.12 each kernel of a march is slow to start, so blocks are wider. The last is for a
+# lone device, whose larger kernels XLA shares among the idle cores.
 _OLD_CPU_CELLS, _OLD_LEAST, _OLD_LEAST_ALONE = 3200, 40, 88
 _EACH_ONCE: dict[str, Any] = {
     "mode": "promise_in_bounds",

@@ -11,9 +11,10 @@ import xarray as xr
 
 from jaxrad.checks import InputError
 from jaxrad.engine.pieces import columns_per_call
+from jaxrad.fitted_ranges import ExtrapolationWarning
 from jaxrad.io.atmosphere import layer_count
 from jaxrad.io.fields import Fields
-from jaxrad.io.notes import IgnoredInputWarning, Notes
+from jaxrad.io.notes import Notes
 from jaxrad.io.output import assemble, flux_arrays, variable_sizes
 from jaxrad.io.state import Options, State, read_fields
 from jaxrad.model import Model
@@ -31,8 +32,8 @@ def radiate_dataset(dataset: xr.Dataset, model: Model | None = None, **options: 
         result = _radiate_lazily(dataset, model, chosen, notes)
     else:
         result = radiate_piece(dataset, model, chosen, notes)
-    for message in notes.warnings:
-        warnings.warn(message, IgnoredInputWarning, stacklevel=2)
+    for message, category in notes.categories.items():
+        warnings.warn(message, category, stacklevel=2)
     return result
 
 
@@ -116,9 +117,14 @@ def _radiate_lazily(
     }
     template = assemble(Fields(dataset, notes), blanks, model, options)
     size = math.prod(max(chunks) for chunks in split.values())
+
     # A closure, because Dask would take the dataclasses among its arguments apart.
-    return xr.map_blocks(
-        lambda piece: radiate_piece(piece, model, options, Notes(), size=size),
-        dataset,
-        template=template,
-    )
+    def radiate_chunk(piece: xr.Dataset) -> xr.Dataset:
+        own = Notes()
+        fluxes = radiate_piece(piece, model, options, own, size=size)
+        for message, category in own.categories.items():
+            if category is ExtrapolationWarning:
+                warnings.warn(message, category, stacklevel=1)
+        return fluxes
+
+    return xr.map_blocks(radiate_chunk, dataset, template=template)

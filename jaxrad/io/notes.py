@@ -12,14 +12,15 @@ class Notes:
     """Messages in order of first appearance. A file read in pieces gives each only once."""
 
     messages: dict[str, bool] = dataclasses.field(default_factory=dict)  # True for a warning
+    categories: dict[str, type[Warning]] = dataclasses.field(default_factory=dict)
 
     def add(self, message: str) -> None:
         """Report a choice or a default."""
         self.messages.setdefault(message, False)
 
-    def warn(self, message: str) -> None:
-        """Report input that was ignored or unusable."""
-        self.messages[message] = True
+    def warn(self, message: str, category: type[Warning] = IgnoredInputWarning) -> None:
+        """Report input that was ignored or unusable, or that gives doubtful fluxes."""
+        self.messages[message], self.categories[message] = True, category
 
     @property
     def warnings(self) -> list[str]:

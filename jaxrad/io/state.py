@@ -11,6 +11,7 @@ from jaxrad.checks import InputError, check_inputs
 from jaxrad.clouds.diagnosis import liquid_share, water_content
 from jaxrad.clouds.exponential import ExponentialOverlap
 from jaxrad.constants import SOLAR_CONSTANT
+from jaxrad.fitted_ranges import ExtrapolationWarning, outside_fit
 from jaxrad.fluxes import Fluxes
 from jaxrad.hosts import clouds_from_mixing_ratios
 from jaxrad.io.atmosphere import Profiles, has_interfaces, read_atmosphere
@@ -106,6 +107,8 @@ def read_fields(fields: Fields, options: Options, model: Model) -> State:
 
     state = map_fields(by_column, state)
     check_inputs(state.atmosphere, surface=state.surface, sun=state.sun, clouds=state.clouds)
+    for message in outside_fit(state.atmosphere, state.surface, model):
+        fields.notes.warn(message, ExtrapolationWarning)
     if any(np.isnan(values).any() for values in jax.tree.leaves(state)):
         fields.notes.warn(
             "some columns lack data that nothing can stand in for; their fluxes are NaN"

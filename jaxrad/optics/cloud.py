@@ -17,6 +17,7 @@ from jaxrad.state import Clouds
 TYPICAL_RADIUS = {"liquid": 10e-6, "ice": 30e-6}  # m
 _RADIUS_RANGE = (1e-6, 1e-3)  # m; hosts often give 0 where there is no cloud
 _DEGREE = 4
+BASIS_SIZE = 2 * (_DEGREE + 1)  # for liquid and ice together
 
 
 def radius_basis(radius: Values, phase: str) -> list[Values]:

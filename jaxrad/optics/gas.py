@@ -4,7 +4,7 @@ There are no look-up tables: the cost is two small matrix products and one expon
 absorber, and so is the cost of the gradient.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -29,40 +29,56 @@ REFERENCE_AMOUNTS = {
 }
 REFERENCE_MASS = 1e5 / GRAVITY  # kg/m2
 
-# Absorption is linear in a gas below this multiple of its reference amount.
-_LINEAR_BELOW = {"h2o": 1e-3, "o3": 0.05, "co2": 0.05, "ch4": 0.05, "n2o": 0.05}
+# v₀ and v₁, the multiples of its reference amount at which a gas's power law bends.
+_BENDS = {
+    "h2o": (1e-3, 3.0),
+    "o3": (0.05, 5.0),
+    "co2": (0.05, 8.0),
+    "ch4": (0.05, 3.0),
+    "n2o": (0.05, 2.5),
+}
 
 
 class Absorbers(Record):
-    """Effective amounts per unit mass of air: v (v + v₀)^γ × exp(a quadratic in x and y).
+    """Effective amounts per unit mass of air: v (v + v₀)^γ₀ (1 + v / v₁)^γ₁ × exp(a quadratic).
 
-    v is the scaled mole fraction, and x and y are scaled log pressure and temperature. An
-    exponent γ of 1 gives the vapour's self-continuum, and a negative one saturating lines.
+    v is the scaled mole fraction, and the quadratic is in x and y, scaled log pressure and
+    temperature. An amount grows as v below v₀, as v^(1 + γ₀) up to v₁, and as v^(1 + γ₀ + γ₁)
+    beyond. In the shipped tables those powers are between 0 and 1, or 2 for vapour's continuum.
     """
 
     gases: tuple[str, ...] = static()
     shape: Float[Any, "absorber 6"]  # coefficients of 1, x, y, x², xy, y²
-    exponent: Float[Any, "absorber"]  # γ, above −1
+    exponent: Float[Any, "absorber"]  # γ₀
+    exponent_rich: Float[Any, "absorber"] | None = None  # γ₁; default: 0
 
     def amounts(self, air: Air) -> Float[Array, "absorber layer column"]:
-        # The factors v and v + v₀ of each gas, whose logarithms have the coefficients 1 and γ.
-        factors = [(gas, 1e-12, False) for gas in REFERENCE_AMOUNTS if gas in self.gases]
-        factors += [(gas, _LINEAR_BELOW[gas], True) for gas, *_ in factors if gas in _LINEAR_BELOW]
-        owners, offsets, fitted = zip(*factors, strict=True)
-        powers = jnp.where(np.array(fitted), self.exponent[:, None], 1.0)
-        powers = jnp.where(np.equal.outer(self.gases, owners), powers, 0.0)
-        return jnp.exp(mix(jnp.hstack([self.shape, powers]), _predictors(air, owners, offsets)))
+        present = [gas for gas in REFERENCE_AMOUNTS if gas in self.gases]
+        bent = [gas for gas in present if gas in _BENDS]
+        factors = [(_Factor(gas, 1e-12), jnp.ones_like(self.exponent)) for gas in present]
+        factors += [(_Factor(gas, _BENDS[gas][0]), self.exponent) for gas in bent]
+        if self.exponent_rich is not None:
+            factors += [(_Factor(gas, 1.0, _BENDS[gas][1]), self.exponent_rich) for gas in bent]
+        powers = [jnp.where(np.equal(self.gases, x.gas), power, 0.0) for x, power in factors]
+        predictors = _predictors(air, [factor for factor, _ in factors])
+        return jnp.exp(mix(jnp.column_stack([self.shape, *powers]), predictors))
+
+
+class _Factor(NamedTuple):
+    """v / scale + offset"""
+
+    gas: str
+    offset: float
+    scale: float = 1.0
 
 
 @kernel
-def _predictors(
-    air: Air, gases: tuple[str, ...], offsets: tuple[float, ...]
-) -> Float[Array, "predictor layer column"]:
+def _predictors(air: Air, factors: list[_Factor]) -> Float[Array, "predictor layer column"]:
     x = jnp.log((air.pressure + 2.0) / 3e4) / 3
     y = 2.5 * jnp.tanh((air.temperature - 250) / 125)  # bounded outside the fitted range
     amounts = [
-        jnp.log(air.gases[gas] / REFERENCE_AMOUNTS[gas] + offset)
-        for gas, offset in zip(gases, offsets, strict=True)
+        jnp.log(air.gases[gas] * (1 / (scale * REFERENCE_AMOUNTS[gas])) + offset)
+        for gas, offset, scale in factors
     ]
     return jnp.stack([jnp.ones_like(x), x, y, x * x, x * y, y * y, *amounts])
 

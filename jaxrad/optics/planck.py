@@ -10,7 +10,9 @@ from jaxrad.air import Air
 from jaxrad.arrays import broadcasting
 from jaxrad.constants import STEFAN_BOLTZMANN
 from jaxrad.engine import kernel
-from jaxrad.numerics import by_layer, clamp, mix
+from jaxrad.numerics import by_layer, clamp, mix, ratio
+from jaxrad.optics.emitting import emitting_temperatures
+from jaxrad.shapes import Row
 from jaxrad.solvers.emission import Planck
 from jaxrad.solvers.layout import Ground
 from jaxrad.state import Surface
@@ -21,6 +23,9 @@ BAND_EDGES = (
     *(0, 140, 280, 480, 580, 640, 700, 760, 980),
     *(1060, 1180, 1240, 1300, 1360, 1420, 1680, 2200, 2260),
 )
+
+POLYNOMIAL_RANGE, _DEGREE = (100.0, 450.0), 7  # K; beyond it, the shares stay as they are
+Sources = Float[Array, "term 2*interface column"]  # at the interfaces, the layers and the skin
 
 _WINDOW = (1e4 / 13, 1e4 / 8)
 _IN_WINDOW = np.diff(np.clip(BAND_EDGES, *_WINDOW)) / np.diff(BAND_EDGES)
@@ -48,30 +53,46 @@ def _share_out(temperature: Array, log_shares: Array) -> Float[Array, "band leve
     return shares * (STEFAN_BOLTZMANN * temperature**4 / shares.sum(0))
 
 
+@kernel
+def planck_powers(temperature: Float[Array, "level column"]) -> Float[Array, "power level column"]:
+    """σT⁴ times the powers of a scaled temperature, in which a band's share is a polynomial."""
+    bounded = clamp(temperature, *POLYNOMIAL_RANGE)
+    x = 3 * (bounded - 210) / (bounded + 210)
+    return jnp.stack([STEFAN_BOLTZMANN * temperature**4 * x**n for n in range(_DEGREE + 1)])
+
+
 def thermal_sources(
     air: Air, surface: Surface, spectrum: Float[Any, "term band"] | None = None
-) -> tuple[Float[Array, "term interface+1 column"], Ground]:
-    """The Planck flux at each interface and then at the skin, and the emitting ground.
+) -> tuple[Sources, Ground]:
+    """The Planck flux at the air's and the skin's temperatures, and the emitting ground.
 
     They are given by band, or by term if `spectrum` says what share of each band a term carries.
     """
 
-    def by_term(bands: Array) -> Array:
-        return bands if spectrum is None else mix(spectrum, bands)
+    def emission(temperature: Array, band_weights: np.ndarray | float = 1.0) -> Array:
+        weights = jnp.atleast_1d(jnp.asarray(band_weights, temperature.dtype))
+        if spectrum is None:
+            return weights[:, None, None] * band_planck(temperature)
+        # Terms are broad, so they need not pay for each band's small relative error.
+        table = jnp.asarray(load_table("planck")["polynomial"], temperature.dtype)
+        table = jnp.matmul(spectrum * weights, table, precision="highest")
+        return mix(table, planck_powers(temperature))
 
-    bands = band_planck(jnp.concatenate([air.temperature_interface, surface.temperature[None]]))
-    planck = by_term(bands)
-    emissivity = surface.emissivity
+    planck = emission(_temperatures(air, surface.temperature))
+    skin, emissivity = planck[:, -1], surface.emissivity
     if surface.emissivity_window is not None:
-        window = _IN_WINDOW[:, None, None].astype(bands.dtype)
-        in_bands = emissivity + window * (surface.emissivity_window - emissivity)
-        emissivity = by_term(in_bands * bands[:, -1:])[:, 0] / planck[:, -1]
-    emission = emissivity * planck[:, -1]
-    return planck, Ground(jnp.broadcast_to(1 - emissivity, emission.shape), emission)
+        in_window = ratio(emission(surface.temperature[None], _IN_WINDOW)[:, 0], skin)
+        emissivity += clamp(in_window, 0.0, 1.0) * (surface.emissivity_window - emissivity)
+    return planck, Ground(jnp.broadcast_to(1 - emissivity, skin.shape), emissivity * skin)
 
 
-def across_layers(air: Air, planck: Float[Array, "term interface+1 column"]) -> Planck:
+@kernel
+def _temperatures(air: Air, skin: Row) -> Float[Array, "2*interface column"]:
+    return jnp.concatenate([*emitting_temperatures(air, skin), skin[None]])
+
+
+def across_layers(planck: Sources) -> Planck:
     """Each layer's source, from the Planck flux that `thermal_sources` gives."""
-    top, bottom = by_layer(planck[:, :-2]), by_layer(planck[:, 1:-1])
-    bulge = None if air.bulge is None else air.bulge[:, None] * (top + bottom) / 2
-    return Planck(top, bottom, bulge)
+    layers = planck.shape[1] // 2 - 1
+    starts = (0, layers + 1, 1)
+    return Planck.through(*(by_layer(planck[:, n : n + layers]) for n in starts))

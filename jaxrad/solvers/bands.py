@@ -102,5 +102,5 @@ def _describe_layers(
     # Exact where both shapes are straight, and where either is a step.
     both = gas_shape * cloud_shape
     joint_shape = ratio(both, gas_shape + cloud_shape - both)
-    gas_bend = (0.5 - gas_shape) / (gas.depth() ** 2 + 1e-4)
+    gas_bend = clamp(0.5 - gas_shape) / (gas.depth() ** 2 + 1e-4)
     return Source(planck, gas_bend, cloud_shape, joint_shape), jnp.exp(-cloud_depth)

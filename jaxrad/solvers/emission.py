@@ -8,17 +8,25 @@ from jaxrad.engine import kernel
 from jaxrad.numerics import Values, decay_series, near_zero, ratio, reciprocal
 
 
+class Ramp(NamedTuple):
+    """Black-body flux along a straight line through a layer, W/m2."""
+
+    near: Values  # at the edge that an observer faces
+    rise: Values  # from there to the far edge
+
+
 class Planck(NamedTuple):
-    """Black-body flux across a layer, W/m2."""
+    """A layer as a source. Each side sees a line through that side's flux and the layer's mean.
 
-    top: Values
-    bottom: Values
-    bulge: Values | None = None  # the layer's mean less the mean of its two edges
+    What leaves is then a positive mixture of the two, however opaque the layer is.
+    """
 
-    def ends(self, *, from_above: bool) -> tuple[Values, Values]:
-        """The near and far end of a straight line with the layer's near edge and its mean."""
-        near, far = (self.top, self.bottom) if from_above else (self.bottom, self.top)
-        return near, far if self.bulge is None else far + 2 * self.bulge
+    from_above: Ramp
+    from_below: Ramp
+
+    @classmethod
+    def through(cls, top: Values, mean: Values, bottom: Values) -> "Planck":
+        return cls(Ramp(top, 2 * (mean - top)), Ramp(bottom, 2 * (mean - bottom)))
 
 
 class Emitter(NamedTuple):
@@ -56,10 +64,7 @@ def attenuate(depth: Values) -> tuple[Values, Values]:
 def grey_emitter(depth: Values, planck: Planck) -> Emitter:
     """A layer of slant optical depth `depth`, whose Planck flux is linear in optical depth."""
     absorptance, mean_absorptance = attenuate(depth)
-    up, down = (
-        near * mean_absorptance + far * (absorptance - mean_absorptance)
-        for near, far in (planck.ends(from_above=True), planck.ends(from_above=False))
-    )
+    up, down = (x.near * absorptance + x.rise * (absorptance - mean_absorptance) for x in planck)
     return Emitter(absorptance, emitted_up=up, emitted_down=down)
 
 
@@ -73,7 +78,7 @@ def scattering_emitter(absorption: Values, backscatter: Values, planck: Planck) 
     """
     depth = absorption + backscatter
     grey = grey_emitter(depth, planck)
-    reflectance = ratio(backscatter, depth) * grey.absorptance * (1 + grey.transmittance) / 2
+    reflected = ratio(backscatter, depth) * (1 + grey.transmittance) / 2  # of what it stops
     return grey._replace(
-        emitted_up=grey.emitted_up - reflectance * planck.top, reflectance=reflectance
+        emitted_up=(1 - reflected) * grey.emitted_up, reflectance=reflected * grey.absorptance
     )

@@ -65,18 +65,18 @@ class Source(NamedTuple):
         self, added_depth: Values, gas: Edges, cloud: Edges | None, *, from_above: bool
     ) -> Values:
         """The flux from this layer that reaches an observer."""
-        near, far = self.planck.ends(from_above=from_above)
+        near, rise = self.planck.from_above if from_above else self.planck.from_below
         gas_drop = gas.near - gas.far
         # Exact for the adjacent layer and for grey gas. From afar the line cores are gone, the
         # layer adds less depth and its shape tends to 1/2, as the strong-line law has it.
-        # Beside air of very unlike lines it can add more depth than it has alone, hence the bounds.
-        gas_excess = gas_drop * jnp.clip(0.5 - self.gas_bend * added_depth**2, 0, 1)
+        # Beside air of very unlike lines it can add more depth than it has alone, hence the bound.
+        gas_excess = gas_drop * jnp.maximum(0.5 - self.gas_bend * added_depth**2, 0)
         if cloud is None:
-            return near * gas_drop + (far - near) * gas_excess
+            return near * gas_drop + rise * gas_excess
         cloud_drop = cloud.near - cloud.far
         drop = gas_drop * cloud.far + gas.near * cloud_drop
         cloud_excess = gas.far * self.cloud_shape + gas_drop * self.joint_shape
-        return near * drop + (far - near) * (gas_excess * cloud.far + cloud_drop * cloud_excess)
+        return near * drop + rise * (gas_excess * cloud.far + cloud_drop * cloud_excess)
 
 
 class Lines(NamedTuple):

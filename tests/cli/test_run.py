@@ -1,4 +1,5 @@
 import csv
+import json
 import os
 import signal
 import subprocess
@@ -10,6 +11,9 @@ import numpy as np
 import pytest
 import xarray as xr
 
+import jaxrad as jr
+from jaxrad.io import standard_atmospheres
+from jaxrad.model_format import model_from_dict
 from tests.io.samples import SOUNDING, era5
 
 
@@ -53,6 +57,17 @@ def test_standard_atmospheres_by_band(jaxrad):
     np.testing.assert_allclose(
         fluxes.spectral_flux_up_lw.sum("band_lw"), fluxes.flux_up_lw, rtol=1e-5
     )
+
+
+def test_presets_combine_and_a_gas_beyond_the_fit_is_warned_of_once(jaxrad):
+    standard_atmospheres().assign(co2_vmr=0.1).to_netcdf("rich.nc")
+    options = ("--model", "quick", "--model", "ceres_january", "--overlap", "exponential")
+    status, _, errors = jaxrad("run", "rich.nc", *options)
+    assert status == 0
+    assert errors.count("co2_vmr goes outside 0 to 0.04") == 1
+    model = model_from_dict(json.loads(xr.load_dataset("jaxrad_fluxes.nc").jaxrad_model))
+    assert (len(model.longwave.spectrum), type(model.overlap)) == (8, jr.ExponentialOverlap)
+    assert model.cloud_scheme.water_factor == jr.preset("ceres_january").cloud_scheme.water_factor
 
 
 def test_a_sounding_to_csv(jaxrad):

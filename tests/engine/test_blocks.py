@@ -89,6 +89,18 @@ def test_the_program_lowers_for_cuda_with_wide_blocks(model):
     assert block_width(12, 4096, 1, on_cpu=True) < 512
 
 
+def test_no_block_of_a_gradient_copies_the_whole_batch():
+    """That would make its cost grow as the square of the columns."""
+    model = jr.Model(longwave=jr.FastLongwave())
+    gradient = jax.grad(lambda inputs: (jr.radiate(*inputs, model).lw.up ** 2).sum())
+    text = jax.jit(gradient).lower(many(1001)).compile().as_text()
+    bodies = [
+        text.split(f"\n{name} (")[1].split("\n}")[0] for name in re.findall(r"body=(%[\w.]+)", text)
+    ]
+    assert any("f32[1001,13]" in body for body in bodies)
+    assert not any(re.search(r"= f32\[1001,13\]\S* copy\(", body) for body in bodies)
+
+
 @pytest.mark.parametrize("kind", [AxisType.Auto, AxisType.Explicit])
 def test_sharded_columns_need_no_communication(kind):
     sharding = jax.NamedSharding(

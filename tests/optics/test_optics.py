@@ -7,7 +7,8 @@ from calibration.planck import band_shares
 from jaxrad.climatology import default_ozone
 from jaxrad.constants import STEFAN_BOLTZMANN
 from jaxrad.optics.cloud import Shifrin
-from jaxrad.optics.planck import band_planck
+from jaxrad.optics.planck import band_planck, planck_powers
+from jaxrad.tables import load_table
 from tests.columns import EDGES, assert_same_fluxes, column, split
 
 FAST = jr.Model(longwave=jr.FastLongwave())
@@ -19,6 +20,10 @@ def test_band_emission_is_plancks_integral(temperature):
     np.testing.assert_allclose(
         bands, STEFAN_BOLTZMANN * temperature**4 * band_shares(temperature), rtol=2e-3
     )
+    polynomial = load_table("planck")["polynomial"] @ np.ravel(
+        planck_powers(np.float32([[temperature]]))
+    )
+    np.testing.assert_allclose(polynomial, bands, atol=3e-4 * float(bands.sum()))
 
 
 def test_shifrins_formula_is_the_integral_over_drops():

@@ -9,6 +9,7 @@ from jaxrad.solvers.emission import Planck
 from jaxrad.solvers.layout import Ground
 from jaxrad.solvers.pairs import GasPath
 from jaxrad.solvers.tiers import Tiers
+from tests.columns import middle
 
 
 @pytest.mark.parametrize("tiling", [(1, 5), (3, 2)], ids=["one tile", "padded tiles"])
@@ -34,7 +35,7 @@ def test_fluxes_match_a_direct_integration_of_goodys_transmission(tiling, monkey
         return solve_bands(
             gas,
             forms[..., None] * block(cloud)[:, None],
-            Planck(block(planck[:-1]), block(planck[1:])),
+            Planck.through(*map(block, (planck[:-1], middle(planck), planck[1:]))),
             ground,
             layout,
         )

@@ -90,15 +90,15 @@ def test_value_and_gradient_are_smooth_through_the_resonance():
 
 def test_very_thin_layers_keep_their_digits():
     assert layer(1e-8, 0.5, 0.0, 0.5).beam_absorptance == pytest.approx(1e-8, rel=1e-3)
-    assert grey_emitter(jnp.float32(1e-8), Planck(100.0, 200.0)).emitted_up == pytest.approx(
-        1.5e-6, rel=1e-5
-    )
+    assert grey_emitter(
+        jnp.float32(1e-8), Planck.through(100.0, 150.0, 200.0)
+    ).emitted_up == pytest.approx(1.5e-6, rel=1e-5)
 
 
 @pytest.mark.parametrize("depth", [0.1, 0.25, 3.0, 1e4])
 def test_emission_is_the_integral_of_the_source(depth):
     x = np.linspace(0, min(depth, 30), 100001)
     expected = np.trapezoid((100 + 100 * x / depth) * np.exp(-x), x)
-    assert grey_emitter(jnp.float32(depth), Planck(100.0, 200.0)).emitted_up == pytest.approx(
-        expected, rel=1e-5
-    )
+    assert grey_emitter(
+        jnp.float32(depth), Planck.through(100.0, 150.0, 200.0)
+    ).emitted_up == pytest.approx(expected, rel=1e-5)

@@ -1,0 +1,45 @@
+"""Rebuild every table in `jaxrad/data`, running the scripts of each stage side by side."""
+
+import os
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+from calibration.common import argument_parser
+from calibration.teach import GRIDS
+
+# A script reads what earlier stages wrote. The longest of a stage come first.
+STAGES = {
+    "constants": ["planck", "afgl", "ceres --reference", "c1_phase --reference"],
+    "inputs": ["effective_fraction", "particles --reference --work", "january --reference"],
+    "teachers": [f"teach --reference --work --ecrad --layers {n}" for n in reversed(GRIDS)],
+    "gases": [
+        "fit_bands --reference --work",
+        *(f"fit_{x} --work{y}" for y in ("", " --quick") for x in ("fast", "shortwave")),
+    ],
+    "clouds": ["satellite --reference"],
+}
+
+
+def main() -> None:
+    parser = argument_parser(__doc__, "reference", "ecrad", "work")
+    parser.add_argument("--only", choices=STAGES, nargs="+", default=list(STAGES))
+    parser.add_argument("--jobs", type=int, default=os.cpu_count(), help="scripts at a time")
+    args = parser.parse_args()
+    args.work.mkdir(parents=True, exist_ok=True)
+
+    def run(line: str) -> None:
+        script, *words = line.split()
+        paths = ("--reference", "--ecrad", "--work")
+        options = [f"{word}={getattr(args, word[2:])}" if word in paths else word for word in words]
+        command = [sys.executable, "-m", f"calibration.{script}", *options]
+        if subprocess.run(command).returncode:
+            sys.exit(f"error: {' '.join(command)} failed")
+
+    for stage in (name for name in STAGES if name in args.only):
+        with ThreadPoolExecutor(args.jobs) as pool:
+            list(pool.map(run, STAGES[stage]))
+
+
+if __name__ == "__main__":
+    main()
