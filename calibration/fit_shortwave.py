@@ -39,8 +39,8 @@ TERMS = [
 QUICK_ABSORBERS = [
     *[Start("h2o", n, 0.8) for n in (0.0, 0.4, 0.7, 0.9, 1.0)],
     *[Start("o3", 0.0, n) for n in (1.0, 0.8, 0.6)],
-    *[Start("co2", n, 0.6) for n in (-0.4, 0.4)],
-    *[Start("air", n) for n in (-0.5, 0.5)],
+    *[Start("co2", n, 0.6) for n in (-0.7, -0.3, 0.4)],
+    *[Start("air", n) for n in (-0.8, -0.4, 0.5)],
     *[Start("ch4", 0.2, 0.6), Start("n2o", 0.3, 0.8)],
 ]
 QUICK_TERMS = [
@@ -61,6 +61,12 @@ WEIGHTS = Weights(
         **{"top": 0.08, "surface": 0.05, "profile": 0.02, "heating": 2, "heating aloft": 0.15},
         **{"forcing": 0.1, "without ozone": 15},
     },
+)
+# Six terms cannot serve everything, and would give up the clouds and the stratosphere first.
+QUICK_WEIGHTS = Weights(
+    near=WEIGHTS.near
+    | {"surface": 1.5, "cloudy top": 0.2, "cloudy surface": 0.2, "heating aloft": 1.5},
+    far=WEIGHTS.far | {"without ozone": 300},
 )
 DRAWS = {8: Draw(24, 8, 0.1), 21: Draw(22, 10, 0.2), 54: Draw(11, 5, 0.65), 160: Draw(8, 0, 0.05)}
 
@@ -130,7 +136,8 @@ def main() -> None:
             "cloud adjustment": jnp.mean(free["cloud"] ** 2),
         }
 
-    free = fitting.fit(name, args, starting_point(starts, terms), errors_of, WEIGHTS, DRAWS)
+    weights = QUICK_WEIGHTS if args.quick else WEIGHTS
+    free = fitting.fit(name, args, starting_point(starts, terms), errors_of, weights, DRAWS)
     write_table(name, __file__, fitting.CREDIT, fitting.as_table(build(free, *fixed)))
 
 

@@ -1,7 +1,6 @@
 """The temperatures at which air emits: at each interface, and on average through each layer.
 
-Each lies between the temperatures that it is made from, and rises with them. So no flux exceeds
-that of the hottest body, and warming a layer does not lessen what another emits.
+Each lies between the temperatures that it is made from, so no flux exceeds the hottest body's.
 """
 
 import jax.numpy as jnp
@@ -12,8 +11,9 @@ from jaxrad.numerics import clamp, ratio
 from jaxrad.shapes import Interfaces, Layers, Row
 from jaxrad.solvers.sweep import sweep
 
+_DEEPEST_LAPSE = 0.08  # scale heights
 _LEAST_GAP = 0.5  # K; keeps the slope gentle under a very thin layer
-_ISOTHERMAL_VARIANCE = 4.0  # K²
+_NEARLY_ISOTHERMAL = 30.0  # K, as the root of the layers' summed squares
 
 
 def emitting_temperatures(air: Air, skin: Row) -> tuple[Interfaces, Layers]:
@@ -56,10 +56,15 @@ def _air_at_ground(air: Air, lowest: Row, lowest_mass: Row, skin: Row) -> Row:
     Continuing the slope between two layers would make the upper one's kernel negative.
     """
     depth = ratio(lowest_mass * GRAVITY / 2, air.pressure_interface[-1])  # in scale heights
+    depth /= _softer_max(1.0, depth / _DEEPEST_LAPSE)
     reach = depth * lowest * DRY_GAS_CONSTANT / HEAT_CAPACITY
     gap = skin - lowest
-    step = reach * gap / jnp.sqrt(jnp.sqrt(gap**4 + reach**4 + _LEAST_GAP**4))
-    # Air that is all of one temperature stays so, over any surface.
-    departure = jnp.where(air.empty, 0.0, air.temperature - lowest)
-    variance = ratio((air.mass * departure**2).sum(0), air.mass.sum(0))
-    return lowest + step * variance**2 / (variance**2 + _ISOTHERMAL_VARIANCE**2)
+    step = reach * gap / _softer_max(gap, reach, _LEAST_GAP)
+    # Air that is all of one temperature stays so, over any surface. This alone makes a layer's
+    # kernel negative, so it sets in slowly.
+    spread = (jnp.where(air.empty, 0.0, air.temperature - lowest) ** 2).sum(0)
+    return lowest + step * spread / (spread + _NEARLY_ISOTHERMAL**2)
+
+
+def _softer_max(*magnitudes: Row | float) -> Row:
+    return jnp.sqrt(jnp.sqrt(sum(x**4 for x in magnitudes)))

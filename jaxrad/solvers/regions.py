@@ -133,7 +133,7 @@ class Regions(Record):
 
 
 def _regions(layer: Layer) -> list[Layer]:
-    forms = parts(layer)
+    forms: list[Layer] = parts(layer)
     return [*forms, forms[0]]
 
 
