@@ -11,9 +11,9 @@ from jaxrad.numerics import clamp, ratio
 from jaxrad.shapes import Interfaces, Layers, Row
 from jaxrad.solvers.sweep import sweep
 
-_DEEPEST_LAPSE = 0.08  # scale heights
+_DEEPEST_LAPSE = 0.07  # scale heights
 _LEAST_GAP = 0.5  # K; keeps the slope gentle under a very thin layer
-_NEARLY_ISOTHERMAL = 30.0  # K, as the root of the layers' summed squares
+_NEARLY_ISOTHERMAL = 40.0  # K, as the root of the layers' summed squares
 
 
 def emitting_temperatures(air: Air, skin: Row) -> tuple[Interfaces, Layers]:

@@ -20,7 +20,7 @@ from jaxrad.shapes import Row, TermRow
 from jaxrad.solvers.adding import Share, sunlit, warmed
 from jaxrad.solvers.eddington import Scatterer
 from jaxrad.solvers.emission import Emitter
-from jaxrad.solvers.layout import Ground, Item, Layer, Sight, Skies, Sky, Streams
+from jaxrad.solvers.layout import Ground, Item, Sight, Skies, Sky, Streams
 
 # For each destination and each origin, the share of the origin's light that goes there.
 Transfers = Sequence[Sequence[Float[Array, "*layer column"]]]
@@ -132,8 +132,8 @@ class Regions(Record):
         return total(state)
 
 
-def _regions(layer: Layer) -> list[Layer]:
-    forms: list[Layer] = parts(layer)
+def _regions(layer: Item) -> list[Item]:
+    forms = parts(layer)
     return [*forms, forms[0]]
 
 
