@@ -18,8 +18,8 @@ from jaxrad.hosts import (
 )
 from jaxrad.longwave import BandLongwave, FastLongwave
 from jaxrad.model import Model
-from jaxrad.model_format import preset
 from jaxrad.optics.planck import BAND_EDGES
+from jaxrad.presets import preset
 from jaxrad.shortwave import DeltaEddington
 from jaxrad.state import Aerosol, Atmosphere, Clouds, Convection, SpectralAlbedo, Sun, Surface
 from jaxrad.sun import sun_position

@@ -1,4 +1,4 @@
-"""A `Model` as plain data: the content of `model.json`, and the named presets."""
+"""A `Model` as plain data: the content of `model.json`, in every version."""
 
 import dataclasses
 import typing
@@ -16,32 +16,12 @@ from jaxrad.table_shapes import check_tables
 from jaxrad.tables import load_json
 
 FORMAT, VERSION = "jaxrad-model", 2
-PRESETS = ("ceres_january", "quick")
 _HEADER = ("script", "credit")
 _TABLE_FILES = {"BandLongwave": "bands", "FastLongwave": "fast", "DeltaEddington": "shortwave"}
 
 
-def preset(name: str, *others: str, base: Model | None = None) -> Model:
-    """Shipped choices, each of which replaces its own schemes in `base` or the default model.
-
-    `ceres_january` is clouds and overlap fitted to CERES on a January GFS state. `quick` is gas
-    optics of few spectral terms, for training loops.
-    """
-    if name not in PRESETS:
-        raise InputError(f"no preset {name!r}; choose from {', '.join(PRESETS)}")
-    document = _quick() if name == "quick" else load_json(name)
-    model = dataclasses.replace(base or Model(), **_schemes(document))  # type: ignore[type-var]
-    return preset(*others, base=model) if others else model
-
-
-def _quick() -> dict[str, Any]:
-    return {
-        "longwave": {"type": "FastLongwave", **_stored_tables("quick_longwave")},
-        "shortwave": {"type": "DeltaEddington", **_stored_tables("quick_shortwave")},
-    }
-
-
-def _stored_tables(name: str) -> dict[str, Any]:
+def stored_tables(name: str) -> dict[str, Any]:
+    """A shipped file of tables, as a scheme's entry would hold them."""
     return {key: value for key, value in load_json(name).items() if key not in _HEADER}
 
 
@@ -73,10 +53,10 @@ def model_from_dict(document: Any) -> Model:
             "reads; upgrade jaxrad"
         )
     _refuse_unknown("the model", document, {"format", "version", "about", *_HEADER, *vars(Model())})
-    model = Model(**_schemes(document))
+    model = Model(**schemes_from(document))
     if version == 1 and _has_tables(document, model):
         every_role = model_to_dict(Model()) | document
-        model = Model(**_schemes(every_role, _with_version_1_tables))
+        model = Model(**schemes_from(every_role, _with_version_1_tables))
     for role, scheme in vars(model).items():
         check_tables(role, scheme)
     for name, axes, value in list_fields(model):
@@ -85,9 +65,10 @@ def model_from_dict(document: Any) -> Model:
     return model
 
 
-def _schemes(
+def schemes_from(
     document: dict[str, Any], default: Callable[[Any], Record] = lambda kind: kind()
 ) -> dict[str, Any]:
+    """The schemes that a document names, by their role in a `Model`."""
     schemes = {}
     for role, hint in typing.get_type_hints(Model).items():
         if role in document:
@@ -118,7 +99,7 @@ def _with_version_1_tables(kind: Any) -> Record:
         kind(),
         is_leaf=lambda x: isinstance(x, Absorbers),
     )
-    tables = _stored_tables(f"version_1/{_TABLE_FILES[kind.__name__]}")
+    tables = stored_tables(f"version_1/{_TABLE_FILES[kind.__name__]}")
     return _updated(without_bend, tables, kind.__name__)
 
 

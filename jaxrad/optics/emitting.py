@@ -11,9 +11,9 @@ from jaxrad.numerics import clamp, ratio
 from jaxrad.shapes import Interfaces, Layers, Row
 from jaxrad.solvers.sweep import sweep
 
-_DEEPEST_LAPSE = 0.07  # scale heights
+_DEEPEST_LAPSE = 0.08  # scale heights
 _LEAST_GAP = 0.5  # K; keeps the slope gentle under a very thin layer
-_NEARLY_ISOTHERMAL = 40.0  # K, as the root of the layers' summed squares
+_NEARLY_ISOTHERMAL = 10.0  # K, as the root of the layers' summed squares
 
 
 def emitting_temperatures(air: Air, skin: Row) -> tuple[Interfaces, Layers]:
@@ -60,8 +60,8 @@ def _air_at_ground(air: Air, lowest: Row, lowest_mass: Row, skin: Row) -> Row:
     reach = depth * lowest * DRY_GAS_CONSTANT / HEAT_CAPACITY
     gap = skin - lowest
     step = reach * gap / _softer_max(gap, reach, _LEAST_GAP)
-    # Air that is all of one temperature stays so, over any surface. This alone makes a layer's
-    # kernel negative, so it sets in slowly.
+    # Air that is all of one temperature stays so, over any surface. Only within a few degrees of
+    # that can a layer's kernel be negative.
     spread = (jnp.where(air.empty, 0.0, air.temperature - lowest) ** 2).sum(0)
     return lowest + step * spread / (spread + _NEARLY_ISOTHERMAL**2)
 

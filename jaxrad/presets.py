@@ -1,0 +1,30 @@
+"""The shipped models."""
+
+from typing import Any
+
+from jaxrad.checks import InputError
+from jaxrad.model import Model
+from jaxrad.model_format import schemes_from, stored_tables
+from jaxrad.tables import load_json
+
+PRESETS = ("ceres_january", "quick")
+
+
+def preset(name: str, *others: str, base: Model | None = None) -> Model:
+    """Shipped choices, each of which replaces its own schemes in `base` or the default model.
+
+    `ceres_january` is clouds and overlap fitted to CERES on a January GFS state. `quick` is gas
+    optics of few spectral terms, for training loops.
+    """
+    if name not in PRESETS:
+        raise InputError(f"no preset {name!r}; choose from {', '.join(PRESETS)}")
+    document = _quick() if name == "quick" else load_json(name)
+    model = (base or Model()).replace(**schemes_from(document))
+    return preset(*others, base=model) if others else model
+
+
+def _quick() -> dict[str, Any]:
+    return {
+        "longwave": {"type": "FastLongwave", **stored_tables("quick_longwave")},
+        "shortwave": {"type": "DeltaEddington", **stored_tables("quick_shortwave")},
+    }
