@@ -24,9 +24,14 @@ PAPER_COOLING = np.array(
 
 def our_tables() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Laid out as PAPER_CLEAR, PAPER_SURFACE and PAPER_COOLING."""
-    # The paper has no gases but H2O, O3 and CO2.
-    absent = dict.fromkeys(("ch4_vmr", "n2o_vmr", "cfc11_vmr", "cfc12_vmr"), 0.0)
-    atmosphere = jr.standard_atmosphere().replace(co2_vmr=330e-6, **absent)
+    afgl_gases = {
+        "co2_vmr": 330e-6,
+        "ch4_vmr": 1.7e-6,
+        "n2o_vmr": 0.32e-6,
+        "cfc11_vmr": 0,
+        "cfc12_vmr": 0,
+    }
+    atmosphere = jr.standard_atmosphere().replace(**afgl_gases)
     layer = np.arange(len(atmosphere.temperature))[::-1]  # its base, in km
     cloudy = (layer == np.array(CLOUD_BASES)[:, None, None, None]).astype(float)
     clouds = jr.Clouds(
