@@ -9,7 +9,7 @@ import xarray as xr
 import jaxrad as jr
 from benchmarks.common import GAS_MODELS, model_of, rms
 from calibration.common import argument_parser, print_table
-from calibration.ecrad import FINE_SHORTWAVE, run_ecrad
+from calibration.ecrad import CLOUDLESS, FINE_SHORTWAVE, run_ecrad
 from jaxrad.constants import GRAVITY, HEAT_CAPACITY, OZONE_TO_AIR, SECONDS_PER_DAY
 from jaxrad.io import read_state
 
@@ -130,19 +130,16 @@ def clear_columns(reference: Path, layers: int | None = None) -> xr.Dataset:
 
 
 def ecckd(ecrad: Path, columns: xr.Dataset) -> xr.Dataset:
-    return run_ecrad(
-        ecrad, columns, **FINE_SHORTWAVE, sw_solver_name="Cloudless", lw_solver_name="Cloudless"
-    )[0]
+    return run_ecrad(ecrad, columns, **FINE_SHORTWAVE, **CLOUDLESS)[0]
 
 
 def peer_scores(reference: Path, ecrad: Path, gas_model: str) -> list[float]:
     """`ckdmip_scores` for ecRad."""
     columns = clear_columns(reference)
     lw, sw = (ckdmip_file(reference, f"{part}_fluxes") for part in ("lw", "sw"))
-    settings = {"sw_solver_name": "Cloudless", "lw_solver_name": "Cloudless"}
     runs = [
         run_ecrad(
-            ecrad, columns, {"cos_solar_zenith_angle": x}, gas_model_name=gas_model, **settings
+            ecrad, columns, {"cos_solar_zenith_angle": x}, gas_model_name=gas_model, **CLOUDLESS
         )[0]
         for x in sw.mu0.values.tolist()
     ]

@@ -35,6 +35,7 @@ from calibration.ecrad import run_ecrad
 from jaxrad import numerics
 from jaxrad.checks import check_inputs
 from jaxrad.engine.modes import WIDE_VECTORS
+from jaxrad.fitted_ranges import outside_fit
 from jaxrad.io import read_state
 
 
@@ -181,11 +182,13 @@ def guards(args: Any) -> None:
     with_time, without_time = np.min(
         [[seconds(f, *inputs) for f in (guarded, bare)] for _ in range(15)], axis=0
     )
-    checking = best_seconds(
-        lambda: check_inputs(
-            inputs[0], surface=inputs[1], sun=inputs[2], clouds=inputs[3], model=model
-        )
-    )
+
+    def check() -> None:
+        atmosphere, surface, sun, clouds, _ = inputs
+        check_inputs(atmosphere, surface=surface, sun=sun, clouds=clouds, model=model)
+        outside_fit(atmosphere, surface, model)
+
+    checking = best_seconds(check)
     print_table(
         "Cost in percent",
         ["guards in the kernels", "checks outside jit"],

@@ -13,6 +13,8 @@ FINE_SHORTWAVE = {
     "gas_optics_sw_override_file_name": "ecckd-1.4_sw_climate_vfine-96b_ckd-definition.nc"
 }
 
+CLOUDLESS = {"sw_solver_name": "Cloudless", "lw_solver_name": "Cloudless"}
+
 _DEFAULTS = {
     "gas_model_name": "ECCKD",
     "sw_solver_name": "Tripleclouds",

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from calibration.draws import middle
-from calibration.ecrad import FINE_SHORTWAVE, run_ecrad
+from calibration.ecrad import CLOUDLESS, FINE_SHORTWAVE, run_ecrad
 from calibration.rrtmgp import TEMPERATURES, rrtmgp_fluxes
 from calibration.socrates import Spectrum
 from calibration.training_columns import GASES
@@ -20,7 +20,6 @@ _ALBEDO_BANDS = {
     "sw_albedo_wavelength_bound": (1e-2 / SOLAR_EDGES[-2:0:-1]).tolist(),
     "i_sw_albedo_index": list(range(1, len(SOLAR_EDGES))),
 }
-_CLOUDLESS = {"sw_solver_name": "Cloudless", "lw_solver_name": "Cloudless"}
 
 
 def solar_table(ecrad: Path) -> tuple[np.ndarray, np.ndarray]:
@@ -66,7 +65,7 @@ def _known(columns: xr.Dataset, gases: Any) -> xr.Dataset:
 
 def _clear(ecrad: Path, columns: xr.Dataset, part: str, **settings: Any) -> xr.Dataset:
     only = {"do_sw": part == "sw", "do_lw": part == "lw"}
-    fluxes, _ = run_ecrad(ecrad, columns, **only, **_CLOUDLESS, **_ALBEDO_BANDS, **settings)
+    fluxes, _ = run_ecrad(ecrad, columns, **only, **CLOUDLESS, **_ALBEDO_BANDS, **settings)
     return xr.Dataset({"up": fluxes[f"flux_up_{part}"], "down": fluxes[f"flux_dn_{part}"]})
 
 
