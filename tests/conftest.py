@@ -24,6 +24,12 @@ def _strict_promotion(request):
         yield
 
 
+@pytest.fixture(autouse=True)
+def _own_compiler_flags(monkeypatch):
+    """The commands add a flag, which would change the width of later tests' blocks."""
+    monkeypatch.setenv("XLA_FLAGS", os.environ.get("XLA_FLAGS", ""))
+
+
 @pytest.fixture(scope="session", autouse=True)
 def _own_compilation_cache(tmp_path_factory):
     """Workers and subprocesses share one cache, and leave the user's alone."""

@@ -44,15 +44,16 @@ def test_what_is_not_used_is_not_computed(transform):
             fluxes = jr.radiate(*inputs, FAST)
             return sum((getattr(fluxes, name).up ** 2).sum() for name in part)
 
-        return jax.jit(transform(loss)).lower(tall(200)).as_text()
+        text = jax.jit(transform(loss)).lower(tall(200)).as_text()
+        # The layers' arrays are (layer, form, term, column), for a block of any width.
+        return set(re.findall(r"<137x2x(12|16)x\d+xf32", text)), text.count("multiply")
 
-    longwave_layers, shortwave_layers = "<137x2x16x", "<137x2x12x"
-    whole, longwave = program(["lw", "sw", "lw_clear", "sw_clear"]), program(["lw"])
-    assert longwave_layers in longwave
-    assert shortwave_layers in whole
-    assert shortwave_layers not in longwave
-    assert longwave_layers not in program(["sw"])
-    assert program(["lw", "sw"]).count("multiply") < whole.count("multiply")
+    longwave_terms, shortwave_terms = {"16"}, {"12"}
+    terms, products = program(["lw", "sw", "lw_clear", "sw_clear"])
+    assert terms == longwave_terms | shortwave_terms
+    assert program(["lw"])[0] == longwave_terms
+    assert program(["sw"])[0] == shortwave_terms
+    assert program(["lw", "sw"])[1] < products
 
 
 def test_new_batch_sizes_outside_jit_compile_nothing():
