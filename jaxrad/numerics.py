@@ -97,3 +97,8 @@ def total(records: Iterable[Tree]) -> Tree:
 def scaled(factor: Values, record: Tree) -> Tree:
     """A record with every field multiplied."""
     return jax.tree.map(lambda field: factor * field, record)
+
+
+def choose(condition: Bool[Array, "..."], record: Tree, otherwise: Tree) -> Tree:
+    """`where`, field by field."""
+    return jax.tree.map(functools.partial(jnp.where, condition), record, otherwise)

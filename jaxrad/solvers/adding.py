@@ -2,9 +2,21 @@
 
 from typing import NamedTuple, Protocol, Self, TypeVar
 
+import jax
 import jax.numpy as jnp
 
-from jaxrad.numerics import Values, reciprocal
+from jaxrad.numerics import Values
+from jaxrad.solvers.diffuse import (
+    Light,
+    Response,
+    backwards,
+    bounces,
+    flux,
+    isotropic,
+    lambertian,
+    symmetric,
+    transparent,
+)
 from jaxrad.solvers.eddington import Scatterer
 from jaxrad.solvers.emission import Emitter
 from jaxrad.solvers.layout import Ground, Streams
@@ -16,8 +28,8 @@ Added = TypeVar("Added", contravariant=True)
 class Inflow(NamedTuple):
     """What enters a slab."""
 
-    up: Values  # from below
-    down: Values  # diffuse, from above
+    up: Light  # from below
+    down: Light  # diffuse, from above
     drive: Values  # sunlight: the beam from above; thermal: the share of the cell that emits
 
 
@@ -34,46 +46,52 @@ class Slab(Protocol[Added]):
 
     def above(self, layer: Added) -> Self: ...
 
-    def pass_up(self, layer: Added, up: Values, inflow: Inflow) -> tuple[Values, Streams]: ...
+    def pass_up(self, layer: Added, up: Light, inflow: Inflow) -> tuple[Light, Streams]: ...
 
 
 class ScatteringSlab(NamedTuple):
-    """A slab's response to a unit beam and to unit diffuse light. The default is empty."""
+    """A slab's response to a unit beam and to diffuse light, in two streams or in four."""
 
-    beam: Share = 1.0
-    beam_scattered_down: Share = 0.0
-    transmittance: Share = 1.0
-    reflectance_bottom: Share = 0.0
-    reflectance_top: Share = 0.0
-    beam_reflectance: Share = 0.0
+    beam: Share
+    beam_scattered_down: Light
+    transmittance: Response  # downward
+    reflectance_bottom: Response
+    reflectance_top: Response
+    beam_reflectance: Light
+
+    @classmethod
+    def empty(cls, like: Light) -> "ScatteringSlab":
+        dark, black = isotropic(0.0, like), lambertian(0.0, like)
+        return cls(1.0, dark, transparent(like), black, black, dark)
 
     def above(self, layer: Scatterer) -> "ScatteringSlab":
         """This slab with a layer added below it."""
-        bounce = reciprocal(1 - layer.reflectance * self.reflectance_bottom)
-        gain = layer.transmittance * bounce
+        bounce = bounces(self.reflectance_bottom, layer.reflectance)
         reflected = layer.beam_reflectance * self.beam
-        falling = self.beam_scattered_down + self.reflectance_bottom * reflected
-        rising = bounce * (reflected + layer.reflectance * self.beam_scattered_down)
+        falling = bounce * (self.beam_scattered_down + self.reflectance_bottom * reflected)
+        rising = reflected + layer.reflectance * falling
+        passed = bounce * self.transmittance
+        returned = symmetric(bounce * self.reflectance_bottom)
+        to_top = backwards(self.transmittance)
         return ScatteringSlab(
             beam=self.beam * layer.beam_transmittance,
-            beam_scattered_down=gain * falling + layer.beam_scattered_down * self.beam,
-            transmittance=gain * self.transmittance,
+            beam_scattered_down=layer.transmittance * falling
+            + layer.beam_scattered_down * self.beam,
+            transmittance=layer.transmittance * passed,
             reflectance_bottom=layer.reflectance
-            + gain * layer.transmittance * self.reflectance_bottom,
-            reflectance_top=self.reflectance_top
-            + self.transmittance**2 * bounce * layer.reflectance,
-            beam_reflectance=self.beam_reflectance + self.transmittance * rising,
+            + symmetric(layer.transmittance * returned * layer.transmittance),
+            reflectance_top=self.reflectance_top + symmetric(to_top * layer.reflectance * passed),
+            beam_reflectance=self.beam_reflectance + to_top * rising,
         )
 
-    def pass_up(self, layer: Scatterer, up: Values, inflow: Inflow) -> tuple[Values, Streams]:
+    def pass_up(self, layer: Scatterer, up: Light, inflow: Inflow) -> tuple[Light, Streams]:
         """What leaves the top of a layer below this slab, and the fluxes into that layer.
 
         `up` enters the layer from below, and `inflow` the slab from above.
         """
         falling = self.beam_scattered_down * inflow.drive + self.transmittance * inflow.down
         beam = self.beam * inflow.drive
-        bounce = reciprocal(1 - layer.reflectance * self.reflectance_bottom)
-        leaving = bounce * (
+        leaving = bounces(layer.reflectance, self.reflectance_bottom) * (
             layer.transmittance * up + layer.beam_reflectance * beam + layer.reflectance * falling
         )
         return leaving, sunlit(layer, beam, falling + self.reflectance_bottom * leaving, up)
@@ -106,10 +124,10 @@ class EmittingSlab(NamedTuple):
         return layer.transmittance * up + layer.rising(down, area), warmed(layer, down, up, area)
 
 
-def sunlit(layer: Scatterer, beam: Values, down: Values, up: Values) -> Streams:
+def sunlit(layer: Scatterer, beam: Values, down: Light, up: Light) -> Streams:
     """The streams at a layer, from the beam and the diffuse light that enter it."""
     absorbed = layer.beam_absorptance * beam + layer.absorptance * (down + up)
-    return Streams(down=beam + down, up=up, absorbed=absorbed, direct=beam)
+    return Streams(down=beam + flux(down), up=flux(up), absorbed=absorbed, direct=beam)
 
 
 def warmed(layer: Emitter, down: Values, up: Values, area: Share) -> Streams:
@@ -139,25 +157,69 @@ def join_emitting(slabs: list[EmittingSlab], ground: Ground) -> Joined:
     return Joined(inflows, Outflow(ups[0], downs[-1]))
 
 
-def join_scattering(slabs: list[ScatteringSlab], ground: Ground, sun: Values) -> Joined:
-    albedos, beam_albedos = [ground.reflectance], [ground.source]
-    bounces: list[Values] = []
-    for slab in reversed(slabs):
-        albedo, beam_albedo = albedos[0], beam_albedos[0]
-        bounces.insert(0, reciprocal(1 - slab.reflectance_bottom * albedo))
-        gain = slab.transmittance * bounces[0]
-        returned = slab.beam * beam_albedo + slab.beam_scattered_down * albedo
-        albedos.insert(0, slab.reflectance_top + gain * slab.transmittance * albedo)
-        beam_albedos.insert(0, slab.beam_reflectance + gain * returned)
+class Albedo(NamedTuple):
+    """Of all that lies below a level."""
 
-    beams, downs = [sun], [jnp.zeros_like(sun)]
-    for slab, bounce, beam_albedo in zip(slabs, bounces, beam_albedos[1:], strict=True):
-        passed = slab.transmittance * downs[-1] + slab.beam_scattered_down * beams[-1]
-        beams.append(slab.beam * beams[-1])
-        downs.append(bounce * (passed + slab.reflectance_bottom * beam_albedo * beams[-1]))
-    ups = [
-        albedo * down + beam_albedo * beam
-        for albedo, beam_albedo, down, beam in zip(albedos, beam_albedos, downs, beams, strict=True)
-    ]
-    inflows = list(map(Inflow, ups[1:], downs, beams))
-    return Joined(inflows, Outflow(ups[0], beams[-1] + downs[-1], beams[-1]))
+    diffuse: Response
+    beam: Light
+
+    @classmethod
+    def of_ground(cls, ground: Ground, like: Light) -> "Albedo":
+        return cls(lambertian(ground.reflectance, like), isotropic(ground.source, like))
+
+    def under(self, slab: ScatteringSlab) -> "Albedo":
+        """As it is seen through a slab."""
+        gain = backwards(slab.transmittance) * bounces(self.diffuse, slab.reflectance_bottom)
+        returned = self.beam * slab.beam + self.diffuse * slab.beam_scattered_down
+        return Albedo(
+            diffuse=slab.reflectance_top + symmetric(gain * self.diffuse * slab.transmittance),
+            beam=slab.beam_reflectance + gain * returned,
+        )
+
+    def reflect(self, light: "Sunlight") -> Light:
+        return self.diffuse * light.diffuse + self.beam * light.beam
+
+
+class Sunlight(NamedTuple):
+    """On its way down."""
+
+    beam: Values
+    diffuse: Light
+
+    @classmethod
+    def from_space(cls, beam: Values, like: Light) -> "Sunlight":
+        return cls(beam, jax.tree.map(lambda _: jnp.zeros_like(beam), like))
+
+    def through(self, slab: ScatteringSlab, below: Albedo) -> "Sunlight":
+        """What leaves the bottom of a slab, the light that comes back from below included."""
+        beam = slab.beam * self.beam
+        passed = slab.transmittance * self.diffuse + slab.beam_scattered_down * self.beam
+        bounce = bounces(slab.reflectance_bottom, below.diffuse)
+        return Sunlight(beam, bounce * (passed + slab.reflectance_bottom * (below.beam * beam)))
+
+    @property
+    def flux(self) -> Values:
+        return self.beam + flux(self.diffuse)
+
+
+def as_slab(layer: Scatterer) -> ScatteringSlab:
+    return ScatteringSlab(
+        beam=layer.beam_transmittance,
+        beam_scattered_down=layer.beam_scattered_down,
+        transmittance=layer.transmittance,
+        reflectance_bottom=layer.reflectance,
+        reflectance_top=layer.reflectance,
+        beam_reflectance=layer.beam_reflectance,
+    )
+
+
+def join_scattering(slabs: list[ScatteringSlab], ground: Ground, sun: Values) -> Joined:
+    like = slabs[0].beam_reflectance
+    albedos, lights = [Albedo.of_ground(ground, like)], [Sunlight.from_space(sun, like)]
+    for slab in reversed(slabs):
+        albedos.insert(0, albedos[0].under(slab))
+    for slab, below in zip(slabs, albedos[1:], strict=True):
+        lights.append(lights[-1].through(slab, below))
+    ups = list(map(Albedo.reflect, albedos, lights))
+    inflows = [Inflow(up, x.diffuse, x.beam) for up, x in zip(ups[1:], lights, strict=False)]
+    return Joined(inflows, Outflow(flux(ups[0]), lights[-1].flux, lights[-1].beam))

@@ -33,7 +33,7 @@ def solve_bands(
     own = exchange(from_top, cloud, source, layout)
     reflected = layout.emit(_seen_from_ground(from_top, cloud, source), ground, by_term=True)
     return Skies._make(
-        (up + jnp.concatenate([sky.top_up[None], sky.streams.up]), down)
+        (up + sky.up, down)
         for (up, down), sky in zip(own, reflected, strict=True)
     )
 

@@ -5,7 +5,10 @@ from typing import NamedTuple
 import jax.numpy as jnp
 
 from jaxrad.engine import kernel
-from jaxrad.numerics import Values, clamp, decay_series, mean_decay, near_zero, reciprocal
+from jaxrad.numerics import Values, clamp, decay_series, mean_decay, near_zero, ratio, reciprocal
+from jaxrad.solvers.diffuse import Light, Response
+
+_MOST_ASYMMETRY = 0.999
 
 
 class Depths(NamedTuple):
@@ -19,11 +22,11 @@ class Depths(NamedTuple):
 class Scatterer(NamedTuple):
     """A layer's response to diffuse light and to the direct beam."""
 
-    reflectance: Values
-    transmittance: Values
-    absorptance: Values
-    beam_reflectance: Values
-    beam_scattered_down: Values
+    reflectance: Response
+    transmittance: Response
+    absorptance: Light  # times the diffuse light that enters, the flux absorbed
+    beam_reflectance: Light
+    beam_scattered_down: Light
     beam_transmittance: Values
     beam_absorptance: Values
 
@@ -32,6 +35,19 @@ def delta_scale(extinction: Values, albedo: Values, asymmetry: Values) -> Depths
     """Count the forward peak, a share g² of the scattering, as not scattered at all."""
     scattering = extinction * albedo * (1 - asymmetry)
     return Depths(extinction * (1 - albedo), scattering * (1 + asymmetry), scattering * asymmetry)
+
+
+def without_scaling(depths: Depths) -> tuple[Values, Values, Values]:
+    """The extinction, albedo and asymmetry that `delta_scale` turns into these depths."""
+    turned = depths.scattering - depths.forward
+    asymmetry = clamp(ratio(depths.forward, turned), high=_MOST_ASYMMETRY)
+    scattering = turned / (1 - asymmetry)
+    extinction = depths.absorption + scattering
+    return extinction, 1 - ratio(depths.absorption, extinction), asymmetry
+
+
+def molecular_depths(absorption: Values, scattering: Values) -> Depths:
+    return Depths(absorption, scattering, jnp.zeros_like(scattering))
 
 
 @kernel

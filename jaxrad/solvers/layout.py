@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
@@ -31,7 +32,7 @@ class Streams(NamedTuple):
 
 
 class Sky(NamedTuple):
-    """A solution: the streams summed over the terms, and what leaves the column by term."""
+    """A solution: the streams, as a rule summed over the terms, and what leaves the column by term."""
 
     streams: Streams
     top_up: TermRow
@@ -40,15 +41,22 @@ class Sky(NamedTuple):
 
     @property
     def up(self) -> Interfaces:
-        return jnp.concatenate([self.top_up.sum(0)[None], self.streams.up])
+        return jnp.concatenate([self._like_streams(self.top_up), self.streams.up])
 
     @property
     def down(self) -> Interfaces:
-        return jnp.concatenate([self.streams.down, self.surface_down.sum(0)[None]])
+        return jnp.concatenate([self.streams.down, self._like_streams(self.surface_down)])
 
     @property
     def direct(self) -> Interfaces:
-        return jnp.concatenate([self.streams.direct, self.surface_direct.sum(0)[None]])
+        return jnp.concatenate([self.streams.direct, self._like_streams(self.surface_direct)])
+
+    def summed(self) -> "Sky":
+        """The solution with no term axis in its streams."""
+        return self._replace(streams=jax.tree.map(lambda x: x.sum(1), self.streams))
+
+    def _like_streams(self, by_term: TermRow) -> Array:
+        return (by_term if self.streams.up.ndim == 3 else by_term.sum(0))[None]
 
 
 class Ground(NamedTuple):
@@ -80,14 +88,14 @@ class Layout(Protocol):
     def cover(self) -> Row:
         """Total cloud cover."""
 
-    def scatter(self, layers: Scatterer, ground: Ground, sun: TermRow) -> Skies[Sky]:
-        """Pass a beam of flux `sun` through the column."""
-
-    def emit(self, layers: Emitter, ground: Ground, by_term: bool = False) -> Skies[Sky]:
-        """Pass the emission of the layers and the ground through the column.
+    def scatter(self, layers: Scatterer, ground: Ground, sun: TermRow, by_term: bool = False) -> Skies[Sky]:
+        """Pass a beam of flux `sun` through the column.
 
         With `by_term`, the streams keep their term axis.
         """
+
+    def emit(self, layers: Emitter, ground: Ground, by_term: bool = False) -> Skies[Sky]:
+        """Pass the emission of the layers and the ground through the column."""
 
     def sight(self) -> Sight:
         """What the band model needs to follow lines of sight through the clouds."""

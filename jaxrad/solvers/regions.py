@@ -7,37 +7,23 @@ The clear sky goes along as one more region, which fills the cell and exchanges 
 """
 
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from jaxrad.engine import march_down, march_up
-from jaxrad.numerics import parts, reciprocal, scaled, total
+from jaxrad.numerics import parts, scaled, total
 from jaxrad.record import Record
 from jaxrad.shapes import Row, TermRow
-from jaxrad.solvers.adding import Share, sunlit, warmed
+from jaxrad.solvers.adding import Albedo, Share, Sunlight, as_slab, sunlit, warmed
+from jaxrad.solvers.diffuse import flux
 from jaxrad.solvers.eddington import Scatterer
 from jaxrad.solvers.emission import Emitter
 from jaxrad.solvers.layout import Ground, Item, Sight, Skies, Sky, Streams
 
 # For each destination and each origin, the share of the origin's light that goes there.
 Transfers = Sequence[Sequence[Float[Array, "*layer column"]]]
-
-
-class Albedo(NamedTuple):
-    """Of all that lies below a level."""
-
-    diffuse: TermRow
-    beam: TermRow
-
-
-class Sunlight(NamedTuple):
-    """Downward fluxes."""
-
-    beam: TermRow
-    diffuse: TermRow
 
 
 class Regions(Record):
@@ -53,7 +39,7 @@ class Regions(Record):
     def cover(self) -> Row:
         return 1 - self.area[0, 0] * jnp.prod(self.downward[0][0][:-1], axis=0)
 
-    def scatter(self, layers: Scatterer, ground: Ground, sun: TermRow) -> Skies[Sky]:
+    def scatter(self, layers: Scatterer, ground: Ground, sun: TermRow, by_term: bool = False) -> Skies[Sky]:
         """Go up to find the albedo under each region, and then down with the sunlight."""
 
         def reflect(
@@ -61,22 +47,24 @@ class Regions(Record):
         ) -> tuple[list[Albedo], list[Albedo]]:
             layer, downward = here
             under = _exchange(zip(*downward, strict=True), below)
-            return list(map(_albedo_over, _regions(layer), under)), under
+            return list(map(Albedo.under, under, _regions(as_slab(layer)))), under
 
         def descend(
             entering: list[Sunlight], here: tuple[Scatterer, list[Albedo], Transfers]
         ) -> tuple[list[Sunlight], Skies[Streams]]:
             layer, under, downward = here
             leaving, streams = zip(*map(_pass_down, _regions(layer), under, entering), strict=True)
-            return _exchange(downward, leaving), _broadband(_by_sky(streams))
+            skies = _by_sky(streams)
+            return _exchange(downward, leaving), skies if by_term else _broadband(skies)
 
-        surface = Albedo(*jnp.broadcast_arrays(ground.reflectance, ground.source, sun)[:2])
-        incoming = [Sunlight(area * sun, jnp.zeros_like(sun)) for area in _areas(self.area[0])]
+        like = layers.beam_reflectance
+        surface = Albedo.of_ground(Ground(*jnp.broadcast_arrays(*ground, sun)[:2]), like)
+        incoming = [Sunlight.from_space(area * sun, like) for area in _areas(self.area[0])]
         planetary, under = march_up(reflect, [surface] * len(incoming), (layers, self.downward))
         at_ground, streams = march_down(descend, incoming, (layers, under, self.downward))
-        at_top = [x.beam * albedo.beam for x, albedo in zip(incoming, planetary, strict=True)]
+        at_top = [x.beam * flux(albedo.beam) for x, albedo in zip(incoming, planetary, strict=True)]
         return Skies._make(
-            Sky(sky, top_up, down.beam + down.diffuse, down.beam)
+            Sky(sky, top_up, down.flux, down.beam)
             for sky, top_up, down in zip(streams, _by_sky(at_top), _by_sky(at_ground), strict=True)
         )
 
@@ -155,23 +143,10 @@ def _transfer(shares: Iterable[Sequence[Array]], regions: Sequence[Item]) -> lis
     return [total(map(scaled, row, regions)) for row in shares]
 
 
-def _albedo_over(layer: Scatterer, under: Albedo) -> Albedo:
-    gain = layer.transmittance * reciprocal(1 - layer.reflectance * under.diffuse)
-    returned = layer.beam_transmittance * under.beam + layer.beam_scattered_down * under.diffuse
-    return Albedo(
-        diffuse=layer.reflectance + gain * layer.transmittance * under.diffuse,
-        beam=layer.beam_reflectance + gain * returned,
-    )
-
-
 def _pass_down(layer: Scatterer, under: Albedo, entering: Sunlight) -> tuple[Sunlight, Streams]:
     """What leaves the bottom of one region of a layer, and the fluxes into that region."""
-    beam = layer.beam_transmittance * entering.beam
-    passed = layer.transmittance * entering.diffuse + layer.beam_scattered_down * entering.beam
-    bounce = reciprocal(1 - layer.reflectance * under.diffuse)
-    diffuse = bounce * (passed + layer.reflectance * under.beam * beam)
-    up = under.diffuse * diffuse + under.beam * beam
-    return Sunlight(beam, diffuse), sunlit(layer, entering.beam, entering.diffuse, up)
+    leaving = entering.through(as_slab(layer), under)
+    return leaving, sunlit(layer, entering.beam, entering.diffuse, under.reflect(leaving))
 
 
 def _broadband(skies: Skies[Streams]) -> Skies[Streams]:

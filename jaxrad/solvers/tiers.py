@@ -16,7 +16,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
 from jaxrad.engine import kernel, march_down, march_up
-from jaxrad.numerics import parts, scaled, total
+from jaxrad.numerics import choose, parts, scaled, total
 from jaxrad.record import Record
 from jaxrad.shapes import Layers, Row, TermRow
 from jaxrad.solvers.adding import (
@@ -29,6 +29,7 @@ from jaxrad.solvers.adding import (
     join_emitting,
     join_scattering,
 )
+from jaxrad.solvers.diffuse import Light
 from jaxrad.solvers.eddington import Scatterer
 from jaxrad.solvers.emission import Emitter
 from jaxrad.solvers.layout import Ground, Layer, Sight, Skies, Sky, Streams
@@ -65,9 +66,9 @@ class Tiers(Record):
     def clear(cls, like: Layers) -> "Tiers":
         return cls.uniform(jnp.zeros_like(like)[:, None], jnp.zeros_like(like[0]))
 
-    def scatter(self, layers: Scatterer, ground: Ground, sun: TermRow) -> Skies[Sky]:
+    def scatter(self, layers: Scatterer, ground: Ground, sun: TermRow, by_term: bool = False) -> Skies[Sky]:
         join = functools.partial(join_scattering, ground=ground, sun=sun)
-        return self._solve(ScatteringSlab(), layers, join, by_term=False)
+        return self._solve(ScatteringSlab.empty(layers.absorptance), layers, join, by_term)
 
     def emit(self, layers: Emitter, ground: Ground, by_term: bool = False) -> Skies[Sky]:
         empty = EmittingSlab(reflectance=None if layers.reflectance is None else 0.0)
@@ -121,7 +122,7 @@ class Tiers(Record):
             layer, place = here
             return _within_tier(slab, place, empty).above(layer), slab
 
-        start = jax.tree.map(lambda x: jnp.full_like(layers.absorptance[0], x), empty)
+        start = jax.tree.map(lambda x: jnp.full_like(jax.tree.leaves(layers)[0][0], x), empty)
         lowest, above = march_down(grow, start, (layers, self._places()))
         return above, lowest
 
@@ -180,33 +181,33 @@ class Tiers(Record):
         routes = [*range(self.water.shape[1]), CLEAR]  # the form that each goes through
 
         def rise(
-            ups: list[TermRow], here: tuple[Layer, Slab, Place]
-        ) -> tuple[list[TermRow], Skies[Streams]]:
+            ups: list[Light], here: tuple[Layer, Slab, Place]
+        ) -> tuple[list[Light], Skies[Streams]]:
             layer, slab, place = here
             forms, slabs = parts(layer), parts(slab)
             entering = _of_tier(inflows, place.tier)
 
-            def cross(form: int, up: TermRow, inflow: Inflow) -> tuple[TermRow, Streams]:
-                up = jnp.where(place.below == place.tier, up, inflow.up)
+            def cross(form: int, up: Light, inflow: Inflow) -> tuple[Light, Streams]:
+                up = choose(place.below == place.tier, up, inflow.up)
                 return _within_tier(slabs[form], place, empty).pass_up(forms[form], up, inflow)
 
             leaving, streams = zip(*map(cross, routes, ups, parts(entering)), strict=True)
             skies = Skies(all_sky=total(streams[:-1]), clear=streams[-1])
             return list(leaving), skies if by_term else jax.tree.map(lambda x: x.sum(0), skies)
 
-        start = [jnp.zeros_like(inflows[0].up[0])] * len(routes)
+        start = [jax.tree.map(lambda x: jnp.zeros_like(x[0]), inflows[0].up)] * len(routes)
         skies = march_up(rise, start, (layers, above, self._places()))[1]
         return skies if self.water.shape[1] > 1 else Skies(skies.clear, skies.clear)
 
 
 def _within_tier(slab: Slab, place: Place, empty: Slab) -> Slab:
     """The part of a slab that is in the same tier as the layer below it: all of it, or none."""
-    return jax.tree.map(functools.partial(jnp.where, place.above == place.tier), slab, empty)
+    return choose(place.above == place.tier, slab, empty)
 
 
 def _of_tier(inflows: list[Inflow], tier: Int[Array, "column"]) -> Inflow:
     """For each column, the inflow of the given tier."""
     chosen = inflows[0]
     for n, other in enumerate(inflows[1:], start=1):
-        chosen = jax.tree.map(functools.partial(jnp.where, tier == n), other, chosen)
+        chosen = choose(tier == n, other, chosen)
     return chosen
