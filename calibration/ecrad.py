@@ -34,6 +34,7 @@ def run_ecrad(
 ) -> tuple[xr.Dataset, float]:
     """ecRad's output, and its own timing of the radiative transfer in seconds.
 
+    With `do_save_radiative_properties` the output is those, for which all must be one block.
     The executable's `data` folder must lie beside its `bin` folder, as it does after a build.
     """
     executable = executable.resolve()
@@ -44,11 +45,13 @@ def run_ecrad(
         namelist.write_text(_group("radiation_driver", driver) + _group("radiation", radiation))
         columns.to_netcdf(source, format="NETCDF3_64BIT")
         done = subprocess.run(
-            [executable, namelist, source, result], capture_output=True, text=True
+            [executable, namelist, source, result], capture_output=True, text=True, cwd=folder
         )
         timing = re.search(r"elapsed in radiative transfer:\s*(\S+)", done.stdout)
         if done.returncode or not timing:
             raise RuntimeError(f"ecRad failed:\n{done.stdout[-2000:]}{done.stderr[-2000:]}")
+        if settings.get("do_save_radiative_properties"):
+            (result,) = Path(folder).glob("radiative_properties*.nc")
         return xr.load_dataset(result), float(timing[1])
 
 

@@ -12,6 +12,7 @@ from calibration.teach import GRIDS
 STAGES = {
     "constants": ["planck", "afgl", "ceres --reference", "c1_phase --reference"],
     "inputs": ["effective_fraction", "particles --reference --work", "january --reference"],
+    "spectra": ["aerosols --ecrad", "cloud_scattering --ecrad"],
     "teachers": [f"teach --reference --work --ecrad --layers {n}" for n in reversed(GRIDS)],
     "gases": [
         "fit_bands --reference --work",

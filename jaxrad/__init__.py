@@ -1,6 +1,6 @@
 """A differentiable column radiation model in pure JAX."""
 
-from jaxrad.api import diagnose_clouds, radiate, radiate_daily
+from jaxrad.api import diagnose_clouds, optical_properties, radiate, radiate_daily
 from jaxrad.checks import InputError
 from jaxrad.climatology import standard_atmosphere
 from jaxrad.clouds.diagnosis import DiagnosticClouds
@@ -19,15 +19,30 @@ from jaxrad.hosts import (
 from jaxrad.longwave import BandLongwave, FastLongwave
 from jaxrad.model import Model
 from jaxrad.optics.planck import BAND_EDGES
+from jaxrad.optics.properties import LongwaveOptics, Optics, Particles, ShortwaveOptics
+from jaxrad.optics.sunlight import SOLAR_BAND_EDGES
+from jaxrad.plain_solvers import MonochromaticFlux, solve_longwave, solve_shortwave
 from jaxrad.presets import preset
-from jaxrad.shortwave import DeltaEddington
-from jaxrad.state import Aerosol, Atmosphere, Clouds, Convection, SpectralAlbedo, Sun, Surface
-from jaxrad.sun import sun_position
+from jaxrad.shortwave import DeltaEddington, FourStream
+from jaxrad.state import (
+    Aerosol,
+    AerosolSpecies,
+    Atmosphere,
+    Clouds,
+    Convection,
+    Orbit,
+    SpectralAlbedo,
+    Sun,
+    Surface,
+)
+from jaxrad.sun import orbit_in, sun_position
 from jaxrad.thermodynamics import relative_humidity, specific_humidity
 
 __all__ = [
     "BAND_EDGES",
+    "SOLAR_BAND_EDGES",
     "Aerosol",
+    "AerosolSpecies",
     "Atmosphere",
     "BandLongwave",
     "Clouds",
@@ -38,10 +53,17 @@ __all__ = [
     "ExtrapolationWarning",
     "FastLongwave",
     "Fluxes",
+    "FourStream",
     "InputError",
     "LongwaveFlux",
+    "LongwaveOptics",
     "Model",
+    "MonochromaticFlux",
+    "Optics",
+    "Orbit",
+    "Particles",
     "ShortwaveFlux",
+    "ShortwaveOptics",
     "SmearedOverlap",
     "SpectralAlbedo",
     "Sun",
@@ -54,12 +76,16 @@ __all__ = [
     "effective_fraction",
     "interfaces_from_hybrid",
     "interfaces_from_layers",
+    "optical_properties",
+    "orbit_in",
     "plain_mode",
     "preset",
     "radiate",
     "radiate_daily",
     "relative_humidity",
     "skin_temperature_derivative",
+    "solve_longwave",
+    "solve_shortwave",
     "specific_humidity",
     "standard_atmosphere",
     "sun_position",

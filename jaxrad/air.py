@@ -1,5 +1,6 @@
 """A block of atmospheric columns as the physics wants it, with every default filled in."""
 
+import jax.numpy as jnp
 from jaxtyping import Array, Bool
 
 from jaxrad.climatology import default_ozone
@@ -8,7 +9,7 @@ from jaxrad.engine import kernel
 from jaxrad.numerics import clamp, ratio
 from jaxrad.record import Record
 from jaxrad.shapes import Interfaces, Layers, Row
-from jaxrad.state import Aerosol, Atmosphere
+from jaxrad.state import Aerosol, AerosolSpecies, Atmosphere
 from jaxrad.thermodynamics import layer_thickness
 
 
@@ -23,6 +24,7 @@ class Air(Record):
     gases: dict[str, Layers]  # mol/mol
     latitude: Row  # degrees
     aerosol: Aerosol | None
+    aerosol_species: AerosolSpecies | None = None
 
     @classmethod
     @kernel
@@ -50,6 +52,7 @@ class Air(Record):
             gases={name: clamp(amount) for name, amount in gases.items()},
             latitude=atmosphere.latitude,
             aerosol=atmosphere.aerosol,
+            aerosol_species=atmosphere.aerosol_species,
         )
 
     @property
@@ -62,6 +65,10 @@ class Air(Record):
         """Of each layer, m."""
         pressure, humidity = self.pressure_interface, self.gases["h2o"] * WATER_TO_AIR
         return layer_thickness(pressure[:-1], pressure[1:], self.temperature, humidity)
+
+    def held(self, amount: Array) -> Array:
+        """An optical depth or a path, with none in empty layers and none negative."""
+        return jnp.where(self.empty, 0.0, clamp(amount))
 
     def heating_rate(self, absorbed: Layers) -> Layers:
         """K/s, from the net radiation that each layer absorbs in W/m2."""

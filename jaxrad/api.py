@@ -3,20 +3,32 @@
 import warnings
 
 import jax
+import jax.numpy as jnp
 
 from jaxrad.arrays import broadcasting
 from jaxrad.checks import InputError, check_inputs, require_type
+from jaxrad.climatology import STANDARD_LATITUDES
 from jaxrad.clouds.diagnosis import DiagnosticClouds
-from jaxrad.column import Day, Scene, column_task
+from jaxrad.column import Day, Scene, column_task, optics_block, pressure_of
 from jaxrad.constants import SOLAR_CONSTANT
-from jaxrad.engine import in_pieces, map_columns
+from jaxrad.engine import all_at_once, in_pieces, map_columns
 from jaxrad.fitted_ranges import ExtrapolationWarning, outside_fit
 from jaxrad.fluxes import Fluxes
-from jaxrad.longwave import BandLongwave
 from jaxrad.model import Model
+from jaxrad.optics.properties import Optics
+from jaxrad.own_optics import check_types
 from jaxrad.precision import hide_settings, in_precision_of, restore_settings
 from jaxrad.shapes import PerColumn
-from jaxrad.state import Atmosphere, Clouds, Convection, Sun, Surface
+from jaxrad.state import (
+    Aerosol,
+    AerosolSpecies,
+    Atmosphere,
+    Clouds,
+    Convection,
+    Orbit,
+    Sun,
+    Surface,
+)
 
 
 def radiate(
@@ -27,14 +39,17 @@ def radiate(
     model: Model | None = None,
     *,
     per_band: bool = False,
+    optics: Optics | None = None,
 ) -> Fluxes:
     """All-sky and clear-sky fluxes and heating rates. With no clouds the two are the same.
 
-    Nothing lies above the top interface: sunlight arrives there whole, and no longwave does.
-    `per_band` adds the fluxes in each of `BandLongwave`'s bands.
+    Without `atmosphere.air_above`, sunlight reaches the top interface whole, and no longwave does.
+    `per_band` adds the fluxes in each solar band, and in each of `BandLongwave`'s. Whatever
+    `optics` holds takes the place of the model's own.
     """
     require_type("sun", sun, Sun)
-    return in_pieces(_solve, _checked_scene(atmosphere, surface, sun, clouds, model, per_band))
+    scene = _checked_scene(atmosphere, surface, sun, clouds, model, per_band, optics)
+    return in_pieces(_solve, scene)
 
 
 def radiate_daily(
@@ -47,6 +62,8 @@ def radiate_daily(
     solar_constant: PerColumn = SOLAR_CONSTANT,
     nodes: int = 4,
     per_band: bool = False,
+    optics: Optics | None = None,
+    orbit: Orbit | None = None,
 ) -> Fluxes:
     """`radiate`, averaged over 24 hours at `atmosphere.latitude`, with the state held fixed.
 
@@ -54,8 +71,18 @@ def radiate_daily(
     """
     if nodes < 1:
         raise InputError(f"nodes is {nodes}, but a daily mean needs at least 1")
-    sun = Day(day=day, solar_constant=solar_constant, nodes=nodes)
-    return in_pieces(_solve, _checked_scene(atmosphere, surface, sun, clouds, model, per_band))
+    require_type("orbit", orbit, Orbit, None)
+    sun = Day(day=day, solar_constant=solar_constant, orbit=orbit or Orbit(), nodes=nodes)
+    scene = _checked_scene(atmosphere, surface, sun, clouds, model, per_band, optics)
+    return in_pieces(_solve, scene)
+
+
+def optical_properties(
+    atmosphere: Atmosphere, clouds: Clouds | None = None, model: Model | None = None
+) -> Optics:
+    """What the model's solvers are given, in each spectral term of each layer."""
+    unused = Surface(temperature=288.0), Sun(cos_zenith=1.0)
+    return _optics(_checked_scene(atmosphere, *unused, clouds, model, False, None))
 
 
 def diagnose_clouds(
@@ -77,15 +104,15 @@ def _checked_scene(
     clouds: Clouds | None,
     model: Model | None,
     per_band: bool,
+    optics: Optics | None,
 ) -> Scene:
     require_type("atmosphere", atmosphere, Atmosphere)
     require_type("surface", surface, Surface)
     require_type("clouds", clouds, Clouds, None)
     require_type("model", model, Model, None)
     model = model or Model()
-    if per_band and not isinstance(model.longwave, BandLongwave):
-        raise InputError("fluxes by band need BandLongwave; the fast scheme's terms are not bands")
-    check_inputs(atmosphere, surface=surface, sun=sun, clouds=clouds, model=model)
+    _check_options(atmosphere, optics)
+    check_inputs(atmosphere, surface=surface, sun=sun, clouds=clouds, model=model, optics=optics)
     if outside := outside_fit(atmosphere, surface, model):
         warnings.warn("\n".join(outside), ExtrapolationWarning, stacklevel=3)
     scene = Scene(
@@ -94,15 +121,46 @@ def _checked_scene(
         sun=sun,
         clouds=clouds,
         model=model,
+        optics=optics,
         per_band=per_band,
     )
     return hide_settings(scene)
 
 
+def _check_options(atmosphere: Atmosphere, optics: Optics | None) -> None:
+    require_type("atmosphere.aerosol", atmosphere.aerosol, Aerosol, None)
+    require_type("atmosphere.aerosol_species", atmosphere.aerosol_species, AerosolSpecies, None)
+    if (
+        not isinstance(atmosphere.air_above, bool)
+        and atmosphere.air_above not in STANDARD_LATITUDES
+    ):
+        raise InputError(
+            f"atmosphere.air_above is {atmosphere.air_above!r}; "
+            f"choose True, False or one of {', '.join(STANDARD_LATITUDES)}"
+        )
+    if optics is not None:
+        check_types("optics", optics)
+        if atmosphere.air_above:
+            raise InputError("arrays of optics do not reach the air above; use Model(optics=...)")
+
+
+def _prepared(scene: Scene) -> Scene:
+    if scene.model.optics is not None:
+        pressure = jnp.asarray(pressure_of(scene))
+        scene = scene.replace(
+            surface_first=jnp.where(pressure[..., 0] > pressure[..., -1], 1.0, 0.0)
+        )
+    return in_precision_of((scene.atmosphere, scene.surface, scene.sun, scene.clouds), scene)
+
+
 @jax.jit
 def _solve(scene: Scene) -> Fluxes:
-    state = (scene.atmosphere, scene.surface, scene.sun, scene.clouds)
-    return map_columns(column_task(scene.model), in_precision_of(state, scene))
+    return map_columns(column_task(scene.model), _prepared(scene))
+
+
+@jax.jit
+def _optics(scene: Scene) -> Optics:
+    return all_at_once(optics_block, _prepared(scene), pressure_of)
 
 
 @jax.jit

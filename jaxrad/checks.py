@@ -7,8 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxrad.engine.layout import batch_part, level_count
-from jaxrad.record import list_fields
-from jaxrad.state import Atmosphere
+from jaxrad.record import Axes, list_fields
+from jaxrad.state import SPECIES, Atmosphere
 
 MAX_LAYERS = 2000
 
@@ -53,7 +53,14 @@ _RANGES = {
     "cfc11_vmr": _gas(1e-5),
     "cfc12_vmr": _gas(1e-5),
     "optical_depth": _Range(-1e-3, np.inf),
+    **dict.fromkeys(
+        ("longwave_absorption", "gas", "rayleigh", "aerosol", "cloud", "cloud_backscatter"),
+        _Range(-1e-3, np.inf),
+    ),
+    **dict.fromkeys(SPECIES, _Range(-1e-8, 1e-2, "kg/kg", if_high="is it in µg/kg or µg/m3?")),
     "asymmetry": _Range(0, 1),
+    "eccentricity": _Range(0, 0.5),
+    "obliquity": _Range(0, 180, "degrees"),
     "cos_zenith": _Range(-1.001, 1.001, if_high="is it an angle, not its cosine?"),
     "irradiance": _Range(0, np.inf, "W/m2"),
     "solar_constant": _Range(0, np.inf, "W/m2"),
@@ -89,15 +96,9 @@ _RANGES = {
 
 def check_inputs(atmosphere: Atmosphere, **records: Any) -> None:
     """Raise `InputError` for the first field of the wrong shape or of an impossible value."""
-    fields = [
-        (f"{owner}.{name}", axes, value)
-        for owner, record in {"atmosphere": atmosphere, **records}.items()
-        for name, axes, value in list_fields(record)
-    ]
-    _check_shapes(fields, atmosphere)
-    for name, axes, value in fields:
-        if axes is not None and is_known(value):
-            check_range(name, np.asarray(value), name.rpartition(".")[2])
+    layers = count_layers("atmosphere.pressure_interface", atmosphere.pressure_interface)
+    check_shapes(layers, atmosphere=atmosphere, **records)
+    check_values(atmosphere=atmosphere, **records)
     if is_known(atmosphere.pressure_interface):
         check_pressure("atmosphere.pressure_interface", np.asarray(atmosphere.pressure_interface))
 
@@ -116,23 +117,40 @@ def is_known(value: Any) -> bool:
     return not isinstance(value, jax.core.Tracer) and getattr(value, "is_fully_addressable", True)
 
 
-def _check_shapes(fields: list[tuple[str, Any, Any]], atmosphere: Atmosphere) -> None:
-    interfaces = (jnp.shape(atmosphere.pressure_interface) or (1,))[-1]
-    layers = interfaces - 1
+def count_layers(name: str, interfaces: Any) -> int:
+    layers = (jnp.shape(interfaces) or (1,))[-1] - 1
     if not 1 <= layers <= MAX_LAYERS:
         raise InputError(
-            f"atmosphere.pressure_interface has {interfaces} interfaces on its last axis, but a "
+            f"{name} has {layers + 1} interfaces on its last axis, but a "
             f"column needs 1 to {MAX_LAYERS} layers; is the level axis last?"
         )
+    return layers
+
+
+def check_values(**records: Any) -> None:
+    for name, axes, value in _named_fields(records):
+        if axes is not None and is_known(value):
+            check_range(name, np.asarray(value), name.rpartition(".")[2])
+
+
+def _named_fields(records: dict[str, Any]) -> list[tuple[str, Axes, Any]]:
+    return [
+        (f"{owner}.{name}".lstrip("."), axes, value)
+        for owner, record in records.items()
+        for name, axes, value in list_fields(record)
+    ]
+
+
+def check_shapes(layers: int, **records: Any) -> None:
     batch: tuple[int, ...] = ()
-    for name, axes, value in fields:
+    for name, axes, value in _named_fields(records):
         shape = np.shape(value) if axes else ()
-        wanted = level_count(axes[0], layers) if axes else None
+        wanted = level_count(axes[-1], layers) if axes else None
         # A lone value stands for every level, except in the profiles that define the column.
         is_profile = name in ("atmosphere.temperature", "atmosphere.temperature_interface")
         if shape and wanted is not None and shape[-1] != wanted and (is_profile or shape[-1] != 1):
             raise InputError(
-                f"{name} has {shape[-1]} values on its last axis, but {interfaces} interfaces "
+                f"{name} has {shape[-1]} values on its last axis, but {layers + 1} interfaces "
                 f"({layers} layers) need {wanted}; are layers and interfaces mixed up, or is the "
                 "level axis not last?"
             )

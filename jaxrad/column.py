@@ -1,12 +1,13 @@
 """The physics of one block of columns: state -> optics -> overlap -> solver -> fluxes."""
 
-from typing import cast
+from typing import Any, cast
 
 import jax
-import jax.numpy as jnp
 
 from jaxrad.air import Air
+from jaxrad.air_above import extended, without_added
 from jaxrad.arrays import broadcasting
+from jaxrad.checks import InputError
 from jaxrad.clouds.overlap import TierOverlap
 from jaxrad.engine import Task, kernel, skip_if
 from jaxrad.fluxes import Fluxes, ShortwaveFlux, zero_fluxes
@@ -14,12 +15,15 @@ from jaxrad.longwave import BandLongwave
 from jaxrad.model import Model
 from jaxrad.numerics import clamp
 from jaxrad.optics.planck import BAND_EDGES
+from jaxrad.optics.properties import Optics
+from jaxrad.optics.sunlight import SOLAR_BAND_EDGES
+from jaxrad.own_optics import OwnOptics
 from jaxrad.precision import restore_settings
 from jaxrad.record import Record, static
 from jaxrad.shapes import PerColumn, PerInterface
 from jaxrad.solvers.layout import Layout, Skies
 from jaxrad.solvers.tiers import Tiers
-from jaxrad.state import Atmosphere, Clouds, Sun, Surface
+from jaxrad.state import Atmosphere, Clouds, Orbit, Sun, Surface
 from jaxrad.sun import daylight_quadrature
 
 _BAND_BULK = 4  # the band model's working memory for a layer, over the fast scheme's
@@ -30,6 +34,7 @@ class Day(Record):
 
     day: PerColumn
     solar_constant: PerColumn
+    orbit: Orbit
     nodes: int = static()
 
 
@@ -41,6 +46,8 @@ class Scene(Record):
     sun: Sun | Day
     clouds: Clouds | None
     model: Model
+    optics: Optics | None = None
+    surface_first: PerColumn | None = None  # 1 or 0; `Model.optics` sees the caller's order
     per_band: bool = static(default=False)
 
 
@@ -48,57 +55,94 @@ class Scene(Record):
 def solve_block(scene: Scene) -> Fluxes:
     """Fluxes for a scene in the kernels' layout."""
     scene = restore_settings(scene)
+    if scene.atmosphere.air_above:
+        atmosphere, clouds = extended(scene.atmosphere, scene.clouds)
+        return without_added(solve_block(scene.replace(atmosphere=atmosphere, clouds=clouds)))
     model, air = scene.model, Air.from_block(scene.atmosphere)
-    clouds, layout = arrange_clouds(air, scene.clouds, model)
-    lw, lw_clear = model.longwave.fluxes(air, scene.surface, clouds, layout)
+    clouds, layout = arrange_clouds(air, scene.clouds, model.overlap)
+    thermal, solar = _options(scene, air, clouds)
+    lw, lw_clear = model.longwave.fluxes(air, scene.surface, clouds, layout, **thermal)
     if not scene.per_band:
         lw, lw_clear = (flux.replace(band_up=None, band_down=None) for flux in (lw, lw_clear))
+    elif lw.band_up is None and isinstance(model.longwave, BandLongwave):
+        raise InputError("longwave fluxes by band need BandLongwave's own gases")
 
     def in_sun(sun: Sun) -> Skies[ShortwaveFlux]:
         overlap, lit = model.overlap, layout
         if clouds and isinstance(overlap, TierOverlap) and overlap.aspect_ratio is not None:
             albedo = model.shortwave.visible_albedo(scene.surface)
             lit = overlap.in_sunlight(cast(Tiers, layout), air, clouds, sun.cos_zenith, albedo)
-        return model.shortwave.fluxes(air, scene.surface, sun, clouds, lit)
+        return model.shortwave.fluxes(air, scene.surface, sun, clouds, lit, **solar)
 
     def by_day(sun: Sun) -> Skies[ShortwaveFlux]:
         return skip_if((sun.cos_zenith <= 0).all(), lambda: in_sun(sun))
 
     if isinstance(scene.sun, Day):
         day = scene.sun
-        suns = daylight_quadrature(day.day, air.latitude, day.solar_constant, day.nodes)
+        suns = daylight_quadrature(day.day, air.latitude, day.solar_constant, day.nodes, day.orbit)
         sw, sw_clear = jax.tree.map(lambda x: x.sum(0), jax.lax.map(by_day, suns))
     else:
         sw, sw_clear = by_day(scene.sun)
     return Fluxes(lw=lw, lw_clear=lw_clear, sw=sw, sw_clear=sw_clear, cloud_cover=layout.cover)
 
 
+@broadcasting
+def optics_block(scene: Scene) -> Optics:
+    """The optical properties that `solve_block` would use."""
+    scene = restore_settings(scene)
+    if scene.atmosphere.air_above:
+        atmosphere, clouds = extended(scene.atmosphere, scene.clouds)
+        return without_added(optics_block(scene.replace(atmosphere=atmosphere, clouds=clouds)))
+    air = Air.from_block(scene.atmosphere)
+    return _own_optics(
+        scene, air, arrange_clouds(air, scene.clouds, scene.model.overlap)[0]
+    ).shown()
+
+
 @kernel
-def arrange_clouds(air: Air, clouds: Clouds | None, model: Model) -> tuple[Clouds | None, Layout]:
+def arrange_clouds(air: Air, clouds: Clouds | None, overlap: Any) -> tuple[Clouds | None, Layout]:
     """Clouds held to their physical range, and their arrangement across the cell."""
     if clouds is None:
         return None, Tiers.clear(air.temperature)
     clouds = clouds.replace(
-        fraction=jnp.where(air.empty, 0.0, clamp(clouds.fraction, 0.0, 1.0)),
-        liquid_path=jnp.where(air.empty, 0.0, clamp(clouds.liquid_path)),
-        ice_path=jnp.where(air.empty, 0.0, clamp(clouds.ice_path)),
+        fraction=air.held(clamp(clouds.fraction, high=1.0)),
+        liquid_path=air.held(clouds.liquid_path),
+        ice_path=air.held(clouds.ice_path),
     )
-    return clouds, model.overlap.arrange(air, clouds)
+    return clouds, overlap.arrange(air, clouds)
+
+
+def _own_optics(scene: Scene, air: Air, clouds: Clouds | None) -> OwnOptics:
+    own = OwnOptics(scene.model, air, clouds, Optics())
+    return own.after_model(scene.atmosphere, scene.surface_first).overridden(scene.optics)
+
+
+def _options(scene: Scene, air: Air, clouds: Clouds | None) -> tuple[dict[str, Any], ...]:
+    """For the longwave and the shortwave. A user's subclass need take only those that are used."""
+    thermal: dict[str, Any] = {}
+    solar: dict[str, Any] = {"per_band": True} if scene.per_band else {}
+    own = _own_optics(scene, air, clouds)
+    if own.changes.lw is not None:
+        thermal["optics"] = own.thermal()
+    if own.changes.sw is not None:
+        solar["optics"] = own.solar(scene.model.shortwave.method)
+    return thermal, solar
 
 
 def column_task(model: Model) -> Task:
     """`solve_block`, with what the engine needs in order to map it over columns."""
     bulk = _BAND_BULK if isinstance(model.longwave, BandLongwave) else 1
-    return Task(solve=solve_block, blank=_blank, pressure=_pressure, idle=_is_dark, bulk=bulk)
+    return Task(solve=solve_block, blank=_blank, pressure=pressure_of, idle=_is_dark, bulk=bulk)
 
 
 def _blank(scene: Scene) -> Fluxes:
-    pressure = _pressure(scene)
-    bands = len(BAND_EDGES) - 1 if scene.per_band else None
-    return zero_fluxes(pressure.dtype, pressure.shape[-1] - 1, bands)
+    pressure = pressure_of(scene)
+    has_bands = scene.per_band and isinstance(scene.model.longwave, BandLongwave)
+    bands = has_bands * (len(BAND_EDGES) - 1), scene.per_band * (len(SOLAR_BAND_EDGES) - 1)
+    return zero_fluxes(pressure.dtype, pressure.shape[-1] - 1, *bands)
 
 
-def _pressure(scene: Scene) -> PerInterface:
+def pressure_of(scene: Scene) -> PerInterface:
     return scene.atmosphere.pressure_interface
 
 

@@ -10,10 +10,12 @@ from jaxrad.air import Air
 from jaxrad.constants import DIFFUSIVITY, ICE_DENSITY, WATER_DENSITY
 from jaxrad.engine import kernel
 from jaxrad.fluxes import LongwaveFlux
-from jaxrad.numerics import by_layer
+from jaxrad.numerics import by_layer, total
+from jaxrad.optics.aerosol import thermal_aerosol
 from jaxrad.optics.cloud import Shifrin, cloud_depth
 from jaxrad.optics.gas import Absorbers, GasOptics, relative_mass
-from jaxrad.optics.planck import Sources, across_layers, thermal_sources
+from jaxrad.optics.planck import Sources, across_layers, thermal_sources, typical_emission
+from jaxrad.optics.terms import ThermalOptics
 from jaxrad.record import Record, static
 from jaxrad.shapes import ByTerm, Layers, PerColumn, TermLayers
 from jaxrad.solvers.bands import band_absorption, solve_bands
@@ -57,12 +59,28 @@ class BandLongwave(Record):
         depth = clouds.liquid_path[:, None] * liquid + clouds.ice_path[:, None] * ice
         return self.cloud_diffusivity * depth
 
+    def optics(self, air: Air, clouds: Clouds | None) -> ThermalOptics:
+        """All but the gases, whose lines have no optical depth that adds along a path."""
+        bands = jnp.eye(len(self.continuum.strength), dtype=air.mass.dtype)
+        cloud = None if clouds is None else by_layer(self.cloud_depth(clouds))
+        return ThermalOptics(None, None, thermal_aerosol(air, bands), cloud, None)
+
     def fluxes(
-        self, air: Air, surface: Surface, clouds: Clouds | None, layout: Layout
+        self,
+        air: Air,
+        surface: Surface,
+        clouds: Clouds | None,
+        layout: Layout,
+        optics: ThermalOptics | None = None,
     ) -> Skies[LongwaveFlux]:
         """All-sky and clear-sky fluxes in a block of columns."""
+        optics = optics or self.optics(air, clouds)
+        if optics.gas is not None:
+            return _solve_terms(air, surface, layout, optics)
         gas = self.gas_path(air)
-        cloud = jnp.zeros_like(gas.grey) if clouds is None else self.cloud_depth(clouds)
+        if optics.aerosol is not None:
+            gas = gas._replace(grey=gas.grey + by_layer(optics.aerosol))
+        cloud = jnp.zeros_like(gas.grey) if optics.cloud is None else by_layer(optics.cloud)
         planck, ground = thermal_sources(air, surface)
         skies = solve_bands(gas, in_forms(layout, cloud), across_layers(planck), ground, layout)
         return Skies._make(_from_bands(up, down, air) for up, down in skies)
@@ -88,36 +106,44 @@ class FastLongwave(Record):
     cloud_absorption: Float[Any, "term basis"] = shipped("fast", "cloud_absorption")  # m2/kg
     cloud_backscatter: Float[Any, "term basis"] = shipped("fast", "cloud_backscatter")  # m2/kg
 
-    def fluxes(
-        self, air: Air, surface: Surface, clouds: Clouds | None, layout: Layout
-    ) -> Skies[LongwaveFlux]:
-        """All-sky and clear-sky fluxes in a block of columns."""
-        planck, ground = thermal_sources(air, surface, self.spectrum / self.spectrum.sum(0))
+    def optics(self, air: Air, clouds: Clouds | None) -> ThermalOptics:
+        spectrum = self.spectrum / self.spectrum.sum(0)
         absorption = backscatter = None
         if clouds is not None:
             absorption = cloud_depth(self.cloud_absorption, clouds)
             backscatter = cloud_depth(self.cloud_backscatter, clouds) if self.scattering else None
-        layers = _emitters(air, layout, planck, self.gas.unit_depth(air), absorption, backscatter)
-        return _broadband(layout.emit(layers, ground), air)
+        aerosol = thermal_aerosol(air, typical_emission(spectrum))
+        return ThermalOptics(spectrum, self.gas.depth(air), aerosol, absorption, backscatter)
+
+    def fluxes(
+        self,
+        air: Air,
+        surface: Surface,
+        clouds: Clouds | None,
+        layout: Layout,
+        optics: ThermalOptics | None = None,
+    ) -> Skies[LongwaveFlux]:
+        """All-sky and clear-sky fluxes in a block of columns."""
+        return _solve_terms(air, surface, layout, optics or self.optics(air, clouds))
+
+
+def _solve_terms(
+    air: Air, surface: Surface, layout: Layout, optics: ThermalOptics
+) -> Skies[LongwaveFlux]:
+    planck, ground = thermal_sources(air, surface, optics.spectrum)
+    return _broadband(layout.emit(_emitters(optics, layout, planck), ground), air)
 
 
 @kernel
-def _emitters(
-    air: Air,
-    layout: Layout,
-    planck: Sources,
-    gas: ByTerm,
-    cloud_absorption: ByTerm | None,
-    cloud_backscatter: ByTerm | None,
-) -> Emitter:
-    """Every form of every layer, from the unit depths of its gas and the depths of its cloud."""
+def _emitters(optics: ThermalOptics, layout: Layout, planck: Sources) -> Emitter:
+    """Every form of every layer."""
     source = jax.tree.map(lambda x: x[:, None], across_layers(planck))
-    depth = by_layer(gas * relative_mass(air))[:, None]
-    if cloud_absorption is not None:
-        depth += in_forms(layout, by_layer(cloud_absorption))
-    if cloud_backscatter is None:
+    depth = total(by_layer(x) for x in (optics.gas, optics.aerosol) if x is not None)[:, None]
+    if optics.cloud is not None:
+        depth += in_forms(layout, by_layer(optics.cloud))
+    if optics.cloud_backscatter is None:
         return grey_emitter(depth, source)
-    return scattering_emitter(depth, in_forms(layout, by_layer(cloud_backscatter)), source)
+    return scattering_emitter(depth, in_forms(layout, by_layer(optics.cloud_backscatter)), source)
 
 
 @kernel

@@ -9,7 +9,7 @@ import jax
 import numpy as np
 
 from jaxrad.checks import InputError, check_range
-from jaxrad.model import Model
+from jaxrad.model import ROLES, Model
 from jaxrad.optics.gas import Absorbers
 from jaxrad.record import Record, field_axes, list_fields
 from jaxrad.table_shapes import check_tables
@@ -30,8 +30,13 @@ def model_to_dict(model: Model) -> dict[str, Any]:
 
     Tables are fitted together, so one could not be used with another release's others.
     """
+    if model.optics is not None:
+        raise InputError(
+            "model.optics is code, which model.json cannot hold; store its weights yourself, "
+            "and the rest as model.replace(optics=None)"
+        )
     document: dict[str, Any] = {"format": FORMAT, "version": VERSION}
-    for role, scheme in vars(model).items():
+    for role, scheme in model.schemes.items():
         entry, default = _plain(scheme), _plain(type(scheme)())
         tables = _table_names(type(scheme))
         if all(_same(entry[name], default[name]) for name in tables):
@@ -52,12 +57,12 @@ def model_from_dict(document: Any) -> Model:
             f"the model has format version {version}, newer than the {VERSION} that this jaxrad "
             "reads; upgrade jaxrad"
         )
-    _refuse_unknown("the model", document, {"format", "version", "about", *_HEADER, *vars(Model())})
+    _refuse_unknown("the model", document, {"format", "version", "about", *_HEADER, *ROLES})
     model = Model(**schemes_from(document))
     if version == 1 and _has_tables(document, model):
         every_role = model_to_dict(Model()) | document
         model = Model(**schemes_from(every_role, _with_version_1_tables))
-    for role, scheme in vars(model).items():
+    for role, scheme in model.schemes.items():
         check_tables(role, scheme)
     for name, axes, value in list_fields(model):
         if axes is not None:
@@ -71,7 +76,7 @@ def schemes_from(
     """The schemes that a document names, by their role in a `Model`."""
     schemes = {}
     for role, hint in typing.get_type_hints(Model).items():
-        if role in document:
+        if role in document and role in ROLES:
             choices = {kind.__name__: kind for kind in typing.get_args(hint) or [hint]}
             entry = document[role]
             name = entry.get("type") if isinstance(entry, dict) else None
@@ -87,7 +92,7 @@ def _table_names(kind: Any) -> set[str]:
 
 
 def _has_tables(document: dict[str, Any], model: Model) -> bool:
-    return any(_table_names(x) & set(document.get(role, ())) for role, x in vars(model).items())
+    return any(_table_names(x) & set(document.get(role, ())) for role, x in model.schemes.items())
 
 
 def _with_version_1_tables(kind: Any) -> Record:

@@ -5,6 +5,7 @@ from typing import Any
 from jaxrad.checks import InputError
 from jaxrad.model import Model
 from jaxrad.model_format import schemes_from, stored_tables
+from jaxrad.shortwave import FourStream
 from jaxrad.tables import load_json
 
 PRESETS = ("ceres_january", "quick")
@@ -19,7 +20,10 @@ def preset(name: str, *others: str, base: Model | None = None) -> Model:
     if name not in PRESETS:
         raise InputError(f"no preset {name!r}; choose from {', '.join(PRESETS)}")
     document = _quick() if name == "quick" else load_json(name)
-    model = (base or Model()).replace(**schemes_from(document))
+    base, schemes = base or Model(), schemes_from(document)
+    if "shortwave" in schemes and isinstance(base.shortwave, FourStream):
+        schemes["shortwave"] = FourStream.with_terms_of(schemes["shortwave"])
+    model = base.replace(**schemes)
     return preset(*others, base=model) if others else model
 
 

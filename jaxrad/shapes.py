@@ -14,6 +14,7 @@ PerColumn: TypeAlias = Float[Any, "*batch"]
 PerLayer: TypeAlias = Float[Any, "*batch layer"]
 PerInterface: TypeAlias = Float[Any, "*batch interface"]
 PerInnerInterface: TypeAlias = Float[Any, "*batch inner_interface"]
+PerTermAndLayer: TypeAlias = Float[Any, "*batch term layer"]
 
 # In the kernels. A term is a spectral term or band; a form is a layer's clear or cloudy variant.
 Row: TypeAlias = Float[Array, "column"]
@@ -21,5 +22,6 @@ Layers: TypeAlias = Float[Array, "layer column"]
 Interfaces: TypeAlias = Float[Array, "interface column"]
 TermRow: TypeAlias = Float[Array, "term column"]
 ByTerm: TypeAlias = Float[Array, "term layer column"]  # in the optics
+Stacked: TypeAlias = Float[Array, "quantity term layer column"]  # a record of those
 TermLayers: TypeAlias = Float[Array, "layer term column"]
 FormLayers: TypeAlias = Float[Array, "layer form term column"]

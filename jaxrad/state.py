@@ -4,6 +4,7 @@ The level axis is last and may run top first or surface first. Leading axes are 
 broadcast. A per-layer field also takes a scalar, or shape (..., 1) for one value per column.
 """
 
+import dataclasses
 from typing import Any
 
 from jaxtyping import Float
@@ -14,12 +15,36 @@ from jaxrad.shapes import PerColumn, PerInnerInterface, PerInterface, PerLayer
 
 
 class Aerosol(Record):
-    """Aerosol, which acts on sunlight only. The defaults suit a mixed continental haze."""
+    """Aerosol, by its optical properties. The defaults suit a mixed continental haze."""
 
     optical_depth: PerLayer  # of each layer, at 550 nm
     single_scattering_albedo: PerLayer = 0.95
     asymmetry: PerLayer = 0.7
     angstrom_exponent: PerLayer = 1.3
+    longwave_absorption: PerLayer | None = None  # optical depth of each layer, at all wavelengths
+
+
+class AerosolSpecies(Record):
+    """The aerosols of ECMWF's IFS and of CAMS, in their order, as mass mixing ratios in kg/kg.
+
+    Masses are dry, but sea salt's includes its water at 80% relative humidity, as in CAMS.
+    """
+
+    sea_salt_fine: PerLayer | None = None  # radii of 0.03-0.5 µm
+    sea_salt_medium: PerLayer | None = None  # 0.5-5 µm
+    sea_salt_coarse: PerLayer | None = None  # 5-20 µm
+    dust_fine: PerLayer | None = None  # 0.03-0.55 µm
+    dust_medium: PerLayer | None = None  # 0.55-0.9 µm
+    dust_coarse: PerLayer | None = None  # 0.9-20 µm
+    organic_hydrophilic: PerLayer | None = None
+    organic_hydrophobic: PerLayer | None = None
+    black_carbon_hydrophilic: PerLayer | None = None
+    black_carbon_hydrophobic: PerLayer | None = None
+    sulphate: PerLayer | None = None
+    stratospheric_sulphate: PerLayer | None = None
+
+
+SPECIES = tuple(field.name for field in dataclasses.fields(AerosolSpecies))  # type: ignore[arg-type]
 
 
 class Atmosphere(Record):
@@ -37,6 +62,9 @@ class Atmosphere(Record):
     n2o_vmr: PerLayer = 332e-9
     cfc11_vmr: PerLayer = 861e-12  # an equivalent amount that stands for the minor halocarbons too
     cfc12_vmr: PerLayer = 495e-12
+    aerosol_species: AerosolSpecies | None = None  # adds to `aerosol`
+    # Continue the column to space: True, by climatology; or the name of a standard atmosphere.
+    air_above: bool | str = static(default=False)
 
 
 class SpectralAlbedo(Record):
@@ -76,6 +104,15 @@ class Sun(Record):
 
     cos_zenith: PerColumn
     irradiance: PerColumn = SOLAR_CONSTANT  # W/m2, normal to the beam
+
+
+class Orbit(Record):
+    """The Earth's orbit. Angles are in degrees, and the defaults are those of 2000."""
+
+    eccentricity: PerColumn = 0.016709
+    obliquity: PerColumn = 23.439
+    perihelion: PerColumn = 282.94  # the sun's longitude then, from the March equinox
+    equinox: PerColumn = 79.3  # the `day` of the March equinox
 
 
 class Clouds(Record):

@@ -1,22 +1,27 @@
-"""Where the sun is, from Spencer's (1971) Fourier series.
+"""Where the sun is, from Kepler's laws.
 
 `day` counts days since 1 January, 00:00 UTC: noon on 15 January is 14.5. Angles are in degrees.
 """
+
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 
 from jaxrad.arrays import broadcasting, elementwise
+from jaxrad.checks import check_values
 from jaxrad.constants import SOLAR_CONSTANT
 from jaxrad.shapes import PerColumn
-from jaxrad.state import Sun
+from jaxrad.state import Orbit, Sun
 
-DAYS_PER_YEAR = 365.25
+DAYS_PER_YEAR = 365.2422
+_NEWTON_STEPS = 4  # enough for float64, up to an eccentricity of 0.5
 
-# A constant, then the cosine and sine of each harmonic of the year.
-_DECLINATION = (0.006918, -0.399912, 0.070257, -0.006758, 0.000907, -0.002697, 0.00148)  # rad
-_EQUATION_OF_TIME = (0.0000075, 0.001868, -0.032077, -0.014615, -0.040849)  # rad
-_INVERSE_SQUARE_DISTANCE = (1.000110, 0.034221, 0.001280, 0.000719, 0.000077)  # 1/au²
+
+class _Season(NamedTuple):
+    sin_declination: PerColumn
+    equation_of_time: PerColumn  # rad
+    nearness: PerColumn  # the inverse square of the distance, 1/au²
 
 
 @elementwise
@@ -25,29 +30,55 @@ def sun_position(
     latitude: PerColumn,
     longitude: PerColumn,
     solar_constant: PerColumn = SOLAR_CONSTANT,
+    *,
+    orbit: Orbit | None = None,
 ) -> Sun:
     """The sun at a time and place, with the irradiance for that day's distance."""
-    hour_angle = 2 * np.pi * (day % 1 - 0.5) + jnp.deg2rad(longitude)
-    steady, swing = _zenith_terms(day, latitude)
+    check_values(orbit=orbit)
+    season = _season(day, orbit or Orbit())
+    hour_angle = 2 * np.pi * (day % 1 - 0.5) + jnp.deg2rad(longitude) + season.equation_of_time
+    steady, swing = _zenith_terms(season, latitude)
     return Sun(
-        cos_zenith=steady + swing * jnp.cos(hour_angle + _series(_EQUATION_OF_TIME, day)),
-        irradiance=solar_constant * _series(_INVERSE_SQUARE_DISTANCE, day),
+        cos_zenith=steady + swing * jnp.cos(hour_angle), irradiance=solar_constant * season.nearness
+    )
+
+
+def orbit_in(year: PerColumn) -> Orbit:
+    """The orbit in a year of the Gregorian calendar, from 1600 to 2400 or so (Meeus 1998)."""
+    new_year = (np.asarray(year, int) - 1970).astype("datetime64[Y]")
+    days = (new_year - np.datetime64("2000-01-01T12")) / np.timedelta64(1, "D")
+    centuries = days / 36525
+    eccentricity, perihelion = 0.0167086 - 4.2e-5 * centuries, 282.9373 + 1.7195 * centuries
+    # The sun's mean longitude, with aberration, and how far the true sun is ahead at the equinox.
+    mean_longitude = 280.4608 + 36000.76983 * centuries
+    anomaly = np.deg2rad(-perihelion)
+    ahead = 2 * eccentricity * np.sin(anomaly) - 0.75 * eccentricity**2 * np.sin(2 * anomaly)
+    return Orbit(
+        eccentricity=eccentricity,
+        obliquity=23.4393 - 0.013 * centuries,
+        perihelion=perihelion,
+        equinox=(-np.rad2deg(ahead) - mean_longitude) % 360 / 360 * DAYS_PER_YEAR,
     )
 
 
 @broadcasting
 def daylight_quadrature(
-    day: PerColumn, latitude: PerColumn, solar_constant: PerColumn, nodes: int
+    day: PerColumn,
+    latitude: PerColumn,
+    solar_constant: PerColumn,
+    nodes: int,
+    orbit: Orbit | None = None,
 ) -> Sun:
     """Suns along a new first axis whose fluxes sum to the 24-hour mean.
 
     They sit at Gauss-Legendre nodes between noon and sunset; the weights are in the irradiance.
     """
-    steady, swing = _zenith_terms(day, latitude)
+    season = _season(day, orbit or Orbit())
+    steady, swing = _zenith_terms(season, latitude)
     sets = jnp.abs(steady) < swing * (1 - 1e-6)
     cos_sunset = -jnp.where(sets, steady, 0.0) / jnp.where(sets, swing, 1.0)
     sunset = jnp.where(sets, jnp.arccos(cos_sunset), jnp.where(steady > 0, np.pi, 0.0))
-    daylight = solar_constant * _series(_INVERSE_SQUARE_DISTANCE, day) * sunset / np.pi
+    daylight = solar_constant * season.nearness * sunset / np.pi
     points, weights = (x.tolist() for x in np.polynomial.legendre.leggauss(nodes))
     return Sun(
         cos_zenith=jnp.stack([steady + swing * jnp.cos(sunset * (x + 1) / 2) for x in points]),
@@ -55,15 +86,24 @@ def daylight_quadrature(
     )
 
 
-def _zenith_terms(day: PerColumn, latitude: PerColumn) -> tuple[PerColumn, PerColumn]:
+def _zenith_terms(season: _Season, latitude: PerColumn) -> tuple[PerColumn, PerColumn]:
     """cos(zenith) = steady + swing × cos(hour angle)."""
-    declination, latitude = _series(_DECLINATION, day), jnp.deg2rad(latitude)
-    return jnp.sin(latitude) * jnp.sin(declination), jnp.cos(latitude) * jnp.cos(declination)
+    latitude, sine = jnp.deg2rad(latitude), season.sin_declination
+    return jnp.sin(latitude) * sine, jnp.cos(latitude) * jnp.sqrt(1 - sine**2 + 1e-12)
 
 
-def _series(coefficients: tuple[float, ...], day: PerColumn) -> PerColumn:
-    angle = 2 * np.pi * day / DAYS_PER_YEAR
-    harmonics = enumerate(zip(coefficients[1::2], coefficients[2::2], strict=True), start=1)
-    return coefficients[0] + sum(
-        a * jnp.cos(n * angle) + b * jnp.sin(n * angle) for n, (a, b) in harmonics
+def _season(day: PerColumn, orbit: Orbit) -> _Season:
+    e, tilt, perihelion = orbit.eccentricity, *map(jnp.deg2rad, (orbit.obliquity, orbit.perihelion))
+    minor = jnp.sqrt(1 - e**2)
+    at_equinox = jnp.arctan2(-minor * jnp.sin(perihelion), e + jnp.cos(perihelion))
+    mean = at_equinox - e * jnp.sin(at_equinox) + 2 * np.pi * (day - orbit.equinox) / DAYS_PER_YEAR
+    eccentric = mean + e * jnp.sin(mean)  # anomalies
+    for _ in range(_NEWTON_STEPS):
+        eccentric -= (eccentric - e * jnp.sin(eccentric) - mean) / (1 - e * jnp.cos(eccentric))
+    longitude = perihelion + jnp.arctan2(minor * jnp.sin(eccentric), jnp.cos(eccentric) - e)
+    right_ascension = jnp.arctan2(jnp.cos(tilt) * jnp.sin(longitude), jnp.cos(longitude))
+    return _Season(
+        sin_declination=jnp.sin(tilt) * jnp.sin(longitude),
+        equation_of_time=mean + perihelion - right_ascension,
+        nearness=(1 - e * jnp.cos(eccentric)) ** -2,
     )

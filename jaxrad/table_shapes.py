@@ -12,13 +12,15 @@ from jaxrad.optics.gas import REFERENCE_AMOUNTS, Absorbers
 from jaxrad.optics.planck import BAND_EDGES
 from jaxrad.optics.sunlight import SOLAR_EDGES
 from jaxrad.record import Record, field_axes
-from jaxrad.shortwave import DeltaEddington
+from jaxrad.shortwave import DeltaEddington, FourStream
 
 _BANDS = len(BAND_EDGES) - 1
+_SOLAR_SIZES = {"band": len(SOLAR_EDGES) - 1, "basis": BASIS_SIZE}
 _FIXED_SIZES: dict[type, dict[str, int]] = {
     BandLongwave: {"band": _BANDS, "term": _BANDS},
     FastLongwave: {"band": _BANDS, "basis": BASIS_SIZE},
-    DeltaEddington: {"band": len(SOLAR_EDGES) - 1, "basis": BASIS_SIZE},
+    DeltaEddington: _SOLAR_SIZES,
+    FourStream: _SOLAR_SIZES,
 }
 
 

@@ -1,14 +1,22 @@
 """A radiation process for climlab, in the place of its RRTMG or CAM3."""
 
+import inspect
+import warnings
 from typing import Any
 
 import numpy as np
 from climlab import constants
+from climlab.domain import Axis, domain
+from climlab.domain.field import Field
 from climlab.radiation.radiation import _Radiation_LW, _Radiation_SW
 
 import jaxrad as jr
+from jaxrad.adapters import rrtmg_inputs
+from jaxrad.io.notes import IgnoredInputWarning
 
 _GASES = ("O3", "CO2", "CH4", "N2O", "CFC11", "CFC12")
+_FIXED_GASES = {"O2": 0.21, "CFC22": 0.0, "CCL4": 0.0}
+_SUNLIGHT = ("visible_direct", "visible_diffuse", "near_ir_direct", "near_ir_diffuse", "uv")
 
 
 class JaxradRadiation(_Radiation_SW, _Radiation_LW):
@@ -16,17 +24,55 @@ class JaxradRadiation(_Radiation_SW, _Radiation_LW):
 
     Water paths `clwp` and `ciwp` are in-cloud, in g/m2. Radii `r_liq` and `r_ice` are in µm, and
     0 means the model's. Ozone left out of `absorber_vmr` is jaxrad's climatology, so nothing is
-    downloaded. O2 is fixed, and CFC22 and CCL4 have no effect.
+    downloaded. RRTMG's other inputs are honoured or refused by name.
     """
 
-    def __init__(self, model: jr.Model | None = None, **kwargs: Any) -> None:
+    def __init__(
+        self, model: jr.Model | None = None, return_spectral_olr: bool = False, **kwargs: Any
+    ) -> None:
+        defaults = rrtmg_inputs.HONOURED | {k: v[0] for k, v in rrtmg_inputs.FIXED.items()}
+        inputs = {name: kwargs.pop(name, default) for name, default in defaults.items()}
+        constructors = (vars(kind).get("__init__", lambda: None) for kind in type(self).__mro__)
+        known = {name for each in constructors for name in inspect.signature(each).parameters}
+        if unknown := sorted(kwargs.keys() - known):
+            warnings.warn(f"ignored: {', '.join(unknown)}", IgnoredInputWarning, stacklevel=2)
         super().__init__(**{"ozone_file": None} | kwargs)
         if kwargs.get("absorber_vmr") is None and kwargs.get("ozone_file") is None:
             del self.absorber_vmr["O3"]
-        self.model = model or jr.Model()
+        self.model, self.return_spectral_olr = model or jr.Model(), return_spectral_olr
+        for name, value in inputs.items():
+            self.add_input(name, value)
+        for name in _SUNLIGHT:
+            self.add_diagnostic(f"SW_sfc_down_{name}", 0 * self.Ts)
+        if return_spectral_olr:
+            self.add_diagnostic("OLR_spectral", self._by_band())
+        self._check()
+
+    def _by_band(self) -> Any:
+        """Zeros like the outgoing flux, with a last axis of jaxrad's bands."""
+        bands = Axis(axis_type="abstract", bounds=np.array(jr.BAND_EDGES, float))
+        place = domain._Domain(axes={**self.OLR.domain.axes, "wavenumber": bands})
+        place.shape = (*self.OLR.shape, bands.num_points)
+        place.axis_index = {**self.OLR.domain.axis_index, "wavenumber": self.OLR.ndim}
+        return Field(np.zeros(place.shape), domain=place)
+
+    def _check(self) -> None:
+        rrtmg_inputs.check(self)
+        if self.return_spectral_olr and not isinstance(self.model.longwave, jr.BandLongwave):
+            raise jr.InputError("return_spectral_olr needs a model with BandLongwave")
+        for gas, fixed in _FIXED_GASES.items():
+            if not np.allclose(self.absorber_vmr.get(gas, fixed), fixed, rtol=0.01, atol=0):
+                message = f"absorber_vmr[{gas!r}] has no effect; jaxrad holds it at {fixed:g}"
+                warnings.warn(message, IgnoredInputWarning, stacklevel=3)
 
     def _compute_heating_rates(self) -> None:
+        self._check()
         fluxes = self._radiate()
+        for name in _SUNLIGHT:
+            values = np.asarray(getattr(fluxes.sw, f"surface_{name}"), float)
+            setattr(self, f"SW_sfc_down_{name}", 0 * self.Ts + values[..., None])
+        if self.return_spectral_olr:
+            self.OLR_spectral = self._by_band() + np.asarray(fluxes.lw.band_up)[..., None, :, 0]
         self.heating_rate["Ts"], self.heating_rate["Tatm"] = 0 * self.Ts, 0 * self.Tatm
         for part, whole, clear in (
             ("LW", fluxes.lw, fluxes.lw_clear),
@@ -82,7 +128,7 @@ class JaxradRadiation(_Radiation_SW, _Radiation_LW):
         )
         sun = jr.Sun(
             cos_zenith=by_column(self.coszen),
-            irradiance=by_column(self.S0 * self.irradiance_factor),
+            irradiance=by_column(rrtmg_inputs.irradiance(self)),
         )
         liquid_radius, ice_radius = 1e-6 * by_layer(self.r_liq), 1e-6 * by_layer(self.r_ice)
         clouds = jr.Clouds(
@@ -92,6 +138,14 @@ class JaxradRadiation(_Radiation_SW, _Radiation_LW):
             liquid_radius=np.where(liquid_radius > 0, liquid_radius, scheme.liquid_radius),
             ice_radius=np.where(ice_radius > 0, ice_radius, scheme.ice_radius),
         )
+        cloudy = self.icld != 0 and bool(clouds.fraction.any())
+        model = rrtmg_inputs.with_overlap(self, self.model)
         return jr.radiate(
-            atmosphere, surface, sun, clouds if clouds.fraction.any() else None, self.model
+            atmosphere,
+            surface,
+            sun,
+            clouds if cloudy else None,
+            model,
+            per_band=self.return_spectral_olr,
+            optics=rrtmg_inputs.optics(self, model, cloudy),
         )

@@ -7,6 +7,8 @@ from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
+import numpy as np
+import tree_math
 from flax import nnx
 from jax_solar import direct_solar_irradiance
 from jcm.physics import radiation as host
@@ -14,20 +16,50 @@ from jcm.physics.chemistry.simple_chemistry import ppmv_to_mole_fraction
 from jcm.physics.clouds.cloud_data import radiation_cloud_fields
 from jcm.physics.coords_util import column_lat_lon
 from jcm.physics.physics_term import PhysicsTerm
+from jcm.physics.radiation.aerosol_free import NOA_KEYS
 from jcm.physics.radiation.cloud_optics import radiation_effective_radii
-from jcm.physics.radiation.radiation_types import RADIATION_OUTPUT_ATTRS, RadiationParameters
+from jcm.physics.radiation.mcica import effective_cloud_fraction
+from jcm.physics.radiation.radiation_types import (
+    RADIATION_OUTPUT_ATTRS,
+    RadiationParameters,
+    lagged_convection_type,
+    liquid_inhomogeneity,
+)
 
 import jaxrad as jr
+from jaxrad.checks import is_known
+from jaxrad.numerics import ratio, scaled
+from jaxrad.precision import hide_settings, restore_settings
 
 # The host scales in-cloud water by 0.8 for its variability; this spread does about the same.
 _FRACTIONAL_STD = 0.7
+
+_HOST_OVERLAP = {"cloud_overlap": 1, "cloud_decorrelation_km": 2.0}  # its defaults
+_RANDOM_OVERLAP = 0  # of the host's `cloud_overlap`
+
+
+@tree_math.struct
+class SurfaceSunlight:
+    """Downward, in W/m2. The first four are split at 0.7 µm; ultraviolet is below 0.4 µm."""
+
+    visible_direct: Any
+    visible_diffuse: Any
+    near_ir_direct: Any
+    near_ir_diffuse: Any
+    uv: Any
+
+    @classmethod
+    def zeros(cls, nodal_shape: tuple[int, ...], layers: int) -> "SurfaceSunlight":
+        return cls(**dict.fromkeys(_SUNLIGHT, jnp.zeros(nodal_shape)))
+
+
+_SUNLIGHT = tuple(SurfaceSunlight.__annotations__)
 
 
 class JaxradRadiation(PhysicsTerm):
     """The host's clouds, gases and aerosol, radiated by a jaxrad `Model`.
 
-    `model` is an `nnx.Param`, so gradients reach it. Of the host's `params`, the radiation
-    interval and the solar constant are used; overlap and variability are the model's.
+    `model` is an `nnx.Param`, so gradients reach it. The host's `params` apply too.
     """
 
     name: ClassVar[str] = "jaxrad_radiation"
@@ -36,14 +68,23 @@ class JaxradRadiation(PhysicsTerm):
         *("pressure_full", "pressure_half", "air_density"),
         *("chemistry", "aerosol", "radiation", "surface", "clouds"),
     )
-    provides: ClassVar[tuple[str, ...]] = ("radiation", "clouds")
-    output_attrs: ClassVar[dict[str, dict[str, str]]] = RADIATION_OUTPUT_ATTRS
+    provides: ClassVar[tuple[str, ...]] = ("radiation", "clouds", "surface_sunlight")
+    carry_slots: ClassVar[dict[str, type]] = {"surface_sunlight": SurfaceSunlight}
+    output_attrs: ClassVar[dict[str, dict[str, str]]] = dict(RADIATION_OUTPUT_ATTRS) | {
+        f"surface_sunlight.{name}": {"units": "W m-2"} for name in _SUNLIGHT
+    }
 
     def __init__(self, model: jr.Model | None = None, params: Any = None) -> None:
-        overlap = jr.ExponentialOverlap(fractional_std=_FRACTIONAL_STD)
-        model = model or jr.Model(longwave=jr.FastLongwave(), overlap=overlap)
-        self.model = nnx.Param(jax.tree.map(jnp.asarray, model))
-        self.params = nnx.Param(params or RadiationParameters.default())
+        params = params or RadiationParameters.default()
+        model = _with_overlap(model, params)
+        self.model = nnx.Param(jax.tree.map(jnp.asarray, hide_settings(model)))
+        self.params = nnx.Param(params)
+
+    def withheld_output_keys(self) -> tuple[str, ...]:
+        """There is no second solve without the aerosol."""
+        return tuple(
+            f"radiation.{x}" for key in NOA_KEYS for x in (f"{key}_noa", f"noa_frac_{key}")
+        )
 
     def cache_coords(self, coords: Any) -> None:
         self.degrees = nnx.Variable(jnp.rad2deg(jnp.stack(column_lat_lon(coords.horizontal))))
@@ -52,22 +93,32 @@ class JaxradRadiation(PhysicsTerm):
         self, state: Any, diagnostics: dict, forcing: Any, terrain: Any
     ) -> tuple[Any, dict]:
         """Solve on the host's radiation steps; between them, rescale the last sunlight."""
-        last = diagnostics["radiation"]
+        last, cover = diagnostics["radiation"], diagnostics["clouds"]
+        sunlight = diagnostics.get("surface_sunlight") or SurfaceSunlight.zeros(
+            last.cos_zenith.shape, 0
+        )
+        held = (last, sunlight, (cover.r_eff_liq, cover.r_eff_ice))
         latitude, longitude = self.degrees.get_value()
         cos_zenith = host.current_cos_zenith(forcing.solar, longitude, latitude)
 
-        def like_last(data: Any) -> Any:
-            return jax.tree.map(lambda new, old: new.astype(old.dtype), data, last)
+        def solve() -> Any:
+            fields, *others = self._solve(state, diagnostics, forcing, terrain, cos_zenith)
+            return like_held((last.copy(**fields), *others))
+
+        def rescale() -> Any:
+            data = host.rescale_cached_radiation(last, cos_zenith)
+            change = ratio(data.surface_sw_down, last.surface_sw_down)
+            return like_held((data, scaled(change, sunlight), held[2]))
+
+        def like_held(results: Any) -> Any:
+            return jax.tree.map(lambda new, old: new.astype(old.dtype), results, held)
 
         due = host.radiation_should_compute(diagnostics, self.params.get_value())
-        data = jax.lax.cond(
-            due,
-            lambda: like_last(
-                last.copy(**self._solve(state, diagnostics, forcing, terrain, cos_zenith))
-            ),
-            lambda: like_last(host.rescale_cached_radiation(last, cos_zenith)),
-        ).copy(step=last.step + 1)
-        clouds = diagnostics["clouds"].copy(
+        data, sunlight, radii = jax.lax.cond(due, solve, rescale)
+        data = data.copy(step=last.step + 1)
+        clouds = cover.copy(
+            r_eff_liq=radii[0],
+            r_eff_ice=radii[1],
             **{f"toa_{part}_up_all": getattr(data, f"toa_{part}_up") for part in ("lw", "sw")},
             **{
                 f"toa_{part}_up_clear": getattr(data, f"toa_{part}_up_clear")
@@ -77,13 +128,16 @@ class JaxradRadiation(PhysicsTerm):
         tendency = host.cached_radiation_tendency(data, state.temperature.shape)
         tendency = jax.tree.map(lambda x: x.astype(state.temperature.dtype), tendency)
         return tendency, host.hold_land_albedo(
-            diagnostics | {"radiation": data, "clouds": clouds}, due
+            diagnostics | {"radiation": data, "clouds": clouds, "surface_sunlight": sunlight}, due
         )
 
     def _solve(
         self, state: Any, diagnostics: dict, forcing: Any, terrain: Any, cos_zenith: Any
-    ) -> dict[str, Any]:
-        """The fields of the host's `RadiationData`. Its arrays are (level, column), top first."""
+    ) -> tuple[dict[str, Any], SurfaceSunlight, tuple[Any, Any]]:
+        """The fields of the host's `RadiationData`, the sunlight, and the effective radii.
+
+        The host's arrays are (level, column), top first.
+        """
         params, (layers, columns) = self.params.get_value(), state.temperature.shape
 
         def profile(values: Any) -> Any:
@@ -122,17 +176,22 @@ class JaxradRadiation(PhysicsTerm):
         radii = radiation_effective_radii(
             state, diagnostics, forcing, terrain, liquid, ice, fraction, params.cld_frac_min
         )
+        more_liquid, more_ice = _inhomogeneity(params, lagged_convection_type(diagnostics, columns))
         clouds = jr.clouds_from_mixing_ratios(
             edges,
-            fraction.T,
-            liquid.T,
-            ice.T,
+            effective_cloud_fraction(fraction, params.cld_frac_min).T,
+            (more_liquid * liquid).T,
+            (more_ice * ice).T,
             liquid_radius=1e-6 * radii[0].T,
             ice_radius=1e-6 * radii[1].T,
         )
         irradiance = direct_solar_irradiance(forcing.solar.orbital_phase, params.solar_constant)
-        sun = jr.Sun(cos_zenith=cos_zenith, irradiance=irradiance)
-        fluxes = jr.radiate(atmosphere, surface, sun, clouds, self.model.get_value())
+        # A low sun takes the path of a higher one, and brings the same light.
+        raised = jnp.where(cos_zenith > 0, jnp.maximum(cos_zenith, params.min_cos_zenith), 0.0)
+        sun = jr.Sun(cos_zenith=raised, irradiance=irradiance * ratio(cos_zenith, raised))
+        fluxes = jr.radiate(
+            atmosphere, surface, sun, clouds, restore_settings(self.model.get_value())
+        )
 
         fields = {
             "cos_zenith": cos_zenith,
@@ -155,4 +214,28 @@ class JaxradRadiation(PhysicsTerm):
                 f"toa_{part}_up": whole.up[:, 0],
                 f"toa_{part}_up_clear": clear.up[:, 0],
             }
-        return fields
+        sunlight = {name: getattr(fluxes.sw, f"surface_{name}") for name in _SUNLIGHT}
+        return fields, SurfaceSunlight(**sunlight), tuple(radii)
+
+
+def _with_overlap(model: jr.Model | None, params: Any) -> jr.Model:
+    """The host's default overlap stands for ours, which is exponential."""
+    for name, default in _HOST_OVERLAP.items():
+        value = getattr(params, name)
+        if model is not None and is_known(value) and np.asarray(value) != default:
+            raise jr.InputError(f"params.{name} and model both set the overlap; give only one")
+    for name in ("emulator_weights", "sw_scaling", "lw_scaling"):
+        if getattr(params, name) is not None:
+            raise jr.InputError(f"params.{name} is for jcm's emulator; see jr.Model(optics=...)")
+    length = jnp.where(
+        params.cloud_overlap == _RANDOM_OVERLAP, 0.0, 1e3 * params.cloud_decorrelation_km
+    )
+    overlap = jr.ExponentialOverlap(decorrelation_length=length, fractional_std=_FRACTIONAL_STD)
+    return model or jr.Model(longwave=jr.FastLongwave(), overlap=overlap)
+
+
+def _inhomogeneity(params: Any, convection_type: Any) -> tuple[Any, Any]:
+    """The host's factors on liquid and ice, over its defaults, for which the model stands."""
+    default = RadiationParameters.default()
+    liquid = (liquid_inhomogeneity(convection_type, each) for each in (params, default))
+    return jnp.divide(*liquid), params.cloud_inhomogeneity_ice / default.cloud_inhomogeneity_ice

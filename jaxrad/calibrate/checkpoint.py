@@ -37,7 +37,7 @@ def describe_run(problem: Problem, space: Space, **settings: Any) -> dict[str, A
         "bounds and priors": [
             rough(x) for x in (space.low, space.high, space.prior_mean, 1 / space.prior_width)
         ],
-        "starting model": [type(x).__name__ for x in vars(space.model).values()]
+        "starting model": [type(x).__name__ for x in space.model.schemes.values()]
         + [rough(space.start)],
         "columns": [problem.columns, rough(jax.tree.leaves(problem.data)[0])],
         "targets": {name: rough(problem.observed[name]) for name in problem.errors},

@@ -29,6 +29,7 @@ def calibrate(
     ),
     model: common.ModelOption = None,
     longwave: common.LongwaveOption = None,
+    shortwave: common.ShortwaveOption = None,
     overlap: common.OverlapOption = None,
     parameters: Annotated[
         Names, typer.Option(help="Fit these, comma-separated, in place of the defaults.")
@@ -55,7 +56,7 @@ def calibrate(
 
     if more_states and not state:
         raise InputError(f"unexpected argument {more_states[0]}; states follow --state")
-    start, notes = common.choose_model(model, longwave, overlap), io.Notes()
+    start, notes = common.choose_model(model, longwave, overlap, shortwave), io.Notes()
     names = (_split(parameters) or default_parameters(start)) + _split(free)
     if "aspect_ratio" in names and getattr(start.overlap, "aspect_ratio", 0) is None:
         start = start.replace(overlap=start.overlap.replace(aspect_ratio=0.5))

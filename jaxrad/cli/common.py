@@ -28,6 +28,11 @@ class Longwave(enum.StrEnum):
     fast = "fast"
 
 
+class Shortwave(enum.StrEnum):
+    delta_eddington = "delta-eddington"
+    four_stream = "four-stream"
+
+
 class Overlap(enum.StrEnum):
     tiers = "tiers"
     exponential = "exponential"
@@ -37,12 +42,17 @@ class Overlap(enum.StrEnum):
 _SCHEMES: dict[str, Any] = {
     "bands": jr.BandLongwave,
     "fast": jr.FastLongwave,
+    "delta-eddington": jr.DeltaEddington,
+    "four-stream": jr.FourStream,
     "tiers": jr.TierOverlap,
     "exponential": jr.ExponentialOverlap,
     "smeared": jr.SmearedOverlap,
 }
 
 LongwaveOption = Annotated[Longwave | None, typer.Option(help="Default: the model's, else bands.")]
+ShortwaveOption = Annotated[
+    Shortwave | None, typer.Option(help="Default: the model's, else delta-eddington.")
+]
 OverlapOption = Annotated[Overlap | None, typer.Option(help="Default: the model's, else tiers.")]
 ModelOption = Annotated[
     list[str] | None,
@@ -53,7 +63,10 @@ ModelOption = Annotated[
 
 
 def choose_model(
-    sources: list[str] | None, longwave: Longwave | None, overlap: Overlap | None
+    sources: list[str] | None,
+    longwave: Longwave | None,
+    overlap: Overlap | None,
+    shortwave: Shortwave | None,
 ) -> jr.Model:
     """The stored model, with a scheme replaced only if another kind is asked for."""
     from jaxrad.io import load_model
@@ -65,6 +78,8 @@ def choose_model(
     for role, choice in (("longwave", longwave), ("overlap", overlap)):
         if choice is not None and not isinstance(getattr(model, role), _SCHEMES[choice]):
             model = model.replace(**{role: _SCHEMES[choice]()})
+    if shortwave is not None and not isinstance(model.shortwave, _SCHEMES[shortwave]):
+        model = model.replace(shortwave=_SCHEMES[shortwave].with_terms_of(model.shortwave))
     return model
 
 

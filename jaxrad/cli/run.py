@@ -10,6 +10,7 @@ import typer
 
 from jaxrad.checks import InputError
 from jaxrad.cli import common
+from jaxrad.state import Orbit
 
 
 class CloudSource(enum.StrEnum):
@@ -31,6 +32,7 @@ def run(
         Path, typer.Option("--output", "-o", help="netCDF, or CSV if it ends in .csv.")
     ] = Path("jaxrad_fluxes.nc"),
     longwave: common.LongwaveOption = None,
+    shortwave: common.ShortwaveOption = None,
     overlap: common.OverlapOption = None,
     clouds: Annotated[
         CloudSource | None,
@@ -47,8 +49,16 @@ def run(
         bool, typer.Option("--daily-mean", help="Average the sunlight over 24 hours.")
     ] = False,
     per_band: Annotated[
-        bool, typer.Option("--per-band", help="Also write the 17 longwave bands.")
+        bool, typer.Option("--per-band", help="Also write the solar and the longwave bands.")
     ] = False,
+    aerosol: Annotated[bool, typer.Option(help="Use the file's aerosol species.")] = True,
+    air_above: Annotated[
+        bool, typer.Option("--air-above", help="Continue the columns to space, by climatology.")
+    ] = False,
+    orbit: Annotated[
+        tuple[float, float, float] | None,
+        typer.Option(help="Eccentricity, obliquity, and the sun's longitude at perihelion."),
+    ] = None,
     standard: Annotated[
         bool, typer.Option("--standard", help="Run the six AFGL standard atmospheres.")
     ] = False,
@@ -67,7 +77,7 @@ def run(
     from jaxrad.io.stream import write_csv, write_fluxes
 
     _check_paths(inputs or [], output, plot, standard)
-    chosen, notes = common.choose_model(model, longwave, overlap), io.Notes()
+    chosen, notes = common.choose_model(model, longwave, overlap, shortwave), io.Notes()
     as_csv = output.suffix.lower() == ".csv"
     if as_csv and per_band:
         raise InputError("fluxes by band can be written to netCDF only")
@@ -86,8 +96,15 @@ def run(
             albedo=albedo,
             daily_mean=daily_mean,
             per_band=per_band,
+            aerosol=aerosol,
+            air_above=air_above,
+            orbit=Orbit(eccentricity=orbit[0], obliquity=orbit[1], perihelion=orbit[2])
+            if orbit
+            else None,
         )
-        schemes = (type(scheme).__name__ for scheme in (chosen.longwave, chosen.overlap))
+        schemes = (
+            type(scheme).__name__ for scheme in (chosen.longwave, chosen.shortwave, chosen.overlap)
+        )
         notes.add(
             f"model: {', '.join(schemes)}; "
             f"sunlight: {'daily mean' if daily_mean else 'instantaneous'}"

@@ -6,6 +6,7 @@ The physics says three things to it: this formula is one `kernel`, march this st
 
 from jaxrad.engine.blocks import Task, skip_if
 from jaxrad.engine.kernels import kernel
+from jaxrad.engine.layout import all_at_once, each_column
 from jaxrad.engine.marching import march_down, march_up
 from jaxrad.engine.modes import plain_mode
 from jaxrad.engine.pieces import in_pieces
@@ -13,6 +14,8 @@ from jaxrad.engine.sharding import map_columns
 
 __all__ = [
     "Task",
+    "all_at_once",
+    "each_column",
     "in_pieces",
     "kernel",
     "map_columns",

@@ -4,15 +4,18 @@ Callers put batch axes first and the level axis last, top first or surface first
 block of columns top first, with the level axis first and the columns innermost.
 """
 
+import math
+from collections.abc import Callable
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
 from jaxrad.engine.kernels import kernel
 from jaxrad.record import Axes, Tree, list_fields, map_fields
-from jaxrad.shapes import PerInterface
+from jaxrad.shapes import PerInterface, Row
 
 _EXTRA_LEVELS = {"layer": 0, "interface": 1, "inner_interface": -1}
 
@@ -36,11 +39,12 @@ def kernel_layout(tree: Tree, pressure: PerInterface, columns: int) -> Tree:
     """Lay out records whose fields have one batch axis or none. Tables stay as they are."""
 
     def convert(axes: tuple[str, ...], value: Array, pressure: PerInterface) -> Array:
-        levels = level_count(axes[0], pressure.shape[-1] - 1)
-        value = jnp.atleast_2d(value).T
+        value = jnp.expand_dims(value, range(len(axes) + 1 - jnp.ndim(value))).T
+        levels = level_count(axes[-1], pressure.shape[-1] - 1)
         if levels is not None and len(value) > 1:
             value = _top_first(value, pressure)
-        return jnp.broadcast_to(value, (len(value) if levels is None else levels, columns))
+        shape = (len(value) if levels is None else levels, *value.shape[1:-1], columns)
+        return jnp.broadcast_to(value, shape)
 
     def by_column(name: str, axes: Axes, value: Any) -> Any:
         return jnp.broadcast_to(value, (columns,)) if axes == () else value
@@ -51,6 +55,60 @@ def kernel_layout(tree: Tree, pressure: PerInterface, columns: int) -> Tree:
 def caller_layout(tree: Tree, pressure: PerInterface) -> Tree:
     """The inverse of `kernel_layout`, for records whose level axis is last."""
     return _map_profiles(lambda _, value, pressure: _top_first(value, pressure).T, tree, pressure)
+
+
+def all_at_once(solve: Callable[[Any], Tree], tree: Any, pressure: Callable[[Any], Any]) -> Tree:
+    """Solve a batch of any shape as one block. The result may hold tables."""
+    batch = batch_shape(tree)
+
+    def flatten(name: str, axes: Axes, value: Any) -> Any:
+        core = np.shape(value)[len(batch_part(axes, value)) :]
+        if not batch_part(axes, value):
+            return value
+        return jnp.broadcast_to(value, batch + core).reshape(math.prod(batch), *core)
+
+    def restore(name: str, axes: Axes, value: Any) -> Any:
+        return value if axes is None else value.reshape(batch + value.shape[1:])
+
+    flat = map_fields(flatten, tree)
+    block = kernel_layout(flat, pressure(flat), math.prod(batch))
+    return map_fields(restore, caller_layout(solve(block), pressure(flat)))
+
+
+def each_column(function: Callable[[Any], Tree], block: Any, turned: Row, layers: int) -> Tree:
+    """Apply a function of one column in the caller's layout to a block, and give a block.
+
+    `turned` is positive for the columns that the caller has surface first.
+    """
+    results: list[Any] = []
+
+    def one(values: list[Array], turned: Array) -> tuple[list[Array], list[Array]]:
+        def turn(axes: tuple[str, ...], value: Array) -> Array:
+            if not axes or level_count(axes[-1], layers) is None:
+                return value
+            return jnp.where(turned > 0, value[..., ::-1], value)
+
+        def to_block(name: str, axes: tuple[str, ...], value: Any) -> Array:
+            value = jnp.asarray(value, turned.dtype)
+            if value.ndim > len(axes) or value.shape[-1:] not in ((), (1,), (layers,)):
+                raise ValueError(
+                    f"{name} has shape {value.shape}, not ({', '.join(axes)}) with {layers} layers"
+                )
+            value = jnp.expand_dims(value, range(len(axes) - value.ndim))
+            return turn(axes, jnp.broadcast_to(value, (*value.shape[:-1], layers))).T
+
+        given = iter(values)
+        column = map_fields(
+            lambda _, axes, x: x if axes is None else turn(axes, next(given).T), block
+        )
+        results.append(function(column))
+        fields = list_fields(results[0])
+        tables = [jnp.asarray(x, turned.dtype) for _, axes, x in fields if axes is None]
+        return [to_block(name, axes, x) for name, axes, x in fields if axes is not None], tables
+
+    values = [value for _, axes, value in list_fields(block) if axes is not None]
+    profiles, tables = map(iter, jax.vmap(one, -1, (-1, None))(values, turned))
+    return map_fields(lambda _, axes, x: next(tables if axes is None else profiles), results[0])
 
 
 def _map_profiles(convert: Any, tree: Tree, pressure: PerInterface) -> Tree:

@@ -103,7 +103,9 @@ def _from_layers(fields: Fields, latitude: np.ndarray) -> Profiles:
 
     edges = np.where(flipped, edges[:, ::-1], edges)
     if np.nanmin(edges[:, 0], initial=np.inf) > 100:
-        fields.notes.add("the top interface is below 1 hPa; the air above it is left out")
+        fields.notes.add(
+            "the top interface is below 1 hPa; the air above is left out but for --air-above"
+        )
     edge_temperature = (
         on_layers("temperature_interface") if "temperature_interface" in fields else None
     )

@@ -18,6 +18,7 @@ from jaxrad.io.notes import Notes
 from jaxrad.io.output import assemble, flux_arrays, variable_sizes
 from jaxrad.io.state import Options, State, read_fields
 from jaxrad.model import Model
+from jaxrad.precision import hide_settings, restore_settings
 from jaxrad.record import list_fields
 
 
@@ -60,7 +61,7 @@ def radiate_piece(
     fields = Fields(dataset, notes)
     state = read_fields(fields, options, model)
     parts = [
-        _solve(part, model, options.per_band, keep, advance)
+        _solve(part, hide_settings(model), options.per_band, keep, advance)
         for part, keep in _calls(state, size or len(state))
     ]
     arrays = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
@@ -84,7 +85,8 @@ def _calls(state: State, size: int) -> Any:
 
 @jax.jit(static_argnums=2)
 def _fluxes(state: State, model: Model, per_band: bool) -> dict[str, Any]:
-    return flux_arrays(state.atmosphere.pressure_interface, state.fluxes(model, per_band=per_band))
+    fluxes = state.fluxes(restore_settings(model), per_band=per_band)
+    return flux_arrays(state.atmosphere.pressure_interface, fluxes)
 
 
 def _solve(
@@ -103,7 +105,7 @@ def _radiate_lazily(
     import dask.array
 
     fields = Fields(dataset, notes)
-    unknown = fields.unused(among=fields.names.values())
+    dataset, unknown = fields.dataset, fields.unused(among=fields.names.values())
     if unknown:
         notes.warn(f"ignored: {', '.join(unknown)}")
     dataset = dataset.drop_vars(unknown, errors="ignore").unify_chunks()
@@ -113,7 +115,7 @@ def _radiate_lazily(
         name: dask.array.empty(
             fields.shape + sizes, chunks=(*split.values(), *sizes), dtype=np.float32
         )
-        for name, sizes in variable_sizes(layer_count(fields), options.per_band).items()
+        for name, sizes in variable_sizes(layer_count(fields), model, options).items()
     }
     template = assemble(Fields(dataset, notes), blanks, model, options)
     size = math.prod(max(chunks) for chunks in split.values())

@@ -9,9 +9,12 @@ import numpy as np
 import xarray as xr
 
 from jaxrad.checks import InputError
+from jaxrad.state import Orbit
+from jaxrad.sun import orbit_in
 
 # cfgrib's `time` is when the forecast began, so `valid_time` comes first.
 _TIME_NAMES = ("valid_time", "time", "date")
+_REAL_CALENDARS = ("standard", "gregorian", "proleptic_gregorian")
 _MONTH_STARTS = np.cumsum([0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30])
 _MONTH_LENGTHS = np.diff(_MONTH_STARTS, append=365)
 
@@ -29,12 +32,40 @@ def find_time(dataset: xr.Dataset) -> str | None:
 
 def day_of_year(dataset: xr.Dataset) -> xr.Variable | None:
     """Days since 1 January, 00:00 UTC, of a 365-day year; None if the dataset has no date."""
+    dates = _dates(dataset)
+    return (
+        None
+        if dates is None
+        else xr.Variable(dates.dims, np.vectorize(_day, otypes=[float])(dates.values))
+    )
+
+
+def orbits(dataset: xr.Dataset) -> dict[str, xr.Variable]:
+    """The fields of the `Orbit` that puts the sun where it was, on the `day_of_year`."""
+    dates = _dates(dataset)
+    if dates is None:
+        return {}
+    names = list(vars(Orbit()))
+    values = np.vectorize(_orbit, otypes=[float] * len(names))(dates.values)
+    return {name: xr.Variable(dates.dims, x) for name, x in zip(names, values, strict=True)}
+
+
+def _dates(dataset: xr.Dataset) -> xr.Variable | None:
     name = find_time(dataset)
     if name is not None and (dates := _decode(name, dataset[name].variable)) is not None:
-        return xr.Variable(dataset[name].dims, np.vectorize(_day, otypes=[float])(dates))
+        return xr.Variable(dataset[name].dims, np.asarray(dates, object), fastpath=True)
     if "valid_time" in dataset.attrs:
-        return xr.Variable((), _day(parse_date(dataset.attrs["valid_time"], "valid_time")))
+        date = parse_date(dataset.attrs["valid_time"], "valid_time")
+        return xr.Variable((), np.array(date, object), fastpath=True)
     return None
+
+
+def _orbit(date: Any) -> tuple[float, ...]:
+    calendar = getattr(date, "calendar", "standard")
+    if date is None or calendar not in _REAL_CALENDARS or not 1600 <= date.year <= 2400:
+        return tuple(vars(Orbit()).values())
+    orbit, skipped = orbit_in(date.year), date.timetuple().tm_yday - 1 - int(_day(date))
+    return tuple(vars(orbit.replace(equinox=orbit.equinox - skipped)).values())
 
 
 def month_of(day: Any) -> np.ndarray:

@@ -7,11 +7,12 @@ import numpy as np
 import xarray as xr
 
 from jaxrad.checks import MAX_LAYERS, InputError, check_range
-from jaxrad.io.dates import day_of_year, find_time
+from jaxrad.io.dates import day_of_year, find_time, orbits
 from jaxrad.io.notes import Notes
 from jaxrad.io.quantities import GASES, QUANTITIES, SPECTRAL, basis_in_name, canonical
 from jaxrad.io.units import basis_of, convert
 from jaxrad.io.vertical import is_vertical, pressure_levels, read_coordinate
+from jaxrad.state import SPECIES, Orbit
 
 # netCDF's and CMIP's default fills, which not every file declares.
 _UNDECLARED_FILL = 1e19
@@ -25,6 +26,7 @@ class Fields:
         if "jaxrad_note" in dataset.attrs:
             notes.add(dataset.attrs["jaxrad_note"])
         self.vertical = _vertical_dims(dataset)
+        self.dataset = dataset = _one_variable_for_each_species(dataset, self.vertical)
         self.names = _recognise(dataset, self.vertical)
         self.used = {find_time(dataset) or ""}
         leading = self.names.get("temperature") or self.names.get("temperature_interface")
@@ -88,6 +90,16 @@ class Fields:
         day = day_of_year(self.dataset)
         return None if day is None or set(day.dims) - set(self.dims) else self._columns(day)
 
+    def orbit(self) -> Orbit:
+        """The Earth's orbit in each column's year, or a typical one."""
+        return Orbit(
+            **{
+                name: self._columns(x)
+                for name, x in orbits(self.dataset).items()
+                if set(x.dims) <= set(self.dims)
+            }
+        )
+
     def unused(self, among: Iterable[str] | None = None) -> list[str]:
         """Data variables that nothing has read, or that are not `among` the given names."""
         taken = self.used if among is None else self.used | set(among)
@@ -116,6 +128,20 @@ def _is_by_mass(name: str, variable: xr.Variable, unit: str) -> bool:
             "fraction; set its units to 'kg kg-1' or 'mol mol-1'"
         )
     return said == {"mass"}
+
+
+def _one_variable_for_each_species(dataset: xr.Dataset, vertical: set[str]) -> xr.Dataset:
+    """ecRad holds them in one array. With another count, they are not the IFS's."""
+    if "aerosol_mmr" not in dataset:
+        return dataset
+    array = dataset["aerosol_mmr"]
+    shared = {d for name, x in dataset.data_vars.items() if name != array.name for d in x.dims}
+    own = [d for d in array.dims if d not in shared | vertical]
+    if len(own) != 1 or array.sizes[own[0]] not in (len(SPECIES) - 1, len(SPECIES)):
+        return dataset
+    each = (array.isel({own[0]: n}, drop=True) for n in range(array.sizes[own[0]]))
+    species = {f"{name}_mmr": x for name, x in zip(SPECIES, each, strict=False)}
+    return dataset.drop_vars("aerosol_mmr").assign(species)
 
 
 def _vertical_dims(dataset: xr.Dataset) -> set[str]:

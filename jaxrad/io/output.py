@@ -11,11 +11,28 @@ from jaxrad.fluxes import Fluxes
 from jaxrad.io.dates import find_time
 from jaxrad.io.fields import Fields
 from jaxrad.io.state import Options
+from jaxrad.longwave import BandLongwave
 from jaxrad.model import Model
 from jaxrad.model_format import model_to_dict
 from jaxrad.optics.planck import BAND_EDGES
+from jaxrad.optics.sunlight import SOLAR_BAND_EDGES
 
 OUTPUT_VERSION = 1
+_AT_SURFACE = {
+    "par": "Photosynthetically active flux",
+    "visible_direct": "Direct flux below 0.7 um",
+    "visible_diffuse": "Diffuse downward flux below 0.7 um",
+    "near_ir_direct": "Direct solar flux beyond 0.7 um",
+    "near_ir_diffuse": "Diffuse downward solar flux beyond 0.7 um",
+    "uv": "Downward flux below 0.4 um",
+}
+_BY_BAND = (
+    ("lw", "up", "up", "Upwelling longwave"),
+    ("lw", "down", "dn", "Downwelling longwave"),
+    ("sw", "up", "up", "Upwelling shortwave"),
+    ("sw", "down", "dn", "Downwelling shortwave"),
+    ("sw", "direct", "dn_direct", "Direct shortwave"),
+)
 
 
 class _Variable(NamedTuple):
@@ -27,7 +44,7 @@ class _Variable(NamedTuple):
 
 
 def _describe() -> dict[str, _Variable]:
-    profile, layers, bands = ("half_level",), ("level",), ("band_lw", "half_level")
+    profile, layers = ("half_level",), ("level",)
     variables = {
         "cloud_cover": _Variable("cloud_cover", (), "1", "Total cloud cover", "cloud_area_fraction")
     }
@@ -55,18 +72,16 @@ def _describe() -> dict[str, _Variable]:
             "W m-2",
             f"Direct shortwave flux on a horizontal plane{sky}",
         )
-        variables[f"surface_par{suffix}"] = _Variable(
-            f"sw{suffix}.surface_par",
-            (),
-            "W m-2",
-            f"Photosynthetically active flux at the surface{sky}",
-        )
-        for way, name in (("up", "up"), ("down", "dn")):
-            variables[f"spectral_flux_{name}_lw{suffix}"] = _Variable(
-                f"lw{suffix}.band_{way}",
-                bands,
+        for name, what in _AT_SURFACE.items():
+            variables[f"surface_{name}{suffix}"] = _Variable(
+                f"sw{suffix}.surface_{name}", (), "W m-2", f"{what} at the surface{sky}"
+            )
+        for part, way, name, what in _BY_BAND:
+            variables[f"spectral_flux_{name}_{part}{suffix}"] = _Variable(
+                f"{part}{suffix}.band_{way}",
+                (f"band_{part}", *profile),
                 "W m-2",
-                f"{way.title()}welling longwave flux by band{sky}",
+                f"{what} flux by band{sky}",
             )
     pressure = _Variable("", profile, "Pa", "Pressure at the interfaces", "air_pressure")
     return {"pressure_hl": pressure, **variables}
@@ -87,14 +102,20 @@ def flux_arrays(pressure: Any, fluxes: Fluxes) -> dict[str, Any]:
     return arrays
 
 
-def variable_sizes(layers: int, per_band: bool) -> dict[str, tuple[int, ...]]:
+def variable_sizes(layers: int, model: Model, options: Options) -> dict[str, tuple[int, ...]]:
     """The shape of each output variable in one column."""
-    sizes = {"half_level": layers + 1, "level": layers, "band_lw": len(BAND_EDGES) - 1}
+    bands = {f"band_{part}": len(edges) - 1 for part, edges in _band_edges(model, options).items()}
+    sizes = {"half_level": layers + 1, "level": layers, **bands}
     return {
         name: tuple(sizes[dim] for dim in variable.dims)
         for name, variable in _VARIABLES.items()
-        if per_band or "band_lw" not in variable.dims
+        if set(variable.dims) <= set(sizes)
     }
+
+
+def _band_edges(model: Model, options: Options) -> dict[str, tuple[int, ...]]:
+    longwave = {"lw": BAND_EDGES} if isinstance(model.longwave, BandLongwave) else {}
+    return {**longwave, "sw": SOLAR_BAND_EDGES} if options.per_band else {}
 
 
 def kept_coordinates(fields: Fields) -> dict[str, xr.Variable]:
@@ -134,12 +155,14 @@ def assemble(fields: Fields, arrays: dict[str, Any], model: Model, options: Opti
                 {k: v for k, v in attrs.items() if v},
             )
     coordinates: dict[str, Any] = kept_coordinates(fields)
-    if options.per_band:
-        for name, edges in (
-            ("wavenumber1_lw", BAND_EDGES[:-1]),
-            ("wavenumber2_lw", BAND_EDGES[1:]),
-        ):
-            coordinates[name] = ("band_lw", np.array(edges, np.float32), {"units": "cm-1"})
+    for part, edges in _band_edges(model, options).items():
+        for end, values in ((1, edges[:-1]), (2, edges[1:])):
+            axis = (f"band_{part}", np.array(values, np.float32), {"units": "cm-1"})
+            coordinates[f"wavenumber{end}_{part}"] = axis
+    if options.per_band and not isinstance(model.longwave, BandLongwave):
+        fields.notes.add("only sunlight is given by band; the longwave needs --longwave bands")
+    if model.optics is not None:
+        fields.notes.add("the model has optics of its own, which jaxrad_model does not record")
     title = fields.dataset.attrs.get("title")
     attrs = {
         "Conventions": "CF-1.8",
@@ -148,7 +171,7 @@ def assemble(fields: Fields, arrays: dict[str, Any], model: Model, options: Opti
         "comment": "\n".join(fields.notes.lines()),
         "sunlight": "daily mean" if options.daily_mean else "instantaneous",
         "jaxrad_output_version": OUTPUT_VERSION,
-        "jaxrad_model": json.dumps(model_to_dict(model)),
+        "jaxrad_model": json.dumps(model_to_dict(model.replace(optics=None))),
     }
     return xr.Dataset(data, coordinates, attrs)
 

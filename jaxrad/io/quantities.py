@@ -5,6 +5,7 @@ from typing import Literal, NamedTuple
 
 from jaxrad.constants import OZONE_TO_AIR, WATER_TO_AIR
 from jaxrad.io.units import Basis
+from jaxrad.state import SPECIES
 
 
 class Quantity(NamedTuple):
@@ -122,6 +123,11 @@ QUANTITIES = {
     "overlap_parameter": _profile("1", "overlap_parameter", "overlap_param overlap_parameter"),
     "fractional_std": Quantity("either", "1", "fractional_std", "fractional_std"),
     **{gas: _gas(gas) for gas in GASES},
+    # CAMS's twelfth is sulphur dioxide.
+    **{
+        name: _profile("1", name, f"{name}_mmr" + f" aermr{n:02}" * (n < 12))
+        for n, name in enumerate(SPECIES, start=1)
+    },
     "latitude": _column("degree", "latitude", "lat latitude"),
     "longitude": _column("degree", "", "lon longitude"),
     "surface_pressure": _column(

@@ -20,7 +20,16 @@ from jaxrad.io.surface import read_surface
 from jaxrad.model import Model
 from jaxrad.record import Record, map_fields, static
 from jaxrad.shapes import PerColumn
-from jaxrad.state import Atmosphere, Clouds, Convection, Sun, Surface
+from jaxrad.state import (
+    SPECIES,
+    AerosolSpecies,
+    Atmosphere,
+    Clouds,
+    Convection,
+    Orbit,
+    Sun,
+    Surface,
+)
 from jaxrad.sun import sun_position
 from jaxrad.thermodynamics import layer_thickness
 
@@ -37,6 +46,9 @@ class Options:
     albedo: float | None = None
     daily_mean: bool = False
     per_band: bool = False
+    aerosol: bool = True  # whether to use the file's
+    air_above: bool = False  # above a top interface that is short of space
+    orbit: Orbit | None = None  # default: that of the file's year
 
     def __post_init__(self) -> None:
         if self.clouds not in (None, "file", "diagnose", "none"):
@@ -58,6 +70,7 @@ class State(Record):
     day: PerColumn | None = None  # days since 1 January
     clouds: Clouds | None = None
     convection: Convection | None = None
+    orbit: Orbit | None = None
     diagnose: bool = static(default=False)  # whether clouds come from the model's scheme
 
     def __len__(self) -> int:
@@ -73,7 +86,13 @@ class State(Record):
             clouds = diagnose_clouds(self.atmosphere, model, convection=self.convection)
         if self.sun is None:
             return radiate_daily(
-                self.atmosphere, self.surface, self.day, clouds, model, per_band=per_band
+                self.atmosphere,
+                self.surface,
+                self.day,
+                clouds,
+                model,
+                per_band=per_band,
+                orbit=self.orbit,
             )
         return radiate(self.atmosphere, self.surface, self.sun, clouds, model, per_band=per_band)
 
@@ -88,16 +107,21 @@ def read_fields(fields: Fields, options: Options, model: Model) -> State:
     if day is None and options.daily_mean:
         fields.notes.add("no date; the daily mean is for the March equinox")
         day = np.full(fields.count, _EQUINOX)
+    orbit = options.orbit or fields.orbit()
+    species = _read_aerosol(fields, profiles) if options.aerosol else None
     state = State(
-        atmosphere=profiles.atmosphere,
+        atmosphere=profiles.atmosphere.replace(
+            aerosol_species=species, air_above=options.air_above
+        ),
         surface=read_surface(fields, profiles, options.albedo, options.daily_mean),
-        sun=None if options.daily_mean else _read_sun(fields, options, day),
+        sun=None if options.daily_mean else _read_sun(fields, options, day, orbit),
+        orbit=orbit,
         day=day,
         clouds=_read_clouds(fields, profiles, model) if source == "file" else None,
         convection=_read_convection(fields) if source == "diagnose" else None,
         diagnose=source == "diagnose",
     )
-    fields.used.add(fields.names.get("longitude", ""))
+    fields.used.update(fields.names.get(key, "") for key in ("longitude", *SPECIES))
     if fields.unused():
         fields.notes.warn(f"ignored: {', '.join(fields.unused())}")
 
@@ -116,7 +140,7 @@ def read_fields(fields: Fields, options: Options, model: Model) -> State:
     return state
 
 
-def _read_sun(fields: Fields, options: Options, day: np.ndarray | None) -> Sun:
+def _read_sun(fields: Fields, options: Options, day: np.ndarray | None, orbit: Orbit) -> Sun:
     irradiance: Any = fields.get("irradiance")
     cos_zenith: Any = options.cos_zenith
     if cos_zenith is None and "cos_zenith" in fields:
@@ -125,7 +149,7 @@ def _read_sun(fields: Fields, options: Options, day: np.ndarray | None) -> Sun:
         cos_zenith = np.cos(np.deg2rad(fields["zenith"]))
     elif cos_zenith is None and day is not None and "latitude" in fields and "longitude" in fields:
         fields.notes.add(f"sun: from the date and place, with {SOLAR_CONSTANT:g} W/m² at 1 au")
-        sun = sun_position(day, fields["latitude"], fields["longitude"])
+        sun = sun_position(day, fields["latitude"], fields["longitude"], orbit=orbit)
         return sun if irradiance is None else sun.replace(irradiance=irradiance)
     elif cos_zenith is None:
         fields.notes.add("no sun angle, nor a date and place; using cos(zenith) = 0.5")
@@ -135,6 +159,13 @@ def _read_sun(fields: Fields, options: Options, day: np.ndarray | None) -> Sun:
     return Sun(
         cos_zenith=cos_zenith, irradiance=SOLAR_CONSTANT if irradiance is None else irradiance
     )
+
+
+def _read_aerosol(fields: Fields, profiles: Profiles) -> AerosolSpecies | None:
+    species = {name: profiles.on_layers(name) for name in SPECIES if name in fields}
+    if species:
+        fields.notes.add(f"aerosol: {len(species)} of the IFS's {len(SPECIES)} species")
+    return AerosolSpecies(**species) if species else None
 
 
 def _read_clouds(fields: Fields, profiles: Profiles, model: Model) -> Clouds:

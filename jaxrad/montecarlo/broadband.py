@@ -12,8 +12,10 @@ from jaxrad.constants import ICE_DENSITY, WATER_DENSITY
 from jaxrad.engine.layout import kernel_layout
 from jaxrad.model import Model
 from jaxrad.montecarlo.scene import LayeredAir, PoissonClouds, Scene
-from jaxrad.optics.sunlight import aerosol_depths, reflecting_ground
-from jaxrad.solvers.eddington import Depths
+from jaxrad.numerics import by_layer
+from jaxrad.optics.sunlight import reflecting_ground
+from jaxrad.solvers.eddington import Depths, without_scaling
+from jaxrad.solvers.methods import TWO_STREAM
 from jaxrad.state import Atmosphere, Clouds, Surface
 
 
@@ -37,7 +39,10 @@ def broadband_scene(
     check_inputs(atmosphere, surface=surface)
     if jnp.ndim(atmosphere.pressure_interface) != 1:
         raise InputError("a scene holds one column; use vmap for several")
-    shortwave = (model or Model()).shortwave
+    model = model or Model()
+    if model.optics is not None or atmosphere.air_above:
+        raise InputError("a broadband scene takes neither model.optics nor atmosphere.air_above")
+    shortwave = model.shortwave
     shortwave, atmosphere, surface = jax.tree.map(
         lambda x: jnp.asarray(x, jnp.float32), (shortwave, atmosphere, surface)
     )
@@ -45,22 +50,21 @@ def broadband_scene(
     air = Air.from_block(atmosphere)
 
     def upward(depths: Any) -> Any:
-        return depths[::-1, :, 0].T
+        return depths[..., ::-1, 0]
 
-    gases = shortwave.clear_depths(air.replace(aerosol=None), shortwave.gas.unit_depth(air))
+    optics = shortwave.optics(air, None, TWO_STREAM)
     layered = LayeredAir(
         heights=jnp.cumsum(jnp.pad(air.thickness[::-1, 0], (1, 0))),
-        rayleigh=upward(gases.scattering),
-        absorption=upward(gases.absorption),
+        rayleigh=upward(optics.rayleigh),
+        absorption=upward(optics.gas),
     )
-    if air.aerosol is not None:
-        haze, asymmetry = (
-            aerosol_depths(air.aerosol, shortwave.spectrum),
-            air.aerosol.asymmetry[::-1, 0],
-        )
+    if optics.aerosol is not None:
+        # The terms share one phase function in each layer, that of the sunlight as a whole.
+        haze = Depths(*upward(optics.aerosol))
+        asymmetry = without_scaling(Depths(*(shortwave.spectrum.sum(1) @ x for x in haze)))[2]
         layered = layered.replace(
-            absorption=layered.absorption + upward(haze.absorption),
-            aerosol=upward(haze.scattering - haze.forward) / (1 - asymmetry),
+            absorption=layered.absorption + haze.absorption,
+            aerosol=(haze.scattering - haze.forward) / (1 - asymmetry),
             aerosol_asymmetry=asymmetry,
         )
 
@@ -70,7 +74,7 @@ def broadband_scene(
     path = radii * (ICE_DENSITY if ice else WATER_DENSITY) / 1.5  # of optical depth 1
     paths = {"liquid_path": path * float(not ice), "ice_path": path * float(ice)}
     unit = Clouds(fraction=1.0, liquid_radius=radii, ice_radius=radii, **paths)
-    cloud = Depths(*shortwave.cloud_depths(unit))
+    cloud = Depths(*map(by_layer, shortwave.cloud_depths(unit)))
     scattering = (cloud.scattering - cloud.forward)[:, :, 0] / (1 - scene.phase.asymmetry)
     extinction = scattering + cloud.absorption[:, :, 0]
     return scene.replace(

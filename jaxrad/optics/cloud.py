@@ -44,6 +44,12 @@ def cloud_depth(table: Float[Any, "term basis"], clouds: Clouds) -> ByTerm:
     return mix(table, weighted_paths(clouds))
 
 
+def phase_depths(table: Float[Any, "term basis"], clouds: Clouds) -> list[ByTerm]:
+    """Of 1 kg/m2 of liquid, and of ice."""
+    unit = weighted_paths(clouds.replace(liquid_path=1.0, ice_path=1.0))
+    return list(map(mix, jnp.split(table, 2, axis=1), jnp.split(unit, 2)))
+
+
 def visible_depth(clouds: Clouds) -> Float[Array, "layer column"]:
     """In-cloud extinction optical depth in the limit of geometric optics."""
     liquid = clouds.liquid_path / (WATER_DENSITY * clamp(clouds.liquid_radius, *_RADIUS_RANGE))

@@ -97,6 +97,9 @@ class GasOptics(Record):
         """Of REFERENCE_MASS of each layer's air."""
         return mix(self.strength, self.absorbers.amounts(air))
 
+    def depth(self, air: Air) -> ByTerm:
+        return mix(self.strength, self.absorbers.amounts(air) * relative_mass(air))
+
 
 def relative_mass(air: Air) -> Layers:
     return air.mass / REFERENCE_MASS

@@ -91,6 +91,11 @@ def _temperatures(air: Air, skin: Row) -> Float[Array, "2*interface column"]:
     return jnp.concatenate([*emitting_temperatures(air, skin), skin[None]])
 
 
+def typical_emission(spectrum: Float[Any, "term band"]) -> Float[Array, "term band"]:
+    """Each term's flux in each band at 260 K, by which properties of the bands are averaged."""
+    return spectrum * band_planck(jnp.full((1, 1), 260.0, spectrum.dtype))[:, 0, 0]
+
+
 def across_layers(planck: Sources) -> Planck:
     """Each layer's source, from the Planck flux that `thermal_sources` gives."""
     layers = planck.shape[1] // 2 - 1

@@ -1,63 +1,26 @@
-"""The solar bands, and what aerosol and the surface look like to each spectral term.
-
-A term is a set of wavelengths of like gas absorption. Its `spectrum` says how much of the solar
-flux it carries in each band, which is how it is paired with the right aerosol and albedo.
-"""
+"""The solar bands, and what the surface looks like to each spectral term."""
 
 from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array
 
-from jaxrad.numerics import clamp
+from jaxrad.optics.terms import Spectrum, term_mean
 from jaxrad.shapes import TermRow
-from jaxrad.solvers.eddington import Depths, delta_scale
 from jaxrad.solvers.layout import Ground
-from jaxrad.state import Aerosol, SpectralAlbedo, Surface
-
-Spectrum = Float[Any, "term band"]
+from jaxrad.state import SpectralAlbedo, Surface
 
 # In cm⁻¹, from the near infrared to the ultraviolet.
-SOLAR_EDGES = np.array(
-    [
-        250,
-        3750,
-        5350,
-        7150,
-        8700,
-        10650,
-        12100,
-        14300,
-        16650,
-        20000,
-        22200,
-        25000,
-        28550,
-        31750,
-        5e4,
-    ]
+SOLAR_BAND_EDGES = (
+    *(250, 3750, 5350, 7150, 8700, 10650, 12100, 14300),
+    *(16650, 20000, 22200, 25000, 28550, 31750, 50000),
 )
+SOLAR_EDGES = np.array(SOLAR_BAND_EDGES, float)
 _VISIBLE_EDGE = 1e-2 / 14300  # m: 0.7 µm
-_WAVELENGTHS = 1e-2 / np.r_[3200, (SOLAR_EDGES[1:-2] + SOLAR_EDGES[2:-1]) / 2, 35000]  # m
-PAR_BANDS = (SOLAR_EDGES[:-1] >= 14300) & (SOLAR_EDGES[1:] <= 25000)
-
-
-def term_mean(spectrum: Spectrum, by_band: np.ndarray) -> Float[Array, "term ..."]:
-    """Average a property of the bands over each term's own sunlight."""
-    weights = spectrum / spectrum.sum(1, keepdims=True)
-    return jnp.matmul(weights, by_band.astype(spectrum.dtype), precision="highest")
-
-
-def aerosol_depths(aerosol: Aerosol, spectrum: Spectrum) -> Depths:
-    """Ångström's law at each term's mean wavelength."""
-    log_wavelength = term_mean(spectrum, np.log(_WAVELENGTHS / 550e-9))[:, None]
-    colour = jnp.exp(-aerosol.angstrom_exponent[:, None] * log_wavelength)
-    return delta_scale(
-        clamp(aerosol.optical_depth)[:, None] * colour,
-        aerosol.single_scattering_albedo[:, None],
-        aerosol.asymmetry[:, None],
-    )
+SOLAR_WAVELENGTHS = 1e-2 / np.r_[3200, (SOLAR_EDGES[1:-2] + SOLAR_EDGES[2:-1]) / 2, 35000]  # m
+VISIBLE_BANDS, UV_BANDS = SOLAR_EDGES[:-1] >= 14300, SOLAR_EDGES[:-1] >= 25000
+PAR_BANDS = VISIBLE_BANDS & ~UV_BANDS
 
 
 def reflecting_ground(surface: Surface, spectrum: Spectrum) -> Ground:

@@ -32,10 +32,7 @@ def solve_bands(
     from_top = _running_sum(gas)
     own = exchange(from_top, cloud, source, layout)
     reflected = layout.emit(_seen_from_ground(from_top, cloud, source), ground, by_term=True)
-    return Skies._make(
-        (up + sky.up, down)
-        for (up, down), sky in zip(own, reflected, strict=True)
-    )
+    return Skies._make((up + sky.up, down) for (up, down), sky in zip(own, reflected, strict=True))
 
 
 @kernel

@@ -152,17 +152,26 @@ def four_stream(moments: Moments, secant: Values) -> Scatterer:
 
     # What light that enters the faces excites, and the share of it that is lost or turned back.
     sums, differences = _SUMS * modes.sums, _DIFFERENCES * modes.differences
-    drained, driven = differences.scale_columns(_each(even, edge)), sums.scale_columns(_each(odd, edge))
+    drained, driven = (
+        differences.scale_columns(_each(even, edge)),
+        sums.scale_columns(_each(odd, edge)),
+    )
     alike, opposite = (sums + drained).inverse(), (differences + driven).inverse()
     lost, turned = symmetric(drained * alike), symmetric(driven * opposite)
     absorbed = _each(Pair(modes.differences.a, modes.differences.b), _each(even, edge))
 
     even_source = Pair(albedos.scattering, albedos.second * (5 * _P2 * _legendre_2(cosine)))
-    odd_source = albedos.first * (3 * cosine) * _P1 + albedos.third * (7 * _legendre_3(cosine)) * _P3
+    odd_source = (
+        albedos.first * (3 * cosine) * _P1 + albedos.third * (7 * _legendre_3(cosine)) * _P3
+    )
     even_source = backwards(modes.sums) * even_source
     odd_source = backwards(modes.differences) * odd_source
-    both = backwards(alike) * (_each(lit_cosh, even_source) - _each(_each(even, lit_sinh), odd_source))
-    excess = backwards(opposite) * (_each(_each(odd, lit_sinh), even_source) - _each(lit_cosh, odd_source))
+    both = backwards(alike) * (
+        _each(lit_cosh, even_source) - _each(_each(even, lit_sinh), odd_source)
+    )
+    excess = backwards(opposite) * (
+        _each(_each(odd, lit_sinh), even_source) - _each(lit_cosh, odd_source)
+    )
     intercepted = jnp.where(near_zero(slant), slant * decay_series(slant), 1 - beam)
     return Scatterer(
         reflectance=turned - lost,

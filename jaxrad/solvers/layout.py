@@ -32,7 +32,7 @@ class Streams(NamedTuple):
 
 
 class Sky(NamedTuple):
-    """A solution: the streams, as a rule summed over the terms, and what leaves the column by term."""
+    """The streams, as a rule summed over the terms, and what leaves the column by term."""
 
     streams: Streams
     top_up: TermRow
@@ -88,7 +88,9 @@ class Layout(Protocol):
     def cover(self) -> Row:
         """Total cloud cover."""
 
-    def scatter(self, layers: Scatterer, ground: Ground, sun: TermRow, by_term: bool = False) -> Skies[Sky]:
+    def scatter(
+        self, layers: Scatterer, ground: Ground, sun: TermRow, by_term: bool = False
+    ) -> Skies[Sky]:
         """Pass a beam of flux `sun` through the column.
 
         With `by_term`, the streams keep their term axis.

@@ -39,7 +39,9 @@ class Regions(Record):
     def cover(self) -> Row:
         return 1 - self.area[0, 0] * jnp.prod(self.downward[0][0][:-1], axis=0)
 
-    def scatter(self, layers: Scatterer, ground: Ground, sun: TermRow, by_term: bool = False) -> Skies[Sky]:
+    def scatter(
+        self, layers: Scatterer, ground: Ground, sun: TermRow, by_term: bool = False
+    ) -> Skies[Sky]:
         """Go up to find the albedo under each region, and then down with the sunlight."""
 
         def reflect(

@@ -66,7 +66,9 @@ class Tiers(Record):
     def clear(cls, like: Layers) -> "Tiers":
         return cls.uniform(jnp.zeros_like(like)[:, None], jnp.zeros_like(like[0]))
 
-    def scatter(self, layers: Scatterer, ground: Ground, sun: TermRow, by_term: bool = False) -> Skies[Sky]:
+    def scatter(
+        self, layers: Scatterer, ground: Ground, sun: TermRow, by_term: bool = False
+    ) -> Skies[Sky]:
         join = functools.partial(join_scattering, ground=ground, sun=sun)
         return self._solve(ScatteringSlab.empty(layers.absorptance), layers, join, by_term)
 
