@@ -8,8 +8,8 @@ import scipy.io
 import xarray as xr
 
 import jaxrad as jr
+from benchmarks.columns import benchmark_columns
 from benchmarks.common import model_of, rms, seconds
-from benchmarks.speed import inputs_for
 from calibration.common import argument_parser, print_table
 from jaxrad import montecarlo as mc
 from jaxrad.constants import WATER_DENSITY
@@ -177,7 +177,8 @@ def cumulus(reference: Path) -> list[list[float]]:
 def extra_time(reference: Path) -> float:
     """In percent, with the fast longwave at 21 layers, where it matters most."""
     plain = model_of("fast")
-    inputs, radiate = inputs_for(reference, plain, 21, 8192), jax.jit(jr.radiate)
+    state, radiate = read_state(benchmark_columns(reference, 21, 8192), plain), jax.jit(jr.radiate)
+    inputs = jax.device_put((state.atmosphere, state.surface, state.sun, state.clouds))
     models = (plain, plain.replace(overlap=jr.TierOverlap(aspect_ratio=1.0)))
     times = np.min(
         [[seconds(radiate, *inputs, model) for model in models] for _ in range(12)], axis=0
@@ -186,7 +187,14 @@ def extra_time(reference: Path) -> float:
 
 
 def main() -> None:
-    reference = argument_parser(__doc__, "reference").parse_args().reference
+    parser = argument_parser(__doc__, "reference")
+    parser.add_argument(
+        "--cumulus", action="store_true", help="only the I3RC field, which is quick"
+    )
+    args = parser.parse_args()
+    print_cumulus(reference := args.reference)
+    if args.cumulus:
+        return
     errors = {
         "table, 100 points": interpolation_errors(100, 4_000_000),
         **{f"eq. 10, surface albedo {a}": equation_10_errors(20, 40_000, a) for a in (0.1, 0.6)},
@@ -206,11 +214,14 @@ def main() -> None:
         [row],
         2,
     )
-    print_table(
-        "I3RC cumulus, W/m2",
-        ["zenith", "libRadtran 1D", "ours", "libRadtran 3D − 1D", "ours"],
-        cumulus(reference),
-    )
+
+
+def print_cumulus(reference: Path) -> None:
+    rows = cumulus(reference)
+    header = ["zenith", "libRadtran 1D", "ours", "libRadtran 3D − 1D", "ours"]
+    print_table("I3RC cumulus, W/m2", header, rows)
+    truth, ours = np.array(rows).T[3:]
+    print(f"\nRms error: {rms(ours - truth):.1f}, and {rms(truth):.1f} with no 3D effect")
 
 
 if __name__ == "__main__":

@@ -51,7 +51,7 @@ def sunlight(
 
 
 def stratocumulus() -> xr.Dataset:
-    """An adiabatic cloud of 100 g/m2 at 600-900 m, on 10 m layers, under a sun 30° from overhead."""
+    """An adiabatic cloud of 100 g/m2 at 600-900 m, on 10 m layers, with the sun at 30°."""
     standard = jr.standard_atmosphere()
     coarse = standard.pressure_interface.astype(float)
     fine = coarse[-1] * np.exp(-np.arange(110, -1, -1) * 10 / 8600)
@@ -91,6 +91,7 @@ def main() -> None:
     args = argument_parser(__doc__, "reference", "ecrad").parse_args()
     two, four = jr.DeltaEddington(), jr.FourStream()
     columns = overcast_file(args.reference)
+    columns["re_ice"] = columns.re_ice.clip(max=60e-6)  # where ecRad's table ends
     truth = sunlight(columns, four, ecrads_optics(args.ecrad, columns))
     schemes = {
         "FourStream": four,

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from calibration.cumulus_fields import noise
 from jaxrad import montecarlo as mc
 
 SPACING, THICKNESS = 30.0, 20.0  # m
@@ -16,18 +17,13 @@ def cumulus(
     `optical_depth` is the mean over the whole field.
     """
     rng = np.random.default_rng(0)
-
-    def noise(shape: tuple[int, ...], slope: float, largest: float) -> np.ndarray:
-        waves = np.meshgrid(*map(np.fft.fftfreq, shape), indexing="ij")
-        amplitude = (sum(k**2 for k in waves) + largest**-2) ** (-slope / 2)
-        field = np.fft.ifftn(np.fft.fftn(rng.normal(size=shape)) * amplitude).real
-        return (field - field.mean()) / field.std()
-
-    updraught = noise((cells, cells), 3.0, cells / 4)
+    updraught = noise(rng, (cells, cells), 3.0, cells / 4)
     excess = np.maximum(updraught - np.quantile(updraught, 1 - cover), 0)
     height = (np.arange(layers)[:, None, None] + 0.5) / layers
     inside = height < np.sqrt(excess / excess.max())
-    extinction = inside * height ** (2 / 3) * np.exp(0.25 * noise(inside.shape, 11 / 6, cells / 8))
+    extinction = (
+        inside * height ** (2 / 3) * np.exp(0.25 * noise(rng, inside.shape, 11 / 6, cells / 8))
+    )
     extinction *= optical_depth / (THICKNESS * extinction.sum(0).mean())
     heights = 600 + THICKNESS * np.arange(layers + 1)
     return mc.GriddedClouds(extinction=np.float32(extinction), heights=heights, spacing=SPACING)

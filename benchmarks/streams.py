@@ -11,8 +11,8 @@ from PythonicDISORT import pydisort
 
 import jaxrad as jr
 from benchmarks.accuracy import flux_scores
+from benchmarks.columns import benchmark_columns
 from benchmarks.common import model_of, seconds
-from benchmarks.speed import inputs_for
 from calibration.common import argument_parser, print_table
 from jaxrad.io import State, read_state
 
@@ -75,7 +75,8 @@ def time_ratio(reference: Path, longwave: str, overlap: str) -> float:
     """Of a whole call at 137 layers, with four streams over two."""
     two = model_of(longwave, overlap)
     models = two, two.replace(shortwave=jr.FourStream.with_terms_of(two.shortwave))
-    inputs, radiate = inputs_for(reference, two, 137, 2048), jax.jit(jr.radiate)
+    state, radiate = read_state(benchmark_columns(reference, 137, 2048), two), jax.jit(jr.radiate)
+    inputs = jax.device_put((state.atmosphere, state.surface, state.sun, state.clouds))
     times = np.min([[seconds(radiate, *inputs, model) for model in models] for _ in range(8)], 0)
     return times[1] / times[0]
 

@@ -18,7 +18,8 @@ STAGES = {
         "fit_bands --reference --work",
         *(f"fit_{x} --work{y}" for y in ("", " --quick") for x in ("fast", "shortwave")),
     ],
-    "clouds": ["satellite --reference"],
+    "solar-clouds": [f"fit_solar_clouds --work --ecrad{x}" for x in ("", " --quick")],
+    "clouds": ["fit_taper --work", "satellite --reference"],
 }
 
 

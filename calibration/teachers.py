@@ -15,7 +15,7 @@ from jaxrad.constants import GRAVITY
 from jaxrad.optics.sunlight import SOLAR_EDGES
 
 WELL_MIXED = [name for name in GASES if name.endswith("_vmr")]
-_ALBEDO_BANDS = {
+ALBEDO_BANDS = {
     "do_nearest_spectral_sw_albedo": False,
     "sw_albedo_wavelength_bound": (1e-2 / SOLAR_EDGES[-2:0:-1]).tolist(),
     "i_sw_albedo_index": list(range(1, len(SOLAR_EDGES))),
@@ -38,7 +38,7 @@ def teach(ecrad: Path, spectrum: Spectrum, columns: xr.Dataset) -> xr.Dataset:
     Longwave fluxes by band are SOCRATES's, and are given only for those that are.
     """
     fluxes, _ = run_ecrad(
-        ecrad, columns, **FINE_SHORTWAVE, **_ALBEDO_BANDS, do_surface_sw_spectral_flux=True
+        ecrad, columns, **FINE_SHORTWAVE, **ALBEDO_BANDS, do_surface_sw_spectral_flux=True
     )
     scattering, _ = run_ecrad(ecrad, columns, do_sw=False, do_lw_cloud_scattering=True)
     by_band = fluxes.spectral_flux_dn_sw_surf_clear.values @ solar_table(ecrad)[1]
@@ -65,7 +65,7 @@ def _known(columns: xr.Dataset, gases: Any) -> xr.Dataset:
 
 def _clear(ecrad: Path, columns: xr.Dataset, part: str, **settings: Any) -> xr.Dataset:
     only = {"do_sw": part == "sw", "do_lw": part == "lw"}
-    fluxes, _ = run_ecrad(ecrad, columns, **only, **CLOUDLESS, **_ALBEDO_BANDS, **settings)
+    fluxes, _ = run_ecrad(ecrad, columns, **only, **CLOUDLESS, **ALBEDO_BANDS, **settings)
     return xr.Dataset({"up": fluxes[f"flux_up_{part}"], "down": fluxes[f"flux_dn_{part}"]})
 
 

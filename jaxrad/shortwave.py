@@ -134,8 +134,8 @@ def _shipped_true_cloud() -> np.ndarray:
 class FourStream(Shortwave):
     """Sunlight in the same terms and four streams.
 
-    The fitted cloud scattering of `DeltaEddington` mimics a two-stream teacher, and its asymmetry
-    is not physical. So this scheme's clouds scatter as drops and ice do.
+    The fitted cloud scattering of `DeltaEddington` mimics the errors of its two-stream teacher,
+    so this scheme's clouds scatter as drops and ice do, with no fitted factor.
     """
 
     method: ClassVar[Method] = FOUR_STREAM

@@ -6,6 +6,7 @@ import jax
 import pytest
 
 from benchmarks.common import LONGWAVES, OVERLAPS, model_of
+from jaxrad import FourStream
 
 # Two devices, so that the sharded paths are the ones tested.
 jax.config.update("jax_num_cpu_devices", 2)
@@ -49,8 +50,9 @@ def reference():
 
 @pytest.fixture(params=[f"{lw}-{overlap}" for lw in LONGWAVES for overlap in OVERLAPS])
 def scheme(request):
-    """Every pairing of longwave and overlap."""
-    return model_of(*request.param.split("-"))
+    """Every pairing of longwave and overlap, and so of shortwave and overlap."""
+    model = model_of(*request.param.split("-"))
+    return model.replace(shortwave=FourStream()) if "bands" in request.param else model
 
 
 @pytest.hookimpl(tryfirst=True)

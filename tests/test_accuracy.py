@@ -3,8 +3,10 @@
 import numpy as np
 import pytest
 
-from benchmarks import accuracy, longwave_paper
+from benchmarks import accuracy, longwave_paper, streams
 from benchmarks.common import GAS_MODELS, model_of
+from jaxrad import FourStream
+from jaxrad.io import read_state
 
 
 @pytest.mark.parametrize("longwave", GAS_MODELS)
@@ -29,6 +31,12 @@ def test_longwave_scattering_recovers_most_of_its_effect(reference):
     top, top_error, surface, surface_error = accuracy.scattering_scores(reference, "uniform")
     assert top_error < top / 2
     assert surface_error < surface / 2
+
+
+def test_four_streams_come_near_twelve(reference):
+    state, model = read_state(streams.overcast_file(reference)), streams.model_with(FourStream())
+    scores = streams.scores(state, model, streams.disort(state, model))
+    np.testing.assert_array_less(scores, [1.5, 2.6, 0.03])
 
 
 KNOWN_MISS = pytest.mark.xfail(strict=True, reason="6.2 W/m2 above the paper, with the teachers")

@@ -139,10 +139,32 @@ def test_wrong_shapes_are_named_even_under_jit():
         jr.radiate(atmosphere, surface, jr.Sun(cos_zenith=np.ones(5)))
     with pytest.raises(jr.InputError, match="1 to 2000 layers"):
         jr.radiate(atmosphere.replace(pressure_interface=np.linspace(0, 1e5, 5000)), surface, sun)
-    with pytest.raises(jr.InputError, match="BandLongwave"):
-        jr.radiate(atmosphere, surface, sun, clouds, FAST, per_band=True)
     with pytest.raises(TypeError, match=r"clouds must be jaxrad\.Clouds or None, not Model"):
         jr.radiate(atmosphere, surface, sun, FAST)
+
+
+def test_the_parts_of_sunlight_sum_to_the_whole():
+    fluxes = jr.radiate(*column(), FAST, per_band=True)
+    sw, visible = fluxes.sw, np.array(jr.SOLAR_BAND_EDGES[1:]) > 14300
+    assert fluxes.lw.band_up is None  # the fast scheme's terms are not bands
+    for way in ("up", "down", "direct"):
+        np.testing.assert_allclose(getattr(sw, f"band_{way}").sum(0), getattr(sw, way), rtol=1e-5)
+    direct, diffuse = sw.band_direct[:, -1], sw.band_down[:, -1] - sw.band_direct[:, -1]
+    np.testing.assert_allclose(
+        [
+            sw.surface_visible_direct,
+            sw.surface_near_ir_direct,
+            sw.surface_visible_diffuse,
+            sw.surface_near_ir_diffuse,
+        ],
+        [x[chosen].sum() for x in (direct, diffuse) for chosen in (visible, ~visible)],
+        rtol=1e-5,
+    )
+    below = sw.surface_visible_direct + sw.surface_visible_diffuse
+    assert float(sw.surface_uv + sw.surface_par) == pytest.approx(float(below), rel=1e-5)
+    # 8% of the sun's light is ultraviolet, and 47% is below 0.7 µm.
+    shares = np.cumsum(sw.band_down[::-1, 0]) / sw.down[0]
+    assert [float(shares[2]), float(shares[6])] == pytest.approx([0.08, 0.47], abs=0.01)
 
 
 def test_tables_traced_in_float32_are_still_whole_in_float64():

@@ -3,7 +3,16 @@
 import numpy as np
 import pytest
 
-from examples import kernels, neural_hybrid, prigarin_figures, radiative_convective, titov_figures
+from examples import (
+    grey,
+    kernels,
+    learned_optics,
+    neural_hybrid,
+    prigarin_figures,
+    radiative_convective,
+    titov_figures,
+    volcano,
+)
 
 
 @pytest.fixture
@@ -46,3 +55,21 @@ def test_titovs_figures(run):
     by_zenith = run(titov_figures)[4, 0.0][:, 20]
     assert by_zenith[0] < -0.04
     assert by_zenith[-1] > 0.25
+
+
+def test_grey_equilibrium_is_the_textbooks():
+    slant = 1.66 * grey.DEPTH * (np.arange(20) + 0.5) / 20
+    expected = 310 * ((1 + slant) / (2 + 1.66 * grey.DEPTH)) ** 0.25
+    np.testing.assert_allclose(grey.main()[1:-1], expected[1:-1], atol=0.5)
+
+
+def test_a_volcano_cools_the_planet_and_warms_its_layer(run):
+    forcing, by_gradients, heating = run(volcano).values()
+    assert -8 < forcing < -2  # Pinatubo's was about −4 W/m2, under real clouds
+    assert by_gradients == pytest.approx(forcing, rel=0.02)
+    assert 0.05 < heating < 1
+
+
+def test_a_network_learns_better_gas_optics(run):
+    errors = run(learned_optics, "--columns-per-band 2 --steps 60")
+    assert errors[-1, 1] < 0.6 * errors[0, 1]

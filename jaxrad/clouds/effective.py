@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from jaxrad.arrays import elementwise
-from jaxrad.numerics import clamp
+from jaxrad.numerics import clamp, ratio
 from jaxrad.tables import load_table
 
 Values = Float[Any, "..."]
@@ -58,6 +58,22 @@ def effective_fraction(
     residual = fraction * (1 - fraction) * _interpolate(table["residual"], places)
     contrast = _interpolate(table["contrast"], places[2:])
     return odds / (1 - fraction + odds) + residual * contrast / (contrast**2 + _LEAST_CONTRAST**2)
+
+
+def as_cuboids(
+    taper: Values, aspect_ratio: Values, cos_zenith: Values, slope: Values, shrinking: Values
+) -> tuple[Values, Values]:
+    """The aspect ratio and the sun with which cuboids have the 3D effect of clouds that narrow.
+
+    `taper` is the share of the largest cover that is clear at the height of the water: 0 for
+    cuboids, and about a half for cones. A sloping side casts no shadow beyond its own base until
+    the sun is lower than it, so the sun is raised. `slope` and `shrinking` are fitted.
+    """
+    cosine = clamp(cos_zenith, 1e-3, 1.0)
+    sine_squared = 1 - cosine**2
+    shading = ratio(sine_squared, sine_squared + (slope * taper * cosine) ** 2, 1.0)
+    raised = cosine / jnp.sqrt(cosine**2 + sine_squared * shading**2)
+    return aspect_ratio * jnp.exp(-shrinking * taper), raised
 
 
 def _interpolate(table: Array, places: list[Array], start: Any = 0) -> Array:

@@ -8,7 +8,7 @@ from jaxtyping import Array, Float, Int
 
 from jaxrad.air import Air
 from jaxrad.arrays import takes_arrays
-from jaxrad.clouds.effective import effective_fraction
+from jaxrad.clouds.effective import as_cuboids, effective_fraction
 from jaxrad.constants import DIFFUSIVITY
 from jaxrad.engine import kernel
 from jaxrad.numerics import clamp, lesser, ratio, share_power
@@ -17,6 +17,7 @@ from jaxrad.record import Record
 from jaxrad.shapes import Layers, PerColumn, Row
 from jaxrad.solvers.tiers import Tiers
 from jaxrad.state import Clouds
+from jaxrad.tables import load_table
 
 TIERS = 3
 TIER_BOUNDARIES = (400e2, 700e2)  # Pa: high above the first, low below the second
@@ -87,11 +88,21 @@ class TierOverlap(Record):
 
         Light that a higher tier has scattered arrives as if from the mean angle of diffuse light.
         """
-        depths = layout.water[:, 1] * visible_depth(clouds)
-        depths = jnp.stack([jnp.where(layout.tier == n, depths, 0.0).sum(0) for n in range(TIERS)])
+
+        def by_tier(values: Layers) -> Float[Array, "3 column"]:
+            return jnp.stack(
+                [jnp.where(layout.tier == n, values, 0.0).sum(0) for n in range(TIERS)]
+            )
+
+        in_layers, covers = (
+            layout.water[:, 1] * visible_depth(clouds),
+            _tier_covers(layout.tier, clouds),
+        )
+        depths, fitted = by_tier(in_layers), load_table("taper")
+        taper = 1 - ratio(by_tier(in_layers * clouds.fraction), covers * depths, 1.0)
         suns = jnp.stack([cos_zenith, jnp.full_like(cos_zenith, _DIFFUSE_COSINE)])[:, None]
-        covers = _tier_covers(layout.tier, clouds)
-        effective = effective_fraction(covers, self.aspect_ratio, suns, depths, albedo)
+        cuboids = as_cuboids(taper, self.aspect_ratio, suns, fitted["slope"], fitted["shrinking"])
+        effective = effective_fraction(covers, *cuboids, depths, albedo)
         in_beam, in_diffuse = clamp(effective, 0.0, 1.0)  # they must serve as probabilities
         # The share of the beam that each tier turns aside by more than its forward peak.
         scattered = -in_beam * jnp.expm1(-_SIDE_SCATTER * depths / clamp(cos_zenith, 1e-2))

@@ -91,11 +91,8 @@ def humidity_shares(humidity: Layers, edges: list[float]) -> list[Layers]:
     """
 
     def beyond(before: float, edge: float, after: float) -> Layers:
-        rising, falling = (
-            clamp(humidity, before, edge) - before,
-            after - clamp(humidity, edge, after),
-        )
-        gained = rising**2 / (edge - before) + (after - edge) - falling**2 / (after - edge)
+        rising, past = clamp(humidity, before, edge) - before, clamp(humidity, edge, after) - edge
+        gained = rising**2 / (edge - before) + past * (2 - past / (after - edge))
         return gained / (after - before)
 
     steps = [jnp.ones_like(humidity), *map(beyond, edges, edges[1:], edges[2:])]

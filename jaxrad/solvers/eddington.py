@@ -8,7 +8,7 @@ from jaxrad.engine import kernel
 from jaxrad.numerics import Values, clamp, decay_series, mean_decay, near_zero, ratio, reciprocal
 from jaxrad.solvers.diffuse import Light, Response
 
-_MOST_ASYMMETRY = 0.999
+_MOST_ASYMMETRY = 0.98  # the cloud tables of a version 1 file can imply more than 1
 
 
 class Depths(NamedTuple):

@@ -82,6 +82,11 @@ def test_the_aspect_ratio_acts_on_sunlight_alone():
     assert deep[1].sw.up[0] < flat[1].sw.up[0]  # a high sun leaks out of them
 
 
+def test_the_3d_effect_of_the_i3rc_cumulus(reference):
+    truth, ours = np.array(broken_clouds.cumulus(reference)).T[3:]
+    assert rms(ours - truth) < 9
+
+
 def test_the_aspect_ratio_halves_the_error_against_the_monte_carlo():
     plain, corrected = broken_clouds.scene_errors(16, 10_000).T
     assert rms(corrected) < rms(plain) / 2
