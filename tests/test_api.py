@@ -128,7 +128,7 @@ def test_wrong_units_are_named(changes, message):
 
 
 def test_wrong_shapes_are_named_even_under_jit():
-    atmosphere, surface, sun, clouds = stack([column()])
+    atmosphere, surface, sun, _ = stack([column()])
     with pytest.raises(
         jr.InputError, match=r"temperature has 12 values.*12 interfaces \(11 layers\)"
     ):

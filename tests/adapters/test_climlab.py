@@ -69,3 +69,56 @@ def test_units_and_diagnostics_on_a_latitude_grid(climlab):
     np.testing.assert_allclose(rad.ASR[:, 0], fluxes.sw.net[:, 0], rtol=1e-5)
     np.testing.assert_allclose(rad.OLRclr[:, 0], fluxes.lw_clear.up[:, 0], rtol=1e-5)
     np.testing.assert_allclose(rad.TdotLW, 86400 * fluxes.lw.heating_rate, rtol=3e-3, atol=1e-3)
+
+
+def solved(climlab, **inputs):
+    rad = radiation(state=climlab.column_state(num_lev=10), albedo=0.0, coszen=0.5, **inputs)
+    rad.compute_diagnostics()
+    return rad
+
+
+def test_rrtmgs_aerosol_dims_the_beam_by_beers_law(climlab):
+    depths = np.full((14, 10), 0.01)
+    clean, hazy = solved(climlab), solved(climlab, iaer=10, tauaer_sw=depths, tauaer_lw=0.01)
+    for part in ("visible", "near_ir"):
+        before, after = (getattr(x, f"SW_sfc_down_{part}_direct") for x in (clean, hazy))
+        assert (after / before).item() == pytest.approx(np.exp(-0.1 / 0.5), rel=1e-4)
+    assert hazy.OLR < clean.OLR - 1
+
+
+def test_rrtmgs_switches(climlab):
+    fraction = 0.5 * np.isin(np.arange(10), (6, 7))
+    none, random, maximum = (
+        solved(climlab, icld=icld, cldfrac=fraction, clwp=2000.0) for icld in (0, 1, 2)
+    )
+    assert none.ASRclr == none.ASR
+    assert (random.SW_sfc_down_visible_direct / none.SW_sfc_down_visible_direct).item() == (
+        pytest.approx(0.25, abs=1e-3)
+    )
+    assert (maximum.SW_sfc_down_visible_direct / none.SW_sfc_down_visible_direct).item() == (
+        pytest.approx(0.5, abs=1e-3)
+    )
+    black = solved(
+        climlab, cldfrac=fraction, inflgsw=0, tauc_sw=50.0, inflglw=0, tauc_lw=50.0, icld=2
+    )
+    assert (black.SW_flux_down[-1] / none.SW_flux_down[-1]).item() == pytest.approx(0.5, abs=1e-3)
+    assert black.OLR.item() == pytest.approx(maximum.OLR.item(), abs=0.5)
+    january = solved(climlab, dyofyr=4)
+    assert (january.SW_flux_down[0] / none.SW_flux_down[0]).item() == pytest.approx(1.034, abs=1e-3)
+
+
+def test_outgoing_longwave_by_band(climlab):
+    from jaxrad.adapters.climlab import JaxradRadiation
+
+    rad = JaxradRadiation(state=climlab.column_state(num_lev=10), return_spectral_olr=True)
+    rad.compute_diagnostics()
+    assert rad.OLR_spectral.shape == (1, 17)
+    assert rad.OLR_spectral.sum().item() == pytest.approx(rad.OLR.item(), rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    "given", [{"iaer": 6}, {"tauaer_sw": 0.1}, {"tauc_lw": 1.0}, {"icld": 4}, {"isolvar": 2}]
+)
+def test_what_cannot_be_honoured_is_refused_by_name(climlab, given):
+    with pytest.raises(jr.InputError, match=next(iter(given))):
+        solved(climlab, **given)

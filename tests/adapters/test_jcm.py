@@ -23,6 +23,14 @@ def test_a_model_day_has_a_sane_budget(host):
     assert incoming == pytest.approx(340, abs=15)
     assert 0.08 < reflected / incoming < 0.45
     assert 200 < outgoing < 400
+    assert [name for name in result if "noa" in name] == []
+    parts = [
+        f"surface_sunlight.{x}_{y}" for x in ("visible", "near_ir") for y in ("direct", "diffuse")
+    ]
+    np.testing.assert_allclose(
+        sum(result[x] for x in parts), result["radiation.surface_sw_down"], rtol=1e-3, atol=1e-2
+    )
+    assert result["clouds.r_eff_liq"].max() > 4  # µm
 
 
 def test_a_gradient_through_several_steps_reaches_a_parameter(host):

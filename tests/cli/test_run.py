@@ -12,7 +12,7 @@ import pytest
 import xarray as xr
 
 import jaxrad as jr
-from jaxrad.io import standard_atmospheres
+from jaxrad.io import read_state, standard_atmospheres
 from jaxrad.model_format import model_from_dict
 from tests.io.samples import SOUNDING, era5
 
@@ -224,3 +224,20 @@ def test_a_damaged_cache_entry_is_replaced_quietly_and_no_other(cache, request):
     assert (second.stdout, second.stderr) == (first.stdout, first.stderr)
     assert entry.stat().st_size > 1000
     assert namesake.exists()
+
+
+def test_four_streams_and_the_air_above_a_low_top(jaxrad):
+    whole = standard_atmospheres()
+    whole.isel(level=slice(-3, None), half_level=slice(-4, None)).to_netcdf("low.nc")
+    choices = ["--longwave", "fast", "--shortwave", "four-stream", "--clouds", "none"]
+    assert (
+        jaxrad("run", "low.nc", "--air-above", "--per-band", *choices, "-o", "low_out.nc")[0] == 0
+    )
+    low = xr.load_dataset("low_out.nc")
+    assert json.loads(low.jaxrad_model)["shortwave"]["type"] == "FourStream"
+    full = read_state(whole, clouds="none").fluxes(model_from_dict(json.loads(low.jaxrad_model)))
+    np.testing.assert_allclose(low.flux_dn_lw, full.lw.down[:, -4:], atol=1)
+    np.testing.assert_allclose(low.flux_dn_sw, full.sw.down[:, -4:], atol=1)
+    parts = [f"surface_{x}_{y}" for x in ("visible", "near_ir") for y in ("direct", "diffuse")]
+    np.testing.assert_allclose(sum(low[x] for x in parts), low.flux_dn_sw[:, -1], rtol=1e-5)
+    np.testing.assert_allclose(low.spectral_flux_up_sw.sum("band_sw"), low.flux_up_sw, rtol=1e-5)

@@ -291,7 +291,44 @@ def test_ecrads_own_file(reference):
             state.surface.spectral_albedo.direct, dataset.sw_albedo_direct
         )
         np.testing.assert_array_equal(state.surface.emissivity_window, dataset.lw_emissivity[:, 1])
-    assert "aerosol_mmr" in notes.warnings[0]
+        np.testing.assert_array_equal(
+            state.atmosphere.aerosol_species.sulphate, dataset.aerosol_mmr[:, 10]
+        )
+    assert "aerosol_mmr" not in " ".join(notes.warnings)
+
+
+def test_aerosol_from_cams():
+    dataset, notes = era5(), io.Notes()
+    for number in (4, 11, 12):
+        attrs = {"units": "kg kg**-1"}
+        dataset[f"aermr{number:02}"] = (
+            dataset.t.dims,
+            np.full(dataset.t.shape, number / 1e9),
+            attrs,
+        )
+    species = io.read_state(dataset, notes=notes).atmosphere.aerosol_species
+    np.testing.assert_allclose([species.dust_fine.max(), species.sulphate.min()], [4e-9, 11e-9])
+    assert species.stratospheric_sulphate is None
+    assert notes.warnings == ["ignored: aermr12"]  # sulphur dioxide, a gas
+    assert io.read_state(dataset, aerosol=False).atmosphere.aerosol_species is None
+
+
+@pytest.mark.parametrize(
+    ("date", "declination"),
+    [
+        ("2024-03-20T03:06", 0.0),  # the almanac's equinoxes and solstice
+        ("2024-09-22T12:44", 0.0),
+        ("2023-09-23T06:50", 0.0),
+        ("2024-06-20T20:51", 23.44),
+        ("2024-02-29T12:00", -7.67),  # 19.63 days before the equinox, at 0.391° a day
+        ("1959-03-21T08:55", 0.0),
+    ],
+)
+def test_the_sun_at_the_pole_is_at_its_declination(date, declination):
+    pole = era5().isel(valid_time=[0], latitude=[0])
+    pole = pole.assign_coords(valid_time=np.array([date], "datetime64[ns]"), latitude=[90.0])
+    height = np.rad2deg(np.arcsin(io.read_state(pole).sun.cos_zenith))
+    np.testing.assert_allclose(height, declination, atol=0.05)
 
 
 def test_grib_reads_as_its_netcdf_subset_does(reference, tmp_path):
