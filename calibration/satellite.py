@@ -14,7 +14,7 @@ from calibration.common import DATA, argument_parser, print_table
 from jaxrad import calibrate as fitting
 from jaxrad.calibrate.zonal import CLOUD_EFFECTS
 from jaxrad.io import read_targets, synthetic_january
-from jaxrad.io.latitudes import band_overlaps
+from jaxrad.io.targets.areas import band_overlaps
 from jaxrad.model_format import model_to_dict
 
 PAPERS_PARAMETERS = [

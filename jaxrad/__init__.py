@@ -1,15 +1,17 @@
 """A differentiable column radiation model in pure JAX."""
 
-from jaxrad.api import diagnose_clouds, optical_properties, radiate, radiate_daily
+from jaxrad.api import diagnose_clouds, lidar_covers, optical_properties, radiate, radiate_daily
 from jaxrad.checks import InputError
 from jaxrad.climatology import standard_atmosphere
 from jaxrad.clouds.diagnosis import DiagnosticClouds
 from jaxrad.clouds.effective import broadband_fractions, effective_fraction
 from jaxrad.clouds.exponential import ExponentialOverlap
+from jaxrad.clouds.lidar import LidarCovers
 from jaxrad.clouds.overlap import SmearedOverlap, TierOverlap, configuration_weights
 from jaxrad.engine import plain_mode
 from jaxrad.fitted_ranges import ExtrapolationWarning
 from jaxrad.fluxes import Fluxes, LongwaveFlux, ShortwaveFlux
+from jaxrad.forcing import Forcing, adjusted_forcing
 from jaxrad.hosts import (
     clouds_from_mixing_ratios,
     interfaces_from_hybrid,
@@ -37,6 +39,7 @@ from jaxrad.state import (
 )
 from jaxrad.sun import orbit_in, sun_position
 from jaxrad.thermodynamics import relative_humidity, specific_humidity
+from jaxrad.training import trainable
 
 __all__ = [
     "BAND_EDGES",
@@ -53,8 +56,10 @@ __all__ = [
     "ExtrapolationWarning",
     "FastLongwave",
     "Fluxes",
+    "Forcing",
     "FourStream",
     "InputError",
+    "LidarCovers",
     "LongwaveFlux",
     "LongwaveOptics",
     "Model",
@@ -69,6 +74,7 @@ __all__ = [
     "Sun",
     "Surface",
     "TierOverlap",
+    "adjusted_forcing",
     "broadband_fractions",
     "clouds_from_mixing_ratios",
     "configuration_weights",
@@ -76,6 +82,7 @@ __all__ = [
     "effective_fraction",
     "interfaces_from_hybrid",
     "interfaces_from_layers",
+    "lidar_covers",
     "optical_properties",
     "orbit_in",
     "plain_mode",
@@ -89,4 +96,5 @@ __all__ = [
     "specific_humidity",
     "standard_atmosphere",
     "sun_position",
+    "trainable",
 ]

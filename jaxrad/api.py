@@ -9,7 +9,9 @@ from jaxrad.arrays import broadcasting
 from jaxrad.checks import InputError, check_inputs, require_type
 from jaxrad.climatology import STANDARD_LATITUDES
 from jaxrad.clouds.diagnosis import DiagnosticClouds
-from jaxrad.column import Day, Scene, column_task, optics_block, pressure_of
+from jaxrad.clouds.lidar import LidarCovers
+from jaxrad.clouds.overlap import TierOverlap
+from jaxrad.column import Day, Scene, column_task, lidar_block, optics_block, pressure_of
 from jaxrad.constants import SOLAR_CONSTANT
 from jaxrad.engine import all_at_once, in_pieces, map_columns
 from jaxrad.fitted_ranges import ExtrapolationWarning, outside_fit
@@ -29,6 +31,8 @@ from jaxrad.state import (
     Sun,
     Surface,
 )
+
+_UNUSED = Surface(temperature=288.0), Sun(cos_zenith=1.0)
 
 
 def radiate(
@@ -81,8 +85,17 @@ def optical_properties(
     atmosphere: Atmosphere, clouds: Clouds | None = None, model: Model | None = None
 ) -> Optics:
     """What the model's solvers are given, in each spectral term of each layer."""
-    unused = Surface(temperature=288.0), Sun(cos_zenith=1.0)
-    return _optics(_checked_scene(atmosphere, *unused, clouds, model, False, None))
+    return _optics(_checked_scene(atmosphere, *_UNUSED, clouds, model, False, None))
+
+
+def lidar_covers(atmosphere: Atmosphere, clouds: Clouds, model: Model | None = None) -> LidarCovers:
+    """High, middle, low and total cover as CALIPSO would see them, and smooth in the clouds."""
+    require_type("clouds", clouds, Clouds)
+    scene = _checked_scene(atmosphere, *_UNUSED, clouds, model, False, None)
+    if not isinstance(scene.model.overlap, TierOverlap):
+        kind = type(scene.model.overlap).__name__
+        raise InputError(f"lidar covers need the configurations of TierOverlap, which {kind} lacks")
+    return _lidar(scene)
 
 
 def diagnose_clouds(
@@ -161,6 +174,11 @@ def _solve(scene: Scene) -> Fluxes:
 @jax.jit
 def _optics(scene: Scene) -> Optics:
     return all_at_once(optics_block, _prepared(scene), pressure_of)
+
+
+@jax.jit
+def _lidar(scene: Scene) -> LidarCovers:
+    return all_at_once(lidar_block, _prepared(scene), pressure_of)
 
 
 @jax.jit

@@ -8,6 +8,7 @@ from jaxrad.air import Air
 from jaxrad.air_above import extended, without_added
 from jaxrad.arrays import broadcasting
 from jaxrad.checks import InputError
+from jaxrad.clouds.lidar import LidarCovers, seen_from_above
 from jaxrad.clouds.overlap import TierOverlap
 from jaxrad.engine import Task, kernel, skip_if
 from jaxrad.fluxes import Fluxes, ShortwaveFlux, zero_fluxes
@@ -99,17 +100,28 @@ def optics_block(scene: Scene) -> Optics:
     ).shown()
 
 
+@broadcasting
+def lidar_block(scene: Scene) -> LidarCovers:
+    scene = restore_settings(scene)
+    air, overlap = Air.from_block(scene.atmosphere), cast(TierOverlap, scene.model.overlap)
+    return seen_from_above(overlap, air, _held(air, cast(Clouds, scene.clouds)))
+
+
 @kernel
 def arrange_clouds(air: Air, clouds: Clouds | None, overlap: Any) -> tuple[Clouds | None, Layout]:
     """Clouds held to their physical range, and their arrangement across the cell."""
     if clouds is None:
         return None, Tiers.clear(air.temperature)
-    clouds = clouds.replace(
+    clouds = _held(air, clouds)
+    return clouds, overlap.arrange(air, clouds)
+
+
+def _held(air: Air, clouds: Clouds) -> Clouds:
+    return clouds.replace(
         fraction=air.held(clamp(clouds.fraction, high=1.0)),
         liquid_path=air.held(clouds.liquid_path),
         ice_path=air.held(clouds.ice_path),
     )
-    return clouds, overlap.arrange(air, clouds)
 
 
 def _own_optics(scene: Scene, air: Air, clouds: Clouds | None) -> OwnOptics:

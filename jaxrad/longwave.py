@@ -16,7 +16,7 @@ from jaxrad.optics.cloud import Shifrin, cloud_depth
 from jaxrad.optics.gas import Absorbers, GasOptics, relative_mass
 from jaxrad.optics.planck import Sources, across_layers, thermal_sources, typical_emission
 from jaxrad.optics.terms import ThermalOptics
-from jaxrad.record import Record, static
+from jaxrad.record import Scheme, static
 from jaxrad.shapes import ByTerm, Layers, PerColumn, TermLayers
 from jaxrad.solvers.bands import band_absorption, solve_bands
 from jaxrad.solvers.emission import Emitter, grey_emitter, scattering_emitter
@@ -26,7 +26,7 @@ from jaxrad.state import Clouds, Surface
 from jaxrad.tables import shipped
 
 
-class BandLongwave(Record):
+class BandLongwave(Scheme):
     """The 17-band Goody model with Shifrin's clouds. Its cost grows as the square of the layers.
 
     Each band has three sets of lines, each of one gas. The gas tables include the diffusivity.
@@ -94,7 +94,7 @@ def _from_bands(up: BandFlux, down: BandFlux, air: Air) -> LongwaveFlux:
     )
 
 
-class FastLongwave(Record):
+class FastLongwave(Scheme):
     """Fitted k-terms, sixteen by default. Its cost grows in proportion to the layers.
 
     `scattering` lets clouds scatter as well as absorb. The tables include the diffusivity.

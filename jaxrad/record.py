@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable
 from typing import Any, Self, TypeVar, dataclass_transform
 
 import jax
+import numpy as np
 
 from jaxrad.arrays import as_array
 
@@ -61,6 +62,16 @@ class Record(_Frozen):
     def replace(self, **changes: Any) -> Self:
         """Return a copy with some fields changed."""
         return dataclasses.replace(self, **changes)  # type: ignore[type-var]
+
+
+class Scheme(Record):
+    """A record whose parameters are NumPy scalars, since filters for arrays pass floats by."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for name in field_axes(self):
+            if type(value := getattr(self, name)) is float:
+                vars(self)[name] = np.float64(value)
 
 
 def field_axes(record: Any) -> dict[str, Axes]:

@@ -17,7 +17,7 @@ from jaxrad.optics.cloud import cloud_depth, phase_depths
 from jaxrad.optics.gas import GasOptics, relative_mass
 from jaxrad.optics.sunlight import PAR_BANDS, UV_BANDS, VISIBLE_BANDS, reflecting_ground
 from jaxrad.optics.terms import SolarOptics, Spectrum, band_weights, term_mean
-from jaxrad.record import Record
+from jaxrad.record import Scheme
 from jaxrad.shapes import ByTerm, Row, Stacked
 from jaxrad.solvers.eddington import Depths, Scatterer, without_scaling
 from jaxrad.solvers.layout import Layout, Skies, Sky, in_forms
@@ -26,7 +26,7 @@ from jaxrad.state import Clouds, Sun, Surface
 from jaxrad.tables import load_table, shipped
 
 
-class Shortwave(Record):
+class Shortwave(Scheme):
     """What the two schemes share."""
 
     method: ClassVar[Method]

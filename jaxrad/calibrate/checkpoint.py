@@ -8,12 +8,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxrad.calibrate.newton import GaussNewtonState
 from jaxrad.calibrate.parameters import Space, Vector
 from jaxrad.calibrate.problem import Problem
 from jaxrad.checks import InputError
 from jaxrad.io.model_file import read_json, write_json
 
-FORMAT, VERSION = "jaxrad-checkpoint", 1
+FORMAT, VERSION = "jaxrad-checkpoint", 2
 
 
 @dataclasses.dataclass
@@ -24,6 +25,12 @@ class Progress:
     optimiser_state: Any
     best: Vector
     history: list[float]
+    outdated: int = 0  # steps whose loss an earlier release counted in another way
+
+    @property
+    def losses(self) -> list[float]:
+        """Those that can be compared with the next."""
+        return self.history[self.outdated :]
 
 
 def describe_run(problem: Problem, space: Space, **settings: Any) -> dict[str, Any]:
@@ -41,6 +48,7 @@ def describe_run(problem: Problem, space: Space, **settings: Any) -> dict[str, A
         + [rough(space.start)],
         "columns": [problem.columns, rough(jax.tree.leaves(problem.data)[0])],
         "targets": {name: rough(problem.observed[name]) for name in problem.errors},
+        "weak prior": bool(space.is_held.any()),
         **settings,
     }
 
@@ -55,6 +63,7 @@ def save_checkpoint(path: str | os.PathLike[str], run: dict[str, Any], progress:
             "version": VERSION,
             "run": run,
             "history": progress.history,
+            "outdated": progress.outdated,
             "state": state,
         },
         path,
@@ -66,12 +75,15 @@ def load_checkpoint(path: str | os.PathLike[str], run: dict[str, Any], fresh: Pr
     remedy = "remove it to start afresh"
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise InputError(f"{path} is not a jaxrad checkpoint; {remedy}")
-    if document.get("version") != VERSION:
+    if document.get("version") not in (1, VERSION):
         raise InputError(
             f"{path} has format version {document.get('version')}; upgrade jaxrad, or {remedy}"
         )
     blanks, structure = jax.tree.flatten((fresh.point, fresh.optimiser_state, fresh.best))
     try:
+        if document["version"] == 1:  # it had no weak prior, and other gas tables
+            document["run"]["weak prior"] = run["weak prior"]
+            document["outdated"] = len(document["history"])
         differing = [key for key in run if document["run"][key] != run[key]]
         if differing:
             raise InputError(
@@ -82,12 +94,15 @@ def load_checkpoint(path: str | os.PathLike[str], run: dict[str, Any], fresh: Pr
             for text, blank in zip(document["state"], blanks, strict=True)
         ]
         history = [float(loss) for loss in document["history"]]
+        outdated = int(document["outdated"])
     except InputError:
         raise
     except (KeyError, TypeError, ValueError):
         raise InputError(f"{path} is damaged, or from another optimiser; {remedy}") from None
     point, optimiser_state, best = jax.tree.unflatten(structure, arrays)
-    return Progress(point, optimiser_state, best, history)
+    if outdated == len(history) and isinstance(optimiser_state, GaussNewtonState):
+        optimiser_state = optimiser_state._replace(value=fresh.optimiser_state.value)
+    return Progress(point, optimiser_state, best, history, outdated)
 
 
 def _restore(text: Any, blank: jax.Array) -> jax.Array:

@@ -8,9 +8,22 @@ import numpy as np
 
 from jaxrad.checks import InputError
 from jaxrad.climatology import default_ozone
+from jaxrad.engine.layout import level_count
+from jaxrad.io.notes import Notes
 from jaxrad.io.state import State
 from jaxrad.record import map_fields
 from jaxrad.state import Convection
+
+
+def complete_columns(state: State, notes: Notes) -> np.ndarray:
+    """A mask of the columns that lack no data."""
+    leaves = jax.tree.leaves(state)
+    complete = np.all([np.isfinite(x).reshape(len(x), -1).all(1) for x in leaves], axis=0)
+    if not complete.any():
+        raise InputError("every column of a state lacks data")
+    if not complete.all():
+        notes.warn(f"{(~complete).sum()} columns with missing data are left out of the fit")
+    return complete
 
 
 def join_states(states: Sequence[State]) -> State:
@@ -21,8 +34,8 @@ def join_states(states: Sequence[State]) -> State:
     alike = [_padded(_filled(state), layers) for state in states]
     if len({jax.tree.structure(state) for state in alike}) > 1:
         raise InputError(
-            "these states cannot be fitted together: some have interface temperatures, or a "
-            "spectral albedo or emissivity, that the others lack"
+            "these states cannot be fitted together: some have interface temperatures, aerosol, "
+            "or a spectral albedo or emissivity, that the others lack"
         )
     return jax.tree.map(lambda *parts: np.concatenate(parts), *alike)
 
@@ -40,9 +53,9 @@ def _filled(state: State) -> State:
 
 def _padded(state: State, layers: int) -> State:
     def pad(name: str, axes: Any, values: np.ndarray) -> np.ndarray:
-        if axes not in (("layer",), ("interface",)):
+        wanted = level_count(axes[-1], layers) if axes else None
+        if wanted is None:
             return values
-        missing = layers + (axes == ("interface",)) - values.shape[1]
-        return np.pad(values, ((0, 0), (missing, 0)), mode="edge")
+        return np.pad(values, ((0, 0), (wanted - values.shape[1], 0)), mode="edge")
 
     return map_fields(pad, state)

@@ -55,6 +55,9 @@ class Calibration:
                 n: float(f"{e:.3g}")
                 for n, e in zip(self.names, self.uncertainty.errors, strict=True)
             }
+            summary["earned"] = dict(
+                zip(self.names, self.uncertainty.earned.round(2).tolist(), strict=True)
+            )
             summary["correlations"] = dict(zip(self.names, rows, strict=True))
             summary["warnings"] = list(self.uncertainty.warnings)
         return summary
@@ -86,6 +89,7 @@ def calibrate(
     tolerance: float = 1e-2,
     batch_size: int | None = None,
     seed: int = 0,
+    weak_prior: bool = True,
     checkpoint: str | os.PathLike[str] | None = None,
     on_step: Callable[[int, int, float], Any] = lambda step, steps, loss: None,
 ) -> Calibration:
@@ -94,9 +98,10 @@ def calibrate(
     The default optimiser is `gauss_newton`, for at most 20 steps and until two steps gain less
     than `tolerance` of the loss. With minibatches, a custom loss or many parameters it is Adam,
     for 200 steps. A `checkpoint` file is resumed from if it exists, rewritten at every step, and
-    left for the caller to remove.
+    left for the caller to remove. Under the default loss, `weak_prior` holds each of the
+    schemes' parameters that has no prior of its own to the papers' value.
     """
-    space = Space(model, parameters)
+    space = Space(model, parameters, weak_prior and problem.loss is None)
     least_squares = problem.loss is None and len(space.labels) <= MOST_FOR_JACOBIAN
     if optimiser is None and least_squares and batch_size is None:
         optimiser = gauss_newton()
@@ -120,15 +125,19 @@ def calibrate(
 
     fit = Stepper(problem, space, optimiser, second_order)
     while len(progress.history) < steps and not (
-        second_order and _settled(progress.history, tolerance)
+        second_order and _settled(progress.losses, tolerance)
     ):
         step = len(progress.history)
         batch = batch_size and problem.minibatch(batch_size, np.random.default_rng([seed, step]))
         loss, point, state = fit.step(progress, batch)
         # A minibatch's loss is too noisy to choose by.
-        improved = batch or loss <= min(progress.history, default=np.inf)
-        progress = Progress(
-            point, state, progress.point if improved else progress.best, [*progress.history, loss]
+        improved = batch or loss <= min(progress.losses, default=np.inf)
+        progress = dataclasses.replace(
+            progress,
+            point=point,
+            optimiser_state=state,
+            best=progress.point if improved else progress.best,
+            history=[*progress.history, loss],
         )
         if checkpoint is not None:
             save_checkpoint(checkpoint, run, progress)

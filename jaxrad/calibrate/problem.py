@@ -12,7 +12,15 @@ from jaxtyping import Array, Float, Int
 from jaxrad.checks import InputError
 from jaxrad.model import Model
 
-Means = dict[str, Float[Array, "group"]]
+Means = dict[str, Float[Array, "group ..."]]
+
+
+_NEIGHBOURS = 4  # ordered groups that count as one independent observation
+
+
+def by_group(values: Any, like: Any) -> Any:
+    """Shape one value for each group to broadcast with a quantity that may have levels."""
+    return values[:, None] if np.ndim(values) == 1 and np.ndim(like) == 2 else values
 
 
 class Members(NamedTuple):
@@ -44,7 +52,7 @@ class Predictor(NamedTuple):
         if missing:
             raise InputError(f"predict returns no {', '.join(missing)}")
         return {
-            name: jax.ops.segment_sum(weight * x[column], group, self.groups)
+            name: jax.ops.segment_sum(by_group(weight, x) * x[column], group, self.groups)
             for name, x in predicted.items()
         }
 
@@ -55,7 +63,8 @@ class Problem:
 
     `predict(model, data)` returns a value for each column, by quantity. `observed` has one for
     each group, NaN where there is none; without `members`, each column is its own group. The
-    quantities in `errors` are fitted, and the rest only scored.
+    quantities in `errors` are fitted, and the rest only scored. A quantity may be a profile, with
+    a second axis of levels.
 
     The default loss is half the weighted sum of ((predicted − observed) / error)². Any other is
     given as `loss(predicted, observed, weights)`, on dictionaries of arrays over the groups;
@@ -73,6 +82,9 @@ class Problem:
     errors_known: bool = False
     # Whether groups run in an order, such as latitude, along which residuals may be correlated.
     ordered: bool = False
+    level_weights: Any = 1.0  # in a profile, such as each layer's mass
+    # A label for each group; those that share one may err together, as under several suns.
+    clusters: Any = None
 
     def __post_init__(self) -> None:
         lengths = {np.shape(leaf)[:1] for leaf in jax.tree.leaves(self.data)}
@@ -82,7 +94,7 @@ class Problem:
             )
         groups = self.columns if self.members is None else int(np.max(self.members.group)) + 1
         for name, values in self.observed.items():
-            if np.shape(values) != (groups,):
+            if np.shape(values)[:1] != (groups,) or np.ndim(values) > 2:
                 raise InputError(f"observed {name} has shape {np.shape(values)}, not ({groups},)")
         if not self.errors:
             raise InputError("errors names no quantity to fit")
@@ -106,21 +118,39 @@ class Problem:
         return len(next(iter(self.observed.values())))
 
     def weights_of(self, name: str) -> np.ndarray:
-        """The groups' weights, scaled to a mean of 1, and 0 where `name` was not observed."""
+        """The groups' weights, scaled to a mean of 1, and 0 where `name` was not observed.
+
+        The levels of a profile share their group's.
+        """
+        observed = self.observed[name]
         weights = np.broadcast_to(np.asarray(self.weights, float), self.groups)
-        return np.where(np.isnan(self.observed[name]), 0.0, weights / weights.mean())
+        weights = by_group(weights / weights.mean(), observed)
+        if np.ndim(observed) == 2:
+            levels = np.broadcast_to(self.level_weights, np.shape(observed))
+            weights = weights * levels / levels.sum(1, keepdims=True)
+        return np.where(np.isnan(observed), 0.0, weights)
 
     def precision_of(self, name: str) -> np.ndarray:
         return self.weights_of(name) / np.asarray(self.errors[name]) ** 2
 
+    @property
+    def independent_observations(self) -> float:
+        """Roughly how many the fitted quantities are worth."""
+        labels = np.arange(self.groups) if self.clusters is None else np.asarray(self.clusters)
+        seen = (self.weights_of(name).reshape(self.groups, -1).any(1) for name in self.errors)
+        count = sum(len(np.unique(labels[each])) for each in seen)
+        return max(count / (_NEIGHBOURS if self.ordered else 1), 1)
+
     def cost(self, predicted: Means, counted: Any = 1.0) -> Float[Array, ""]:
         """The loss. In a minibatch, each group is `counted` that many times."""
         observed = {name: jnp.asarray(np.nan_to_num(self.observed[name])) for name in self.errors}
+        times = {name: by_group(counted, values) for name, values in observed.items()}
         if self.loss is not None:
-            weights = {name: jnp.asarray(counted * self.weights_of(name)) for name in self.errors}
+            weights = {name: jnp.asarray(times[name] * self.weights_of(name)) for name in times}
             return self.loss({name: predicted[name] for name in self.errors}, observed, weights)
         squares = [
-            counted * self.precision_of(n) * (predicted[n] - observed[n]) ** 2 for n in self.errors
+            jnp.sum(times[n] * self.precision_of(n) * (predicted[n] - observed[n]) ** 2)
+            for n in self.errors
         ]
         return jnp.sum(jnp.stack(squares)) / 2
 

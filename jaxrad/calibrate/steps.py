@@ -96,6 +96,16 @@ class Stepper:
     def _means_at(self, values: Vector, sample: Sample) -> Means:
         return self.problem.means(self.space.model_at(values), sample)
 
+    def _held(self, misfit: Any, weak: Any) -> Any:
+        """The misfit with the weak prior's cost.
+
+        With noise of unknown size, N observations have the log likelihood −N/2 ln(misfit). So the
+        prior counts by the misfit that is left, and does not move a perfect fit.
+        """
+        if self.problem.errors_known:
+            return misfit + weak
+        return misfit * jnp.exp(2 * weak / self.problem.independent_observations)
+
     def _update(self, point: Vector, state: Any, loss: Any, gradient: Vector, **extra: Any) -> Any:
         update, state = self.optimiser.update(
             gradient, state, point, value=loss, grad=gradient, **extra
@@ -106,16 +116,23 @@ class Stepper:
         problem, space = self.problem, self.space
         values, stretch = jax.jvp(space.values, (point,), (jnp.ones_like(point),))
 
-        def linearised_loss(moved: Vector) -> Any:
+        def misfit(moved: Vector) -> Any:
             shifted = {
                 name: predicted[name]
                 + jnp.matmul(jacobian[name], moved - values, precision="highest")
                 for name in problem.errors
             }
-            return problem.cost(shifted) + space.prior_cost(moved)
+            return problem.cost(shifted)
 
-        loss, gradient = jax.value_and_grad(linearised_loss)(values)
-        curvature = jax.hessian(linearised_loss)(values) * jnp.outer(stretch, stretch)
+        here = misfit(values), space.weak_cost(values)
+        loss, (by_misfit, by_weak) = jax.value_and_grad(self._held, (0, 1))(*here)
+
+        def quadratic(moved: Vector) -> Any:
+            held = by_misfit * misfit(moved) + by_weak * space.weak_cost(moved)
+            return held + space.prior_cost(moved)
+
+        loss, gradient = loss + space.prior_cost(values), jax.grad(quadratic)(values)
+        curvature = jax.hessian(quadratic)(values) * jnp.outer(stretch, stretch)
         return self._update(point, state, loss, gradient * stretch, curvature=curvature)
 
     def _gradient_step(
@@ -127,7 +144,8 @@ class Stepper:
             if other is not None:  # the other sample's values, with this one's slopes
                 seen = self._means_at(jax.lax.stop_gradient(values), other)
                 means = jax.tree.map(lambda a, b: a + b - jax.lax.stop_gradient(b), seen, means)
-            return self.problem.cost(means, counted) + self.space.prior_cost(values)
+            held = self._held(self.problem.cost(means, counted), self.space.weak_cost(values))
+            return held + self.space.prior_cost(values)
 
         return self._update(point, state, *jax.value_and_grad(loss_at)(point), value_fn=loss_at)
 
@@ -144,7 +162,7 @@ class Stepper:
             return f"the gradient for {name} is not finite at {where}"
         predicted = self.problem.predict(self.space.model_at(values), self.problem.data)
         for name in self.problem.errors:
-            bad = np.flatnonzero(~np.isfinite(predicted[name]))
+            bad = np.unique(np.nonzero(~np.isfinite(predicted[name]))[0])
             if len(bad):
                 return (
                     f"{name} is not finite in {len(bad)} columns (the first is {bad[0]}) at {where}"

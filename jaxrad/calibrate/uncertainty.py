@@ -3,7 +3,8 @@
 They assume that the model is linear in its parameters across a bar, that its structure is right,
 and that the misfit is Gaussian noise, independent between quantities. Unless the errors are
 known, each quantity's noise is measured from its residuals, with their correlation between
-neighbouring groups. The bounds enter as a Gaussian as wide as a uniform spread between them.
+neighbouring groups, or within clusters. The weak prior, or else the bounds, enter as a Gaussian as
+wide as a uniform spread between the bounds.
 """
 
 import dataclasses
@@ -27,6 +28,8 @@ class Uncertainty:
     errors: np.ndarray  # one standard deviation
     correlation: np.ndarray
     warnings: tuple[str, ...]
+    # The share by which the data narrowed each bar, from that of the priors and bounds alone.
+    earned: np.ndarray = dataclasses.field(default_factory=lambda: np.empty(0))
 
 
 def estimate_uncertainty(
@@ -37,23 +40,18 @@ def estimate_uncertainty(
     jacobian: Mapping[str, Any],
 ) -> Uncertainty:
     """`jacobian` holds each quantity's (group, parameter) slopes."""
-    spread = (space.high - space.low) / np.sqrt(12)
-    observations = sum((problem.weights_of(name) > 0).sum() for name in problem.errors)
-    curvature, noise = np.zeros((2, len(values), len(values)))
-    for name, error in problem.errors.items():
-        slopes = np.asarray(jacobian[name], float) * spread
-        pull = slopes * problem.precision_of(name)[:, None]
-        size, likeness = np.broadcast_to(error, problem.groups), 0.0
-        if not problem.errors_known:
-            scale, likeness = _measure_noise(problem, name, np.asarray(predicted[name]))
-            size = size * scale * np.sqrt(observations / max(observations - len(values), 1))
-        curvature += slopes.T @ pull
-        noise += (pull * size[:, None]).T @ _correlate(pull * size[:, None], likeness)
+    spread = space.spread
+    slopes = {name: np.asarray(jacobian[name], float) * spread for name in problem.errors}
+    pulls = {name: x * problem.precision_of(name)[..., None] for name, x in slopes.items()}
+    curvature = sum(_flat(slopes[name]).T @ _flat(pulls[name]) for name in slopes)
+    clustered = problem.clusters is not None and not problem.errors_known
+    noise = (_clustered_noise if clustered else _noise)(problem, pulls, predicted)
 
     # The inverse of the sandwich covariance, which holds even though weights are not precisions.
     information = curvature @ np.linalg.pinv(noise, rtol=1e-12, hermitian=True) @ curvature
     from_data = np.sqrt(np.diag(np.linalg.inv(information + np.eye(len(values)))))
-    covariance = np.linalg.inv(information + np.diag(1 + (spread / space.prior_width) ** 2))
+    beforehand = 1 + (spread / space.prior_width) ** 2
+    covariance = np.linalg.inv(information + np.diag(beforehand))
     errors = np.sqrt(np.diag(covariance))
 
     warnings = []
@@ -68,7 +66,41 @@ def estimate_uncertainty(
             warnings.append(
                 f"{name} sits on its {side} bound, {bound:g}, so its error bar is one-sided"
             )
-    return Uncertainty(errors * spread, covariance / np.outer(errors, errors), tuple(warnings))
+    correlation, earned = covariance / np.outer(errors, errors), 1 - errors * np.sqrt(beforehand)
+    return Uncertainty(errors * spread, correlation, tuple(warnings), earned)
+
+
+def _flat(values: np.ndarray) -> np.ndarray:
+    return values.reshape(-1, values.shape[-1])
+
+
+def _noise(problem: Problem, pulls: dict[str, np.ndarray], predicted: Mapping[str, Any]) -> Any:
+    """The covariance of the loss's gradient."""
+    observations, noise = sum((problem.weights_of(name) > 0).sum() for name in pulls), 0.0
+    for name, pull in pulls.items():
+        size, likeness = np.broadcast_to(problem.errors[name], pull.shape[:-1]), 0.0
+        if not problem.errors_known:
+            scale, likeness = _measure_noise(problem, name, np.asarray(predicted[name]))
+            size = size * scale * np.sqrt(observations / max(observations - pull.shape[-1], 1))
+        pull = pull * size[..., None]
+        noise += _flat(pull).T @ _flat(_correlate(pull, likeness))
+    return noise
+
+
+def _clustered_noise(
+    problem: Problem, pulls: dict[str, np.ndarray], predicted: Mapping[str, Any]
+) -> np.ndarray:
+    """The same, from the scatter of the clusters' own gradients (Liang & Zeger 1986)."""
+    labels, cluster = np.unique(problem.clusters, return_inverse=True)
+    free = next(iter(pulls.values())).shape[-1]
+    if len(labels) <= 2 * free:  # too few to show a scatter
+        return _noise(problem, pulls, predicted) * problem.groups / len(labels)
+    gradients = np.zeros((len(labels), free))
+    for name, pull in pulls.items():
+        residuals = np.nan_to_num(np.asarray(predicted[name]) - problem.observed[name])
+        each = (pull * residuals[..., None]).reshape(problem.groups, -1, free).sum(1)
+        np.add.at(gradients, cluster, each)
+    return gradients.T @ gradients * len(labels) / (len(labels) - free)
 
 
 def _measure_noise(problem: Problem, name: str, predicted: np.ndarray) -> tuple[float, float]:
@@ -77,9 +109,9 @@ def _measure_noise(problem: Problem, name: str, predicted: np.ndarray) -> tuple[
     residuals = np.sqrt(weights) * np.nan_to_num(
         (predicted - problem.observed[name]) / problem.errors[name]
     )
-    power = max(residuals @ residuals, 1e-12)
-    likeness = np.clip(residuals[1:] @ residuals[:-1] / power, 0, 0.95) if problem.ordered else 0.0
-    return np.sqrt(power / weights.sum()), likeness
+    power = max(np.sum(residuals**2), 1e-12)
+    likeness = np.clip(np.sum(residuals[1:] * residuals[:-1]) / power, 0, 0.95)
+    return np.sqrt(power / weights.sum()), likeness if problem.ordered else 0.0
 
 
 def _correlate(columns: np.ndarray, likeness: float) -> np.ndarray:

@@ -1,41 +1,55 @@
-"""The papers' problem: zonal daily means of the radiation budget at the top of the atmosphere."""
+"""Satellite targets: monthly means at the top of the atmosphere, on bands of latitude or boxes."""
 
 import calendar
 import dataclasses
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 import xarray as xr
+from scipy import sparse
 
-from jaxrad.calibrate.join import join_states
+from jaxrad.api import lidar_covers
+from jaxrad.calibrate.join import complete_columns, join_states
 from jaxrad.calibrate.problem import Members, Problem
 from jaxrad.checks import InputError
 from jaxrad.io.dates import mid_month, month_of
 from jaxrad.io.fields import Fields
-from jaxrad.io.latitudes import band_overlaps
 from jaxrad.io.notes import Notes
 from jaxrad.io.state import Options, State, read_fields
-from jaxrad.io.targets import ANY_MONTH
+from jaxrad.io.targets.areas import band_overlaps, box_overlaps
+from jaxrad.io.targets.months import ANY_MONTH
 from jaxrad.model import Model
 
-# The misfit, in W/m2 or in cover, that counts as one unit of loss.
+CLOUD_EFFECTS = ("lw_cloud_effect", "sw_cloud_effect")
+LIDAR_COVERS = ("lidar_high", "lidar_middle", "lidar_low", "lidar_total")
+# The misfit of a zonal mean, in W/m2 or in cover, that counts as one unit of loss.
 TYPICAL_ERRORS = {
     **{"olr": 5.0, "olr_clear": 5.0, "lw_cloud_effect": 5.0},
     **{"asr": 10.0, "asr_clear": 10.0, "sw_cloud_effect": 10.0},
-    "cloud_cover": 0.1,
+    **{"cloud_cover": 0.1, **dict.fromkeys(LIDAR_COVERS, 0.1)},
 }
-CLOUD_EFFECTS = ("lw_cloud_effect", "sw_cloud_effect")
+_BOX_ERROR = 2.0  # a box's over a band's, since less of a day's weather averages out
+_LEAST_COVERED = 0.2  # the share of a band or box that the states must cover for it to count
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
 class ZonalProblem(Problem):
-    """Each group is one band of latitude in one month."""
+    """Each group is one band of latitude, or one box, in one month and one set of targets."""
 
     latitude: np.ndarray
     month: np.ndarray
     source: str
+    longitude: np.ndarray | None = None  # NaN for a band
+
+
+class _Places(NamedTuple):
+    """Of each column."""
+
+    latitude: np.ndarray
+    longitude: np.ndarray  # NaN if its file has none
+    month: np.ndarray
+    file: np.ndarray
 
 
 def top_of_atmosphere(model: Model, state: State) -> dict[str, Any]:
@@ -54,87 +68,118 @@ def top_of_atmosphere(model: Model, state: State) -> dict[str, Any]:
     }
 
 
+def with_lidar(model: Model, state: State) -> dict[str, Any]:
+    """`top_of_atmosphere`, and the covers that a lidar would see."""
+    covers = lidar_covers(state.atmosphere, state.clouds_of(model), model)
+    return top_of_atmosphere(model, state) | {f"lidar_{k}": x for k, x in vars(covers).items()}
+
+
 def zonal_problem(
     states: xr.Dataset | Sequence[xr.Dataset],
-    targets: xr.Dataset,
-    fit: Sequence[str] = CLOUD_EFFECTS,
+    targets: xr.Dataset | Sequence[xr.Dataset],
+    fit: Sequence[str] | None = None,
     notes: Notes | None = None,
 ) -> ZonalProblem:
-    """Match states, with diagnosed clouds, to targets as `read_targets` gives them.
+    """Match states, with diagnosed clouds, to sets of targets as `read_targets` gives them.
 
-    States of one month are averaged together, under that month's mid-month sun.
+    States of one month are averaged together, under that month's mid-month sun. By default, the
+    cloud effects and the lidar's covers are fitted, as far as the targets have them.
     """
-    notes = notes or Notes()
+    notes, sets = notes or Notes(), [targets] if isinstance(targets, xr.Dataset) else targets
+    present = [name for name in TYPICAL_ERRORS if any(name in each for each in sets)]
+    fit = fit or [x for x in (*CLOUD_EFFECTS, *LIDAR_COVERS) if x in present] or CLOUD_EFFECTS
     unknown = [name for name in fit if name not in TYPICAL_ERRORS]
     if unknown:
         raise InputError(f"cannot fit {unknown[0]!r}; choose from {', '.join(TYPICAL_ERRORS)}")
-    parts = [
-        _read(state, notes) for state in ([states] if isinstance(states, xr.Dataset) else states)
-    ]
-    state = join_states(parts)
-    months = month_of(state.day)
-    part = np.repeat(np.arange(len(parts)), [len(each) for each in parts])
-    south, north = targets.south.values, targets.north.values
-
-    members = []
-    rows: list[xr.Dataset] = []
-    for month in np.unique(months):
-        observed = _for_month(targets, month, notes)
-        seen = np.isfinite([observed[name] for name in fit if name in observed]).any(0) | (
-            not set(fit) <= set(observed)
-        )
-        shares = np.zeros((len(state), len(south)))
-        for n in np.unique(part[months == month]):
-            chosen = (months == month) & (part == n)
-            shares[chosen] = band_overlaps(state.atmosphere.latitude[chosen], south, north)
-        # A band counts if the states cover a fair part of it.
-        bands = np.flatnonzero(seen & (shares.sum(0) > 0.2))
-        column, group = np.nonzero(shares[:, bands])
-        members.append(
-            (column, group + sum(row.sizes["lat"] for row in rows), shares[column, bands[group]])
-        )
-        rows.append(
-            observed.isel(lat=bands).assign_coords(month=("lat", np.full(len(bands), month)))
-        )
-    table = xr.concat(rows, "lat")
-    if not table.sizes["lat"]:
-        latitude, known = (
-            state.atmosphere.latitude,
-            targets.to_dataarray().notnull().any(["variable", "month"]).values,
-        )
+    state, places = _read([states] if isinstance(states, xr.Dataset) else states, notes)
+    useful = [each for each in sets if set(fit) & set(each)] or sets
+    if len(useful) < len(sets):
+        notes.warn(f"{len(sets) - len(useful)} of the sets of targets hold nothing that is fitted")
+    cells, shares = zip(
+        *(
+            _matched(places, each, month, fit, notes)
+            for each in useful
+            for month in np.unique(places.month)
+        ),
+        strict=True,
+    )
+    table = xr.concat(cells, "cell")
+    if not table.sizes["cell"]:
+        known = [
+            x.isel(lat=x.notnull().any(set(x.dims) - {"lat"}).values) for x in sets[0].values()
+        ]
         raise InputError(
-            f"the states (latitude {latitude.min():g} to {latitude.max():g}) and the targets "
-            f"({south[known].min():g} to {north[known].max():g}) do not overlap"
+            f"the states (latitude {places.latitude.min():g} to {places.latitude.max():g}) and the "
+            f"targets ({known[0].south.min():g} to {known[0].north.max():g}) do not overlap"
         )
-    column, group, weight = map(np.concatenate, zip(*members, strict=True))
-    used, column = np.unique(column, return_inverse=True)
+    members = sparse.hstack(shares).tocoo()
+    used, column = np.unique(members.row, return_inverse=True)
+    sees_lidar = set(fit) & set(LIDAR_COVERS)
+    scored = [x for x in present if x in table and (sees_lidar or x not in LIDAR_COVERS)]
+    noise = np.where(table.lon.notnull(), _BOX_ERROR, 1.0) if table.lon.notnull().any() else 1.0
     return ZonalProblem(
-        data=state.replace(day=np.float32(mid_month(months))).take(used),
-        predict=top_of_atmosphere,
-        observed={name: table[name].values for name in TYPICAL_ERRORS if name in table},
-        errors={name: TYPICAL_ERRORS[name] for name in fit},
-        weights=(np.sin(np.deg2rad(table.north)) - np.sin(np.deg2rad(table.south))).values,
-        members=Members(column, group, weight),
+        data=state.replace(day=np.float32(mid_month(places.month))).take(used),
+        predict=with_lidar if sees_lidar else top_of_atmosphere,
+        observed={name: table[name].values for name in scored},
+        errors={name: TYPICAL_ERRORS[name] * noise for name in fit},
+        weights=table.area.values,
+        members=Members(column, members.col, members.data),
         ordered=True,
         latitude=table.lat.values,
+        longitude=table.lon.values,
         month=table.month.values,
-        source=targets.attrs["source"],
+        source=" and ".join(dict.fromkeys(each.attrs["source"] for each in useful)),
     )
 
 
-def _read(dataset: xr.Dataset, notes: Notes) -> State:
-    fields = Fields(dataset, notes)
-    if fields.day() is None or "latitude" not in fields:
-        raise InputError("a state needs a date and a latitude, to be matched with the targets")
-    state = read_fields(fields, Options(clouds="diagnose", daily_mean=True), Model())
-    complete = np.all(
-        [np.isfinite(x).reshape(len(x), -1).all(1) for x in jax.tree.leaves(state)], axis=0
+def _matched(
+    places: _Places, targets: xr.Dataset, month: int, fit: Sequence[str], notes: Notes
+) -> tuple[xr.Dataset, sparse.csr_array]:
+    """A month's cells that are observed and covered, and each column's share of each."""
+    observed = _for_month(targets, month, notes)
+    bands, is_map = (targets.south.values, targets.north.values), "lon" in targets.dims
+    if not is_map:
+        observed = observed.expand_dims(lon=[np.nan], axis=1).assign_coords(west=0.0, east=360.0)
+    elif np.isnan(places.longitude[places.month == month]).any():
+        raise InputError("a state needs longitudes, to be matched with maps")
+    blocks = []
+    for file in np.unique(places.file):
+        chosen = np.flatnonzero((places.month == month) & (places.file == file))
+        if not len(chosen):
+            continue
+        where = places.latitude[chosen], places.longitude[chosen]
+        own = sparse.coo_array(
+            box_overlaps(*where, bands, (targets.west.values, targets.east.values))
+            if is_map
+            else band_overlaps(where[0], *bands)
+        )
+        shape = len(places.month), own.shape[1]
+        blocks.append(sparse.csr_array((own.data, (chosen[own.row], own.col)), shape))
+    shares = sum(blocks[1:], blocks[0])
+
+    height = np.sin(np.deg2rad(observed.north)) - np.sin(np.deg2rad(observed.south))
+    fields = observed.assign(area=height * (observed.east - observed.west) / 360)
+    cells = fields.reset_coords(drop=True).stack(cell=("lat", "lon")).reset_index("cell")
+    fitted = [cells[name].notnull() for name in fit if name in cells]
+    kept = np.flatnonzero((np.any(fitted, 0) | (not fitted)) & (shares.sum(0) > _LEAST_COVERED))
+    cells = cells.isel(cell=kept).assign_coords(month=("cell", np.full(len(kept), month)))
+    return cells, shares[:, kept]
+
+
+def _read(datasets: Sequence[xr.Dataset], notes: Notes) -> tuple[State, _Places]:
+    states, longitudes = [], []
+    for fields in (Fields(dataset, notes) for dataset in datasets):
+        if fields.day() is None or "latitude" not in fields:
+            raise InputError("a state needs a date and a latitude, to be matched with the targets")
+        state = read_fields(fields, Options(clouds="diagnose", daily_mean=True), Model())
+        complete = complete_columns(state, notes)
+        states.append(state.take(complete))
+        east = fields["longitude"] if "longitude" in fields else np.full(fields.count, np.nan)
+        longitudes.append(east[complete])
+    state, file = join_states(states), np.repeat(np.arange(len(states)), list(map(len, states)))
+    return state, _Places(
+        state.atmosphere.latitude, np.concatenate(longitudes), month_of(state.day), file
     )
-    if not complete.any():
-        raise InputError("every column of a state lacks data")
-    if not complete.all():
-        notes.warn(f"{(~complete).sum()} columns with missing data are left out of the fit")
-    return state.take(complete)
 
 
 def _for_month(targets: xr.Dataset, month: int, notes: Notes) -> xr.Dataset:

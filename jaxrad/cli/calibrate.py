@@ -51,8 +51,9 @@ def calibrate(
     common.set_up()
     from jaxrad import calibrate as fitting
     from jaxrad import io
-    from jaxrad.calibrate.parameters import Space, default_parameters
+    from jaxrad.calibrate.parameters import Space
     from jaxrad.calibrate.zonal import CLOUD_EFFECTS
+    from jaxrad.training import default_parameters
 
     if more_states and not state:
         raise InputError(f"unexpected argument {more_states[0]}; states follow --state")

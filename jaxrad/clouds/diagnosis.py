@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jaxrad.clouds.overlap import tier_of
 from jaxrad.constants import FREEZING_POINT, SECONDS_PER_DAY
 from jaxrad.numerics import clamp, ratio, share_power
-from jaxrad.record import Record, map_fields
+from jaxrad.record import Scheme, map_fields
 from jaxrad.shapes import PerColumn, PerLayer
 from jaxrad.state import Atmosphere, Clouds, Convection
 from jaxrad.thermodynamics import layer_thickness, relative_humidity
@@ -18,7 +18,7 @@ _MOST_CONVECTIVE_COVER = 0.8
 _TROPOPAUSE_POLE, _TROPOPAUSE_EQUATOR = 200e2, 110e2  # Pa
 
 
-class DiagnosticClouds(Record):
+class DiagnosticClouds(Scheme):
     """The parameters of Galin's cloud scheme. The defaults are the paper's where it gives any."""
 
     critical_humidity_high: PerColumn = 0.77  # RH_cr

@@ -4,14 +4,14 @@ import jax.numpy as jnp
 
 from jaxrad.air import Air
 from jaxrad.numerics import clamp, lesser, ratio
-from jaxrad.record import Record
+from jaxrad.record import Scheme
 from jaxrad.shapes import Layers, PerColumn
 from jaxrad.solvers.regions import Regions, Transfers
 from jaxrad.solvers.sweep import sweep
 from jaxrad.state import Clouds
 
 
-class ExponentialOverlap(Record):
+class ExponentialOverlap(Scheme):
     """Each layer has a clear, a thin and a thick region, which overlap those of its neighbours.
 
     `Clouds.overlap_parameter` and `Clouds.fractional_std`, where given, replace the parameters.

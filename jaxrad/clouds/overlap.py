@@ -13,7 +13,7 @@ from jaxrad.constants import DIFFUSIVITY
 from jaxrad.engine import kernel
 from jaxrad.numerics import clamp, lesser, ratio, share_power
 from jaxrad.optics.cloud import visible_depth
-from jaxrad.record import Record
+from jaxrad.record import Scheme
 from jaxrad.shapes import Layers, PerColumn, Row
 from jaxrad.solvers.tiers import Tiers
 from jaxrad.state import Clouds
@@ -25,11 +25,16 @@ _DIFFUSE_COSINE = 1 / DIFFUSIVITY
 _SIDE_SCATTER = 1 - 0.86**2  # 1 − g²
 
 
-def tier_of(pressure: Float[Array, "..."]) -> Int[Array, "..."]:
+def tier_of(
+    pressure: Float[Array, "..."], boundaries: tuple[float, float] = TIER_BOUNDARIES
+) -> Int[Array, "..."]:
     """0 for high, 1 for middle and 2 for low."""
-    return jnp.where(
-        pressure < TIER_BOUNDARIES[0], 0, jnp.where(pressure > TIER_BOUNDARIES[1], 2, 1)
-    )
+    return jnp.where(pressure < boundaries[0], 0, jnp.where(pressure > boundaries[1], 2, 1))
+
+
+def by_tier(tier: Int[Array, "layer column"], values: Layers) -> Float[Array, "3 column"]:
+    """The sum over each tier's layers."""
+    return jnp.stack([jnp.where(tier == n, values, 0.0).sum(0) for n in range(TIERS)])
 
 
 @takes_arrays
@@ -57,7 +62,7 @@ def configuration_weights(
     return correlation * maximum + (1 - correlation) * random
 
 
-class TierOverlap(Record):
+class TierOverlap(Scheme):
     """Maximum overlap inside each tier, and a mix of maximum and random overlap between tiers."""
 
     correlation_equator: PerColumn = 0.25  # g, the share of maximum overlap between tiers
@@ -70,8 +75,10 @@ class TierOverlap(Record):
         tropical = jnp.cos(jnp.deg2rad(latitude)) ** 2
         return self.correlation_pole + (self.correlation_equator - self.correlation_pole) * tropical
 
-    def arrange(self, air: Air, clouds: Clouds) -> Tiers:
-        tier = tier_of(air.pressure)
+    def arrange(
+        self, air: Air, clouds: Clouds, boundaries: tuple[float, float] = TIER_BOUNDARIES
+    ) -> Tiers:
+        tier = tier_of(air.pressure, boundaries)
         covers = _tier_covers(tier, clouds)
         own_cover = jnp.where(tier == 0, covers[0], jnp.where(tier == 1, covers[1], covers[2]))
         water = share_power(ratio(clouds.fraction, own_cover, 1.0), self.smoothing)
@@ -88,18 +95,10 @@ class TierOverlap(Record):
 
         Light that a higher tier has scattered arrives as if from the mean angle of diffuse light.
         """
-
-        def by_tier(values: Layers) -> Float[Array, "3 column"]:
-            return jnp.stack(
-                [jnp.where(layout.tier == n, values, 0.0).sum(0) for n in range(TIERS)]
-            )
-
-        in_layers, covers = (
-            layout.water[:, 1] * visible_depth(clouds),
-            _tier_covers(layout.tier, clouds),
-        )
-        depths, fitted = by_tier(in_layers), load_table("taper")
-        taper = 1 - ratio(by_tier(in_layers * clouds.fraction), covers * depths, 1.0)
+        in_layers = layout.water[:, 1] * visible_depth(clouds)
+        covers, depths = _tier_covers(layout.tier, clouds), by_tier(layout.tier, in_layers)
+        taper = 1 - ratio(by_tier(layout.tier, in_layers * clouds.fraction), covers * depths, 1.0)
+        fitted = load_table("taper")
         suns = jnp.stack([cos_zenith, jnp.full_like(cos_zenith, _DIFFUSE_COSINE)])[:, None]
         cuboids = as_cuboids(taper, self.aspect_ratio, suns, fitted["slope"], fitted["shrinking"])
         effective = effective_fraction(covers, *cuboids, depths, albedo)
@@ -113,7 +112,7 @@ class TierOverlap(Record):
         return layout.replace(weights=configuration_weights(covers, self.correlation(air.latitude)))
 
 
-class SmearedOverlap(Record):
+class SmearedOverlap(Scheme):
     """NCAR's scheme (Briegleb 1992): one column, each cloud spread over the whole cell."""
 
     smoothing: PerColumn = 0.5  # α: optical depth is scaled by fraction ** (1 + α)

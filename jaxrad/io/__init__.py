@@ -6,7 +6,7 @@ from jaxrad.io.files import open_input
 from jaxrad.io.model_file import load_model, save_model
 from jaxrad.io.notes import IgnoredInputWarning, Notes
 from jaxrad.io.state import Options, State
-from jaxrad.io.targets import read_targets
+from jaxrad.io.targets.satellite import read_target_sets, read_targets
 
 __all__ = [
     "IgnoredInputWarning",
@@ -18,6 +18,7 @@ __all__ = [
     "open_input",
     "radiate_dataset",
     "read_state",
+    "read_target_sets",
     "read_targets",
     "save_model",
     "standard_atmospheres",

@@ -3,8 +3,8 @@
 import numpy as np
 import xarray as xr
 
-from jaxrad.io.latitudes import band_overlaps
 from jaxrad.io.stream import pieces
+from jaxrad.io.targets.areas import band_overlaps
 
 _COLUMNS_AT_ONCE = 200_000
 

@@ -5,7 +5,7 @@ import xarray as xr
 from scipy.stats import norm, qmc
 
 from jaxrad.climatology import STANDARD_LATITUDES, standard_atmosphere
-from jaxrad.io.latitudes import BAND_EDGES
+from jaxrad.io.targets.areas import BAND_EDGES
 from jaxrad.tables import load_table
 
 _CENTRES = (BAND_EDGES[1:] + BAND_EDGES[:-1]) / 2

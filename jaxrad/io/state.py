@@ -80,10 +80,14 @@ class State(Record):
         """The columns that an index, slice or mask selects."""
         return jax.tree.map(lambda values: values[columns], self)
 
-    def fluxes(self, model: Model | None = None, *, per_band: bool = False) -> Fluxes:
-        clouds = self.clouds
+    def clouds_of(self, model: Model | None = None) -> Any:
+        """The file's `Clouds`, or those that the model diagnoses, or None."""
         if self.diagnose:
-            clouds = diagnose_clouds(self.atmosphere, model, convection=self.convection)
+            return diagnose_clouds(self.atmosphere, model, convection=self.convection)
+        return self.clouds
+
+    def fluxes(self, model: Model | None = None, *, per_band: bool = False) -> Fluxes:
+        clouds = self.clouds_of(model)
         if self.sun is None:
             return radiate_daily(
                 self.atmosphere,

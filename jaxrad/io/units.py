@@ -14,7 +14,8 @@ Basis = Literal["mass", "mole"]
 
 # Spellings that pint lacks or reads as something else: "mb" is a millibarn, "C" a coulomb.
 _SPELLINGS = {
-    r"\(?0 ?- ?1\)?|proportion|fraction|frac|unitless|dimensionless|none|-+|~|v/v": "1",
+    r"\(?0 ?- ?1\)?|proportion|(1 )?fraction|frac|v/v": "1",
+    r"numeric|unitless|dimensionless|none|-+|~": "1",
     r"mb|mbar|millibars?|hpa|hectopascals?": "hPa",
     r"pa|pascals?": "Pa",
     r"kpa": "kPa",

@@ -1,0 +1,37 @@
+"""Cloud cover as a lidar in orbit sees it: nothing beneath thick cloud."""
+
+import jax.numpy as jnp
+
+from jaxrad.air import Air
+from jaxrad.clouds.overlap import TierOverlap, by_tier
+from jaxrad.optics.cloud import visible_depth
+from jaxrad.record import Record
+from jaxrad.shapes import PerColumn
+from jaxrad.state import Clouds
+
+LIDAR_BOUNDARIES = (440e2, 680e2)  # Pa, as in CALIPSO-GOCCP
+_OPAQUE_DEPTH = 3.0  # half the shots are lost at this optical depth
+_LEAST_DEPTH = 0.05  # and half of them notice a cloud of this one
+
+
+class LidarCovers(Record):
+    """The shares of the cell in which cloud is seen, at each height and at any."""
+
+    high: PerColumn  # above 440 hPa
+    middle: PerColumn
+    low: PerColumn  # below 680 hPa
+    total: PerColumn
+
+
+def seen_from_above(overlap: TierOverlap, air: Air, clouds: Clouds) -> LidarCovers:
+    """A sum over the eight configurations, with the tiers split where the lidar's are."""
+    layout = overlap.arrange(air, clouds, LIDAR_BOUNDARIES)
+    in_cloud = by_tier(layout.tier, layout.water[:, 1] * visible_depth(clouds))
+    cloudy = jnp.indices((2, 2, 2), in_cloud.dtype)[..., None]  # (tier, high, middle, low, column)
+    depths = cloudy * in_cloud[:, None, None, None]
+    above = jnp.cumsum(depths, axis=0) - depths
+    noticed = 1 - 1 / (1 + (depths / _LEAST_DEPTH) ** 2)
+    reached = jnp.exp(-jnp.log(2.0) * (above / _OPAQUE_DEPTH) ** 2)
+    seen = [*(noticed * reached), 1 - jnp.prod(1 - noticed, axis=0)]
+    high, middle, low, total = ((layout.weights * x).sum((0, 1, 2)) for x in seen)
+    return LidarCovers(high=high, middle=middle, low=low, total=total)

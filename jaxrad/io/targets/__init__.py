@@ -1,0 +1,1 @@
+"""What a calibration is fitted to: satellite means, or the fluxes of single columns."""

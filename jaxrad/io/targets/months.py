@@ -1,0 +1,103 @@
+"""A file of targets, netCDF or text, as a dataset with the axes `month` and `lat`."""
+
+import calendar
+import os
+import re
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from jaxrad.checks import InputError
+from jaxrad.io.dates import day_of_year, find_time, month_of
+from jaxrad.io.quantities import canonical
+from jaxrad.io.text import Table, read_table, read_text
+
+ANY_MONTH = 0
+_LONGITUDES = ("lon", "longitude")
+_LATITUDES = ("lat", "latitude")
+_MONTHS = {
+    name.casefold(): n
+    for names in (calendar.month_name, calendar.month_abbr)
+    for n, name in enumerate(names)
+    if n
+}
+
+
+def with_months(dataset: xr.Dataset, path: str | os.PathLike[str]) -> xr.Dataset:
+    """Rename the axes to `lat`, `lon` and `month`, the last numbered from 1 with any repeats."""
+    latitude = next((name for name in dataset.dims if canonical(name) in _LATITUDES), None)
+    if latitude not in dataset.coords:
+        raise InputError(f"{path} has no latitude axis (lat or latitude), so it holds no targets")
+    time = next(
+        (name for name in ("ctime", "month", find_time(dataset)) if name in dataset.dims), None
+    )
+    in_name = re.search(r"_(0[1-9]|1[0-2]|ANN|DJF|MAM|JJA|SON)_climo", Path(path).name)
+    days = day_of_year(dataset) if time != "ctime" else None
+    months: Any
+    if in_name and dataset.sizes.get(time, 1) == 1:
+        months = [int(in_name[1]) if in_name[1].isdigit() else ANY_MONTH]
+    elif days is not None:
+        months = month_of(days.values).ravel()
+    elif time is not None and np.isin(dataset[time], range(1, 13)).all():
+        months = dataset[time].values.astype(int)
+    elif dataset.sizes.get(time, 1) in (1, 12):
+        months = [ANY_MONTH] if dataset.sizes.get(time, 1) == 1 else range(1, 13)
+    else:
+        raise InputError(f"cannot tell the months of {path}: {time} is neither a date nor 1 to 12")
+    axes = {name: "lon" for name in dataset.coords if canonical(name) in _LONGITUDES}
+    axes = {name: new for name, new in axes.items() if name in dataset.dims} | {latitude: "lat"}
+    bounds = [variable.attrs.get("bounds", "") for variable in dataset.coords.values()]
+    dataset = dataset.drop_vars([*dataset.coords.keys() - axes.keys(), *bounds], errors="ignore")
+    dataset = (
+        dataset.expand_dims("month")
+        if time is None
+        else dataset.rename_dims({} if time == "month" else {time: "month"})
+    )
+    return dataset.rename(axes).assign_coords(month=list(months))
+
+
+def from_text(path: str, names: Collection[str]) -> xr.Dataset:
+    known = [*_LATITUDES, "month", *names]
+    table = read_table(
+        read_text(path), path, known, "lat,lw_cloud_effect (W/m2),sw_cloud_effect (W/m2)"
+    )
+    latitude = next((name for name in _LATITUDES if name in table.columns), None)
+    if latitude is None:
+        raise InputError(f"{path} has no lat column; it has {', '.join(table.columns)}")
+    latitudes = table.numbers(latitude)
+    months = (
+        _month_column(table) if "month" in table.columns else np.full(len(latitudes), ANY_MONTH)
+    )
+    seen: dict[tuple[float, float], int] = {}
+    for place, line in zip(zip(months, latitudes, strict=True), table.lines, strict=True):
+        if not abs(place[1]) <= 90:
+            raise InputError(f"{path}, line {line}: {latitude} is {place[1]:g}, outside -90 to 90")
+        if seen.setdefault(place, line) != line:
+            raise InputError(
+                f"{path}, line {line}: latitude {place[1]:g} is on line {seen[place]} too"
+            )
+    (month_axis, row), (lat_axis, column) = (
+        np.unique(x, return_inverse=True) for x in (months, latitudes)
+    )
+    variables: dict[str, Any] = {}
+    for name in [name for name in table.columns if name not in (latitude, "month")]:
+        grid = np.full((len(month_axis), len(lat_axis)), np.nan)
+        if name in known:
+            grid[row, column] = table.numbers(name)
+        variables[name] = (("month", "lat"), grid, {"units": table.columns[name].unit})
+    return xr.Dataset(variables, {"month": month_axis, "lat": lat_axis})
+
+
+def _month_column(table: Table) -> np.ndarray:
+    months = []
+    for cell, line in zip(table.columns["month"].cells, table.lines, strict=True):
+        number = re.fullmatch(r"0?(\d\d?)([.,]0*)?", cell)
+        months.append(int(number[1]) if number else _MONTHS.get(cell.casefold(), -1))
+        if not 1 <= months[-1] <= 12:
+            raise InputError(
+                f"{table.path}, line {line}: month is {cell!r}, not 1 to 12 or a month's name"
+            )
+    return np.array(months)
