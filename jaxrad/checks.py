@@ -79,7 +79,16 @@ _RANGES = {
         for tier in ("high", "middle", "low")
     },
     **dict.fromkeys(
-        ("fractional_std", "water_factor", "rounding", "aspect_ratio", "cloud_diffusivity"),
+        (
+            *(
+                "fractional_std",
+                "rounding",
+                "aspect_ratio",
+                "cloud_diffusivity",
+                "polar_humidity_drop",
+            ),
+            *("water_factor", "water_factor_ice", "water_factor_middle"),
+        ),
         _POSITIVE,
     ),
     **dict.fromkeys(

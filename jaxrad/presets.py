@@ -8,14 +8,14 @@ from jaxrad.model_format import schemes_from, stored_tables
 from jaxrad.shortwave import FourStream
 from jaxrad.tables import load_json
 
-PRESETS = ("ceres_january", "quick")
+PRESETS = ("ceres_january", "quick", "satellite")
 
 
 def preset(name: str, *others: str, base: Model | None = None) -> Model:
     """Shipped choices, each of which replaces its own schemes in `base` or the default model.
 
-    `ceres_january` is clouds and overlap fitted to CERES on a January GFS state. `quick` is gas
-    optics of few spectral terms, for training loops.
+    `satellite` is clouds and overlap fitted to CERES's fluxes and CALIPSO's covers in three months,
+    and `ceres_january` to January's fluxes alone. `quick` is gas optics of few spectral terms.
     """
     if name not in PRESETS:
         raise InputError(f"no preset {name!r}; choose from {', '.join(PRESETS)}")

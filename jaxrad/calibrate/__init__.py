@@ -1,5 +1,6 @@
 """Fitting a `Model`'s parameters with optax, and saying how well the data constrain them."""
 
+from jaxrad.calibrate.columns import column_problem
 from jaxrad.calibrate.loop import Calibration, Score, calibrate, score
 from jaxrad.calibrate.newton import gauss_newton
 from jaxrad.calibrate.parameters import Parameter
@@ -19,6 +20,7 @@ __all__ = [
     "Uncertainty",
     "ZonalProblem",
     "calibrate",
+    "column_problem",
     "evaluate",
     "gauss_newton",
     "report",

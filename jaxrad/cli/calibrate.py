@@ -1,6 +1,7 @@
 """`jaxrad calibrate`."""
 
 import contextlib
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -10,7 +11,9 @@ from jaxrad.checks import InputError
 from jaxrad.cli import common
 
 if TYPE_CHECKING:
-    from jaxrad.calibrate import Calibration, ZonalProblem
+    from jaxrad.calibrate import Calibration, Problem
+    from jaxrad.io import Notes
+    from jaxrad.model import Model
 
 Names = list[str] | None
 
@@ -22,7 +25,15 @@ def calibrate(
         typer.Option(help="One or more atmospheric states. Default: a synthetic January globe."),
     ] = None,
     targets: Annotated[
-        Path | None, typer.Option(help="CERES, ERBE or CSV. Default: the built-in CERES means.")
+        list[Path] | None,
+        typer.Option(
+            help="CERES, ERBE, CALIPSO or CSV; or the states' fluxes from jaxrad run or ecRad. "
+            "Repeat it for more. Default: the built-in CERES means."
+        ),
+    ] = None,
+    boxes: Annotated[
+        str | None,
+        typer.Option(help="Fit gridded targets as maps, on boxes such as 10x30 (degrees)."),
     ] = None,
     output: Annotated[Path, typer.Option("--output", "-o", help="Folder for the results.")] = Path(
         "jaxrad-calibration"
@@ -39,20 +50,22 @@ def calibrate(
     ] = None,
     fit: Annotated[
         Names,
-        typer.Option(help="Quantities to fit, such as olr,asr. Default: the two cloud effects."),
+        typer.Option(help="Quantities to fit, such as olr,asr. Default: cloud effects and covers."),
     ] = None,
     steps: Annotated[int | None, typer.Option(min=1, help="The most steps to take.")] = None,
     batch_size: Annotated[
         int | None, typer.Option(min=1, help="Use Adam on minibatches of this many columns.")
     ] = None,
     seed: Annotated[int, typer.Option(min=0, help="For minibatches and synthetic columns.")] = 0,
+    prior: Annotated[
+        bool, typer.Option(help="Hold the parameters weakly to the papers' values.")
+    ] = True,
 ) -> None:
-    """Fit cloud parameters to a satellite radiation budget. Run again to resume."""
+    """Fit cloud parameters to satellite means or to single columns. Run again to resume."""
     common.set_up()
     from jaxrad import calibrate as fitting
     from jaxrad import io
     from jaxrad.calibrate.parameters import Space
-    from jaxrad.calibrate.zonal import CLOUD_EFFECTS
     from jaxrad.training import default_parameters
 
     if more_states and not state:
@@ -62,20 +75,10 @@ def calibrate(
     if "aspect_ratio" in names and getattr(start.overlap, "aspect_ratio", 0) is None:
         start = start.replace(overlap=start.overlap.replace(aspect_ratio=0.5))
     Space(start, names)  # a wrong name is refused before any file is read
-    observed = io.read_targets(targets, notes) if targets else io.ceres_targets()
-    with contextlib.ExitStack() as files:
-        states = [
-            files.enter_context(io.open_input(path))
-            for path in [*(state or []), *(more_states or [])]
-        ]
-        if not states:
-            notes.add("state: the built-in synthetic January globe")
-        problem = fitting.zonal_problem(
-            states or io.synthetic_january(seed), observed, _split(fit) or CLOUD_EFFECTS, notes
-        )
-    notes.add(
-        f"targets: {problem.source}, {problem.groups} zonal means of {problem.columns:,} columns"
-    )
+    paths = [*(state or []), *(more_states or [])]
+    problem, source = _problem(paths, targets or [], _boxes(boxes), _split(fit), seed, start, notes)
+    if not problem.data.diagnose:
+        names = _acting_on_given_clouds(start, names, asked=_split(parameters) + _split(free))
 
     output.mkdir(parents=True, exist_ok=True)
     checkpoint = output / "checkpoint.json"
@@ -94,6 +97,7 @@ def calibrate(
                 steps=steps,
                 batch_size=batch_size,
                 seed=seed,
+                weak_prior=prior,
                 checkpoint=checkpoint,
                 on_step=on_step,
             )
@@ -102,32 +106,86 @@ def calibrate(
             io.save_model(error.model, rescued)
             raise InputError(f"{error}; the last good model is in {rescued}") from None
     text = fitting.report(result, problem)
-    _write_results(output, result, problem, text)
+    figures = _write_results(output, result, problem, source, text)
     checkpoint.unlink()
     common.print_notes(notes.lines())
-    print(f"\n{text}\n\nwrote model.json, report.txt and three figures to {output}")
+    print(f"\n{text}\n\nwrote model.json, report.txt and {figures} figures to {output}")
 
 
 def _split(options: Names) -> list[str]:
     return [name.strip() for option in options or [] for name in option.split(",") if name.strip()]
 
 
-def _write_results(folder: Path, result: "Calibration", problem: "ZonalProblem", text: str) -> None:
-    """Nothing is replaced until everything is written."""
-    from jaxrad import io, plots
-    from jaxrad.io.atomic import replacing
+def _boxes(option: str | None) -> tuple[float, float] | None:
+    sizes = re.fullmatch(r"(\d+\.?\d*)\s*[x×,]\s*(\d+\.?\d*)", option or "")
+    if option is not None and not sizes:
+        raise InputError(f"--boxes is {option!r}; give degrees of latitude and longitude, as 10x30")
+    return (float(sizes[1]), float(sizes[2])) if sizes else None
 
-    figures = {
-        "fluxes.png": plots.plot_zonal_fluxes(result, problem),
-        "cloud_effect.png": plots.plot_cloud_effect(result, problem),
-        "loss.png": plots.plot_loss(result),
-    }
+
+def _problem(
+    paths: list[Path],
+    targets: list[Path],
+    boxes: tuple[float, float] | None,
+    fit: list[str],
+    seed: int,
+    model: "Model",
+    notes: "Notes",
+) -> tuple["Problem", str]:
+    """The problem, and what its targets are called."""
+    from jaxrad import calibrate as fitting
+    from jaxrad import io
+    from jaxrad.io.files import open_netcdf
+    from jaxrad.io.targets.columns import holds_columns
+
+    kinds = set(map(holds_columns, targets))
+    if len(kinds) > 1:
+        raise InputError("the targets mix satellite means with single columns; fit one kind")
+    if not paths and (boxes or True in kinds):
+        raise InputError("maps and single columns need the real --state that they belong to")
+    sets = [] if True in kinds else io.read_target_sets(targets, notes, boxes=boxes)
+    if boxes and not any("lon" in each.dims for each in sets):
+        raise InputError("--boxes needs satellite targets that have longitudes")
+    with contextlib.ExitStack() as files:
+        states = [files.enter_context(io.open_input(path)) for path in paths]
+        if True in kinds:
+            fluxes = [files.enter_context(open_netcdf(path)) for path in targets]
+            columns = fitting.column_problem(states, fluxes, fit, notes, model)
+            notes.add(f"targets: the fluxes of {columns.columns:,} single columns")
+            return columns, ", ".join(path.name for path in targets)
+        if not states:
+            notes.add("state: the built-in synthetic January globe")
+        means = fitting.zonal_problem(
+            states or io.synthetic_january(seed), sets or io.ceres_targets(), fit, notes
+        )
+    what = "means" if boxes else "zonal means"
+    notes.add(f"targets: {means.source}, {means.groups} {what} of {means.columns:,} columns")
+    return means, means.source
+
+
+def _acting_on_given_clouds(model: "Model", names: list[str], asked: list[str]) -> list[str]:
+    from jaxrad.training import full_path
+
+    idle = [name for name in names if full_path(model, name).startswith("cloud_scheme.")]
+    if wrong := set(idle) & set(asked):
+        raise InputError(f"{min(wrong)} has no effect, since the state has clouds of its own")
+    return [name for name in names if name not in idle]
+
+
+def _write_results(
+    folder: Path, result: "Calibration", problem: "Problem", source: str, text: str
+) -> int:
+    """Nothing is replaced until everything is written. Gives the number of figures."""
+    from jaxrad import io
+    from jaxrad.io.atomic import replacing
+    from jaxrad.plots.calibration import figures_of
+
+    figures = figures_of(result, problem)
     with contextlib.ExitStack() as drafts:
         for name, figure in figures.items():
             figure.savefig(drafts.enter_context(replacing(folder / name)), dpi=110)
         drafts.enter_context(replacing(folder / "report.txt")).write_text(
             text + "\n", encoding="utf-8"
         )
-        io.save_model(
-            result.model, folder / "model.json", {"targets": problem.source, **result.summary()}
-        )
+        io.save_model(result.model, folder / "model.json", {"targets": source, **result.summary()})
+    return len(figures)

@@ -118,13 +118,18 @@ def run(
             write_fluxes(fields, netcdf, chosen, options, lambda columns: update(advance=columns))
 
         fluxes = files.enter_context(open_netcdf(netcdf))
-        table = budget_table(fluxes)
+        is_globe = not inputs and not standard
+        ceres = io.ceres_targets().sel(month=1) if is_globe and daily_mean else None
+        table = budget_table(fluxes, ceres)
         if as_csv:
             write_csv(fluxes, draft)
         if picture:
-            from jaxrad.plots import plot_fluxes
+            from jaxrad.plots import plot_fluxes, plot_globe
 
-            plot_fluxes(fluxes).savefig(picture, dpi=110)
+            figure = (
+                plot_globe(dataset, fluxes, chosen, options) if is_globe else plot_fluxes(fluxes)
+            )
+            figure.savefig(picture, dpi=110)
     common.print_notes(notes.lines())
     print(f"\n{table}\n\nwrote {output}" + (f" and {plot}" if plot else ""))
 

@@ -4,6 +4,7 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+from jaxtyping import Array, Int
 
 from jaxrad.clouds.overlap import tier_of
 from jaxrad.constants import FREEZING_POINT, SECONDS_PER_DAY
@@ -12,6 +13,8 @@ from jaxrad.record import Scheme, map_fields
 from jaxrad.shapes import PerColumn, PerLayer
 from jaxrad.state import Atmosphere, Clouds, Convection
 from jaxrad.thermodynamics import layer_thickness, relative_humidity
+
+Tier = Int[Array, "*batch layer"]
 
 _BOUNDARY_LAYER_DEPTH = 1000.0  # m
 _MOST_CONVECTIVE_COVER = 0.8
@@ -32,6 +35,9 @@ class DiagnosticClouds(Scheme):
     water_factor: PerColumn = 1.0  # multiplies eq. 5
     liquid_radius: PerColumn = 10e-6  # m, effective
     ice_radius: PerColumn = 30e-6
+    water_factor_ice: PerColumn = 1.0  # a further factor, on the ice alone
+    water_factor_middle: PerColumn = 1.0  # and on the middle tier, which real clouds seldom fill
+    polar_humidity_drop: PerColumn = 0.0  # low cloud's RH_cr falls by this × sin²(latitude)
 
     def diagnose(self, atmosphere: Atmosphere, convection: Convection | None) -> Clouds:
         """Takes arrays of one precision, in the users' layout."""
@@ -43,7 +49,10 @@ class DiagnosticClouds(Scheme):
         pressure, temperature = (top + bottom) / 2, atmosphere.temperature
         humidity = clamp(atmosphere.specific_humidity)
 
-        cover = scheme._large_scale(relative_humidity(humidity, temperature, pressure), pressure)
+        tier, tropical = tier_of(pressure), jnp.cos(jnp.deg2rad(atmosphere.latitude)) ** 2
+        cover = scheme._large_scale(
+            relative_humidity(humidity, temperature, pressure), tier, tropical
+        )
         if convection is not None:
             convective = scheme._convective(convection, top, bottom)
             cover = (1 - convective) * cover + convective  # eq. 4
@@ -53,15 +62,13 @@ class DiagnosticClouds(Scheme):
         height = jnp.where(top_first, thickness.sum(-1, keepdims=True) - passed, passed)
         capped = clamp(cover, high=scheme.boundary_layer_cap)
         cover = jnp.where(height < _BOUNDARY_LAYER_DEPTH, capped, cover)
-        tropical = jnp.cos(jnp.deg2rad(atmosphere.latitude)) ** 2
         aloft = pressure < _TROPOPAUSE_POLE + (_TROPOPAUSE_EQUATOR - _TROPOPAUSE_POLE) * tropical
 
-        path = jnp.where(aloft, 0.0, scheme.water_factor * water_content(temperature) * thickness)
-        liquid = liquid_share(temperature)
+        liquid, ice = scheme.paths(temperature, tier, jnp.where(aloft, 0.0, thickness))
         fraction, liquid_path, ice_path, liquid_radius, ice_radius = jnp.broadcast_arrays(
             jnp.where(aloft | (top == bottom), 0.0, cover),
-            path * liquid,  # eq. 7
-            path * (1 - liquid),
+            liquid,
+            ice,
             scheme.liquid_radius,
             scheme.ice_radius,
         )
@@ -73,10 +80,16 @@ class DiagnosticClouds(Scheme):
             ice_radius=ice_radius,
         )
 
-    def _large_scale(self, humidity: PerLayer, pressure: PerLayer) -> PerLayer:
-        """Eq. 3."""
-        tier = tier_of(pressure)
-        critical = jnp.where(tier == 1, self.critical_humidity_middle, self.critical_humidity_low)
+    def paths(self, temperature: PerLayer, tier: Tier, thickness: PerLayer) -> tuple[PerLayer, ...]:
+        """In-cloud liquid and ice, kg/m2 (eq. 7)."""
+        factor = self.water_factor * jnp.where(tier == 1, self.water_factor_middle, 1.0)
+        path, liquid = factor * water_content(temperature) * thickness, liquid_share(temperature)
+        return path * liquid, path * (1 - liquid) * self.water_factor_ice
+
+    def _large_scale(self, humidity: PerLayer, tier: Tier, tropical: PerLayer) -> PerLayer:
+        """Eq. 3. `tropical` is cos²(latitude)."""
+        low = self.critical_humidity_low - self.polar_humidity_drop * (1 - tropical)
+        critical = jnp.where(tier == 1, self.critical_humidity_middle, low)
         critical = jnp.where(tier == 0, self.critical_humidity_high, critical)
         excess = (humidity - critical) / (1 - critical)
         # Far beyond saturation the two softplus terms would cancel to noise.

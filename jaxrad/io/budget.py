@@ -49,8 +49,8 @@ def budget(fluxes: xr.Dataset) -> xr.Dataset:
     )
 
 
-def budget_table(fluxes: xr.Dataset) -> str:
-    """The mean budget as text, weighted by area on a latitude grid."""
+def budget_table(fluxes: xr.Dataset, ceres: xr.Dataset | None = None) -> str:
+    """The mean budget as text, weighted by area on a latitude grid, beside a month of CERES."""
     cover = fluxes.cloud_cover
     area, axes = xr.DataArray(1.0), grid_axes(fluxes)
     if axes:
@@ -70,9 +70,27 @@ def budget_table(fluxes: xr.Dataset) -> str:
     what = (
         f"{'Area mean' if axes else 'Mean'} of {cover.size:,} column{'s' * (cover.size > 1)}, W/m²"
     )
-    lines = [f"{what:<38}{'all sky':>9}{'clear sky':>11}{'clouds':>9}"]
+    lines = {"": f"{what:<38}{'all sky':>9}{'clear sky':>11}{'clouds':>9}"}
     for name, (whole, clear) in means.drop_vars("cover").items():
-        lines.append(
-            f"{name!s:<38}{float(whole):>z9.1f}{float(clear):>z11.1f}{float(whole - clear):>z9.1f}"
-        )
-    return "\n".join([*lines, f"{'cloud cover':<38}{means.cover:>9.2f}"])
+        lines[str(name)] = f"{name!s:<38}{_figures(whole, clear)}"
+    lines["cloud cover"] = f"{'cloud cover':<38}{means.cover:>9.2f}"
+    beside = {} if ceres is None else _observed(ceres)
+    return "\n".join(f"{line:<67}{beside.get(name, '')}".rstrip() for name, line in lines.items())
+
+
+def _figures(whole: xr.DataArray, clear: xr.DataArray) -> str:
+    return f"{float(whole):>z9.1f}{float(clear):>z11.1f}{float(whole - clear):>z9.1f}"
+
+
+def _observed(ceres: xr.Dataset) -> dict[str, str]:
+    mean = ceres.weighted(np.cos(np.deg2rad(ceres.lat))).mean()
+    pairs = {
+        "absorbed sunlight": (mean.asr, mean.asr_clear),
+        "outgoing longwave": (mean.olr, mean.olr_clear),
+        "net at the top": (mean.asr - mean.olr, mean.asr_clear - mean.olr_clear),
+    }
+    return {
+        "": f"{'CERES':>12}{'clear sky':>11}{'clouds':>9}",
+        **{name: f"   {_figures(*pair)}" for name, pair in pairs.items()},
+        "cloud cover": f"{mean.cloud_cover:>12.2f}",
+    }

@@ -1,7 +1,25 @@
 """Figures. They are built without pyplot, so they need no display and touch no global state."""
 
-from jaxrad.plots.calibration import plot_cloud_effect, plot_loss, plot_zonal_fluxes
+from jaxrad.plots.calibration import (
+    plot_cloud_effect,
+    plot_columns,
+    plot_covers,
+    plot_loss,
+    plot_maps,
+    plot_zonal_fluxes,
+)
 from jaxrad.plots.fluxes import plot_fluxes
+from jaxrad.plots.globe import plot_globe
 from jaxrad.plots.montecarlo import plot_realisation
 
-__all__ = ["plot_cloud_effect", "plot_fluxes", "plot_loss", "plot_realisation", "plot_zonal_fluxes"]
+__all__ = [
+    "plot_cloud_effect",
+    "plot_columns",
+    "plot_covers",
+    "plot_fluxes",
+    "plot_globe",
+    "plot_loss",
+    "plot_maps",
+    "plot_realisation",
+    "plot_zonal_fluxes",
+]

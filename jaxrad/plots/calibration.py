@@ -1,11 +1,12 @@
-"""Galin's two figures, and the loss curve."""
+"""A calibration's fit: Galin's two zonal figures, covers, maps, single columns and the loss."""
 
 import calendar
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from jaxrad.calibrate import Calibration, ZonalProblem
+from jaxrad.calibrate import Calibration, Problem, ZonalProblem
+from jaxrad.calibrate.zonal import LIDAR_COVERS
 
 
 def plot_zonal_fluxes(result: Calibration, problem: ZonalProblem) -> Figure:
@@ -27,6 +28,55 @@ def plot_cloud_effect(result: Calibration, problem: ZonalProblem) -> Figure:
     return _zonal(result, problem, titles)
 
 
+def plot_covers(result: Calibration, problem: ZonalProblem) -> Figure:
+    titles = {name: f"{name.partition('_')[2].title()} cover, by lidar" for name in LIDAR_COVERS}
+    return _zonal(result, problem, titles, "share")
+
+
+def plot_maps(result: Calibration, problem: ZonalProblem) -> Figure:
+    """The fitted quantities on boxes, as means over the months."""
+    boxes = {x: _is_box(problem) & np.isfinite(problem.observed[x]) for x in problem.errors}
+    boxes = {name: chosen for name, chosen in boxes.items() if chosen.any()}
+    figure = Figure(figsize=(13, 2.1 * len(boxes)), layout="constrained")
+    rows = figure.subplots(len(boxes), 3, squeeze=False)
+    for (name, chosen), row in zip(boxes.items(), rows, strict=True):
+        (north, y), (east, x) = (
+            np.unique(np.asarray(each)[chosen], return_inverse=True)
+            for each in (problem.latitude, problem.longitude)
+        )
+        fields = {"observed": problem.observed, "before": result.before, "after": result.after}
+        limits = np.percentile([each[name][chosen] for each in fields.values()], [2, 98])
+        for panel, (title, each) in zip(row, fields.items(), strict=True):
+            total, count = np.zeros((2, len(north), len(east)))
+            np.add.at(total, (y, x), each[name][chosen])
+            np.add.at(count, (y, x), 1)
+            mean = total / np.where(count > 0, count, np.nan)
+            image = panel.pcolormesh(east, north, mean, vmin=limits[0], vmax=limits[1])
+            panel.set_title(f"{name}, {title}")
+        figure.colorbar(image, ax=row, extend="both")
+    return figure
+
+
+def plot_columns(result: Calibration, problem: Problem) -> Figure:
+    """Each column's error against its target; for heating, the rms error by level."""
+    figure = Figure(figsize=(12, 3.4 * -(-len(problem.observed) // 4)), layout="constrained")
+    for n, (name, observed) in enumerate(problem.observed.items(), 1):
+        panel = figure.add_subplot(-(-len(problem.observed) // 4), 4, n, title=name)
+        for label, each, colour in (("before", result.before, "C1"), ("after", result.after, "C0")):
+            error = each[name] - observed
+            if error.ndim == 1:
+                panel.plot(observed, error, ".", color=colour, label=label)
+                panel.set(xlabel="target", ylabel="error")
+            else:
+                edges = problem.data.atmosphere.pressure_interface.mean(0) / 100
+                rms, below = np.sqrt(np.nanmean(error**2, axis=0)), edges[1:] > 20
+                panel.plot(rms[below], edges[1:][below], color=colour, label=label)
+                panel.set(xlabel="rms error, K/day", ylabel="hPa", ylim=(edges[-1], 0))
+        panel.grid(alpha=0.3)
+    figure.axes[0].legend()
+    return figure
+
+
 def plot_loss(result: Calibration) -> Figure:
     figure = Figure(figsize=(5.5, 3.8), layout="constrained")
     panel = figure.subplots()
@@ -37,23 +87,47 @@ def plot_loss(result: Calibration) -> Figure:
     return figure
 
 
-def _zonal(result: Calibration, problem: ZonalProblem, titles: dict[str, str]) -> Figure:
+def _is_box(problem: ZonalProblem) -> np.ndarray:
+    longitude = np.nan if problem.longitude is None else problem.longitude
+    return np.broadcast_to(np.isfinite(longitude), problem.groups)
+
+
+def _zonal(
+    result: Calibration, problem: ZonalProblem, titles: dict[str, str], unit: str = "W/m²"
+) -> Figure:
+    """A quantity is shown on the bands that observe it, or else as the zonal mean of its boxes."""
     months = np.unique(problem.month)
     figure = Figure(figsize=(1.5 + 3.6 * len(titles), 3.7 * len(months)), layout="constrained")
     for month, row in zip(
         months, figure.subplots(len(months), len(titles), squeeze=False), strict=True
     ):
-        shown = problem.month == month
-        latitude = problem.latitude[shown]
         for panel, (name, title) in zip(row, titles.items(), strict=True):
-            if name in problem.observed:
-                panel.plot(latitude, problem.observed[name][shown], "k.-", label=problem.source)
-            panel.plot(
-                latitude, result.before[name][shown], "--", color="tab:orange", label="before"
-            )
-            panel.plot(latitude, result.after[name][shown], color="tab:blue", label="after")
+            observed, in_month = problem.observed.get(name, np.nan), problem.month == month
+            seen = in_month & np.isfinite(observed)
+            shown = next(x for x in (seen & ~_is_box(problem), seen, in_month) if x.any())
+            latitude, band = np.unique(problem.latitude[shown], return_inverse=True)
+            lines = [
+                (observed, "k.-", "observed" if " and " in problem.source else problem.source),
+                (result.before[name], "C1--", "before"),
+                (result.after[name], "C0-", "after"),
+            ]
+            for values, style, label in lines[not seen.any() :]:
+                mean = np.bincount(band, values[shown]) / np.bincount(band)
+                panel.plot(latitude, mean, style, label=label)
             panel.set(title=title, xlabel="Latitude")
             panel.grid(alpha=0.3)
-        row[0].set_ylabel(f"{calendar.month_name[month]}, W/m²")
+        row[0].set_ylabel(f"{calendar.month_name[month]}, {unit}")
         row[0].legend()
     return figure
+
+
+def figures_of(result: Calibration, problem: Problem) -> dict[str, Figure]:
+    """All that suit the problem, by the name of their file."""
+    if not isinstance(problem, ZonalProblem):
+        return {"fluxes.png": plot_columns(result, problem), "loss.png": plot_loss(result)}
+    plots = {"fluxes.png": plot_zonal_fluxes, "cloud_effect.png": plot_cloud_effect}
+    if LIDAR_COVERS[0] in result.after:
+        plots["covers.png"] = plot_covers
+    if _is_box(problem).any():
+        plots["maps.png"] = plot_maps
+    return {k: plot(result, problem) for k, plot in plots.items()} | {"loss.png": plot_loss(result)}

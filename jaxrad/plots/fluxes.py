@@ -1,5 +1,7 @@
 """Pictures of a dataset of fluxes: profiles for columns, maps and zonal means for grids."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 from matplotlib import colormaps
@@ -103,22 +105,25 @@ def _draw_grid(figure: Figure, fluxes: xr.Dataset, latitude: str, longitude: str
         panel.set(title=title, xlabel="Latitude", ylabel="W/m²")
         panel.grid(alpha=0.3)
         panel.legend(fontsize="small")
-    _draw_heating(figure, zonal[2], fluxes, latitude)
+    draw_heating(zonal[2], fluxes, latitude)
 
 
-def _draw_heating(figure: Figure, panel: Axes, fluxes: xr.Dataset, latitude: str) -> None:
-    levels = np.linspace(_TOP, 1000, 50)
+def draw_heating(panel: Axes, fluxes: xr.Dataset, latitude: str) -> None:
     heating = (fluxes.heating_rate_lw + fluxes.heating_rate_sw).values * SECONDS_PER_DAY
-    rows = []
-    for pressure, rates in zip(_layer_pressure(fluxes), heating, strict=True):
-        values = interpolate(np.tile(levels, (len(rates), 1)), pressure, rates)
+    title = "Radiative heating, K/day"
+    draw_section(panel, fluxes, latitude, heating, title, cmap="RdBu_r", vmin=-4, vmax=4)
+
+
+def draw_section(
+    panel: Axes, fluxes: xr.Dataset, latitude: str, field: np.ndarray, title: str, **colours: Any
+) -> None:
+    """The zonal mean, on pressure levels, of a field of shape (latitude, longitude, layer)."""
+    levels, rows = np.linspace(_TOP, 1000, 50), []
+    for pressure, row in zip(_layer_pressure(fluxes), field, strict=True):
+        values = interpolate(np.tile(levels, (len(row), 1)), pressure, np.asarray(row))
         rows.append(
             np.ma.masked_invalid(np.where(levels > pressure[:, -1:], np.nan, values)).mean(0)
         )
-    image = panel.pcolormesh(
-        fluxes[latitude], levels, np.ma.array(rows).T, cmap="RdBu_r", vmin=-4, vmax=4
-    )
-    figure.colorbar(image, ax=panel, extend="both")
-    panel.set(
-        title="Zonal radiative heating, K/day", xlabel="Latitude", ylabel="hPa", ylim=(1000, 0)
-    )
+    image = panel.pcolormesh(fluxes[latitude], levels, np.ma.array(rows).T, **colours)
+    panel.figure.colorbar(image, ax=panel, extend="both" if "vmax" in colours else "neither")
+    panel.set(title=title, xlabel="Latitude", ylabel="hPa", ylim=(1000, 0))

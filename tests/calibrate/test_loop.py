@@ -165,3 +165,36 @@ def test_a_non_finite_loss_names_its_cause_and_keeps_the_last_good_model():
 def test_bad_parameters_are_named(parameters, message):
     with pytest.raises(jr.InputError, match=message):
         calibrate(jr.Model(), problem(), parameters)
+
+
+def test_the_weak_prior_holds_what_the_data_cannot_see_and_spares_a_perfect_fit():
+    def sum_only(model, x):
+        return {"y": model.overlap.correlation_equator + model.overlap.correlation_pole + 0 * x}
+
+    start = jr.Model(overlap=jr.TierOverlap(correlation_equator=0.1, correlation_pole=0.9))
+    free, noise = ["correlation_equator", "correlation_pole"], np.resize([0.05, -0.05], 200)
+    blind = problem(predict=sum_only, observed={"y": 0.7 + noise})
+    held, loose = (
+        calibrate(start, blind, free, weak_prior=x, tolerance=1e-7) for x in (True, False)
+    )
+    assert held.values == pytest.approx([0.45, 0.25], abs=0.01)  # both 0.2 above the papers'
+    assert loose.values[1] > 0.5
+    # With the sum known, half of each one's variance is left.
+    assert held.uncertainty.earned == pytest.approx(1 - 0.5**0.5, abs=0.005)
+    assert "earned" in report(held, blind)
+    assert calibrate(jr.Model(), problem(), FREE).values == pytest.approx([2, 0.3], abs=1e-5)
+
+
+def test_repeating_the_observations_within_clusters_narrows_no_bar():
+    once = problem(0.05, clusters=np.arange(200))
+    thrice = problem(
+        data=np.tile(X, 3),
+        observed={"y": np.tile(once.observed["y"], 3)},
+        clusters=np.arange(600) % 200,
+    )
+    plain, one, three = (
+        calibrate(jr.Model(), each, FREE).uncertainty.errors
+        for each in (problem(0.05), once, thrice)
+    )
+    np.testing.assert_allclose(three, one, rtol=1e-3)
+    np.testing.assert_allclose(one, plain, rtol=0.1)

@@ -2,8 +2,12 @@ import json
 import os
 from pathlib import Path
 
+import numpy as np
+
+import jaxrad as jr
 from jaxrad import io
 from jaxrad.calibrate import loop
+from tests.io.samples import era5
 
 
 def test_an_interrupted_run_resumes_and_writes_everything(jaxrad, monkeypatch):
@@ -48,3 +52,43 @@ def test_mistakes_are_named(jaxrad):
         status, _, error = jaxrad("calibrate", "--state", "south.nc", *arguments)
         assert (status, len(error.splitlines())) == (1, 1)
         assert words in error
+
+
+def test_single_columns_give_back_the_overlap_that_made_them(jaxrad):
+    state, rng = era5(), np.random.default_rng(0)
+    cover = (
+        rng.uniform(0, 1, state.t.shape) ** 3 * (state.pressure_level > 150).values[:, None, None]
+    )
+    state["cc"] = (state.t.dims, cover, {"units": "(0 - 1)"})
+    state["clwc"] = (state.t.dims, 3e-5 * cover, {"units": "kg kg**-1"})
+    state.to_netcdf("state.nc")
+    overlap = jr.TierOverlap(correlation_equator=0.7, correlation_pole=0.4, smoothing=0.3)
+    truth = jr.preset("quick").replace(overlap=overlap)
+    io.radiate_dataset(state, truth, cos_zenith=0.8).to_netcdf("high.nc")
+    as_ecrads = io.radiate_dataset(state, truth, cos_zenith=0.3).filter_by_attrs(
+        units=lambda x: x != "K s-1"
+    )
+    as_ecrads.isel(half_level=slice(None, None, -1)).to_netcdf("low.nc")
+    command = ("calibrate", "--state", "state.nc", "--model", "quick", "-o", "fit")
+    status, out, _ = jaxrad(*command, "--targets", "high.nc", "--targets", "low.nc")
+    assert (status, "48 single columns" in out, "critical" in out) == (0, True, False)
+    found = io.load_model("fit/model.json").overlap
+    assert vars(found) == pytest.approx(vars(overlap), abs=0.005)
+
+    assert "clouds of its own" in jaxrad(*command, "--targets", "low.nc", "--free", "exponent")[2]
+    state.assign(sp=0.98 * state.sp).to_netcdf("state.nc")
+    assert "not on the state's pressures" in jaxrad(*command, "--targets", "low.nc")[2]
+
+
+def test_maps_of_cover_beside_zonal_fluxes(jaxrad, reference):
+    with io.open_input(reference / "states/gfs_20110115T12.nc") as state:
+        state.isel({dim: slice(None, None, 4) for dim in state.sp.dims}).to_netcdf("state.nc")
+    files = ("ceres_ebaf42_zonal_clim.nc", "calipso_goccp_tiers_tropics_2008.nc")
+    targets = [x for name in files for x in ("--targets", reference / "satellite" / name)]
+    options = ("--model", "quick", "--boxes", "10x30", "--steps", 4, "-o", "fit")
+    status, out, _ = jaxrad("calibrate", "--state", "state.nc", *targets, *options)
+    assert (status, "CERES and CALIPSO, 108 means" in out) == (0, True)
+    assert {"covers.png", "maps.png"} < set(os.listdir("fit"))
+    about = json.loads(Path("fit/model.json").read_text())["about"]
+    assert about["rms_after"]["lidar_low"] < about["rms_before"]["lidar_low"]
+    assert about["earned"]["critical_humidity_low"] > 0.7 > about["earned"]["correlation_pole"]

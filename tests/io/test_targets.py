@@ -4,6 +4,7 @@ import xarray as xr
 
 import jaxrad as jr
 from jaxrad import io
+from jaxrad.io.targets.areas import box_overlaps
 
 
 def test_the_shipped_means_are_those_of_ceres(reference):
@@ -76,3 +77,39 @@ def test_a_file_with_no_budget_is_refused(tmp_path):
     xr.Dataset({"rain": grid(1.0, 1, 5.0)}).to_netcdf(tmp_path / "rain.nc")
     with pytest.raises(jr.InputError, match=r"no radiation budget.*rain"):
         io.read_targets(tmp_path / "rain.nc")
+
+
+def test_boxes_keep_the_area_mean_of_files_that_complete_each_other(tmp_path):
+    latitude, longitude = np.arange(-90, 91, 3.0), np.arange(-180, 180, 4.0)
+    shape = np.cos(np.deg2rad(latitude))[:, None] ** 2 * (1 + np.cos(np.deg2rad(longitude)))
+    for name, values in {"rsut": 50 + 30 * shape, "rsutcs": 50 + 0 * shape}.items():
+        field = (("lat", "lon"), values, {"units": "W m-2"})
+        xr.Dataset(
+            {name: field}, {"lat": latitude, "lon": longitude}, {"source": "CERES"}
+        ).to_netcdf(tmp_path / f"{name}.nc")
+    (maps,) = io.read_target_sets(sorted(tmp_path.iterdir()), boxes=(30, 90))
+    south, north = (np.sin(np.deg2rad(x.values))[:, None] for x in (maps.south, maps.north))
+    in_latitude = 1 - (south**2 + south * north + north**2) / 3
+    exact = -30 * in_latitude * (1 + np.array([1, -1, -1, 1]) * 2 / np.pi)
+    np.testing.assert_allclose(maps.sw_cloud_effect[0], exact, atol=0.08)
+    with pytest.raises(jr.InputError, match="add its clear-sky"):
+        io.read_targets(tmp_path / "rsut.nc")
+    with pytest.raises(jr.InputError, match="do not divide"):
+        io.read_targets(tmp_path / "rsut.nc", boxes=(7, 30))
+
+
+@pytest.mark.parametrize("scattered", [False, True])
+def test_a_states_columns_share_the_boxes_by_area(scattered):
+    latitude, longitude = (
+        x.ravel() for x in np.meshgrid(np.arange(90, -91, -2.5), np.arange(-180, 180, 2.5))
+    )
+    if scattered:
+        rng = np.random.default_rng(0)
+        latitude = np.rad2deg(np.arcsin(rng.uniform(-1, 1, 100_000)))
+        longitude = rng.uniform(-180, 180, 100_000)
+    edges = np.array([0.0, 30, 60]), np.array([0.0, 90, 180, 360])
+    shares = box_overlaps(latitude, longitude, *((x[:-1], x[1:]) for x in edges))
+    np.testing.assert_allclose(shares.sum(0), 1)
+    field = np.sin(np.deg2rad(latitude)) + np.sin(np.deg2rad(longitude))
+    exact = np.add.outer([0.25, 0.683], np.array([1, 1, -1]) * 2 / np.pi)
+    np.testing.assert_allclose(field @ shares, exact.ravel(), atol=0.012 if scattered else 0.001)

@@ -1,0 +1,113 @@
+"""Targets for single columns: another scheme's fluxes and heating rates, with the same clouds."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from jaxrad.calibrate.join import complete_columns, join_states
+from jaxrad.calibrate.problem import Problem
+from jaxrad.checks import InputError
+from jaxrad.constants import SECONDS_PER_DAY
+from jaxrad.io.fields import Fields
+from jaxrad.io.notes import Notes
+from jaxrad.io.state import Options, State, read_fields
+from jaxrad.io.targets.columns import column_targets
+from jaxrad.model import Model
+
+# The misfit, in W/m2, K/day or cover, that counts as one unit of loss.
+COLUMN_ERRORS = {
+    **{"olr": 2.0, "surface_down_lw": 2.0, "heating_rate_lw": 0.5},
+    **{"asr": 10.0, "surface_down_sw": 10.0, "heating_rate_sw": 0.25},
+    "cloud_cover": 0.1,
+}
+
+
+def column_fluxes(model: Model, state: State) -> dict[str, Any]:
+    """The quantities of `COLUMN_ERRORS` in each column."""
+    fluxes = state.fluxes(model)
+    return {
+        "olr": fluxes.lw.up[:, 0],
+        "surface_down_lw": fluxes.lw.down[:, -1],
+        "heating_rate_lw": SECONDS_PER_DAY * fluxes.lw.heating_rate,
+        "asr": fluxes.sw.net[:, 0],
+        "surface_down_sw": fluxes.sw.down[:, -1],
+        "heating_rate_sw": SECONDS_PER_DAY * fluxes.sw.heating_rate,
+        "cloud_cover": fluxes.cloud_cover,
+    }
+
+
+def column_problem(
+    states: xr.Dataset | Sequence[xr.Dataset],
+    targets: xr.Dataset | Sequence[xr.Dataset],
+    fit: Sequence[str] | None = None,
+    notes: Notes | None = None,
+    model: Model | None = None,
+) -> Problem:
+    """Match fluxes, in the form that `jaxrad run` and ecRad write, to the states they came from.
+
+    Give a state for each target, or one for all. The sun is the target's, and the clouds are the
+    state's if it has any. By default, all but the cover is fitted. `model` says which of a
+    state's cloud properties are read.
+    """
+    notes = notes or Notes()
+    states, targets = ([x] if isinstance(x, xr.Dataset) else list(x) for x in (states, targets))
+    if len(states) not in (1, len(targets)):
+        raise InputError(
+            f"there are {len(states)} states for {len(targets)} files of fluxes; "
+            "give one for each, in the same order, or one for all"
+        )
+    if unknown := [name for name in fit or () if name not in COLUMN_ERRORS]:
+        raise InputError(f"cannot fit {unknown[0]!r}; choose from {', '.join(COLUMN_ERRORS)}")
+    pairs = [
+        _paired(states[n % len(states)], fluxes, model or Model(), notes)
+        for n, fluxes in enumerate(targets)
+    ]
+    state = join_states([each for each, _ in pairs])
+    mass = np.diff(state.atmosphere.pressure_interface)
+
+    def joined(name: str) -> np.ndarray:
+        parts = [found.get(name, np.full(len(each), np.nan)) for each, found in pairs]
+        if name.startswith("heating"):  # shorter columns gain empty layers at the top
+            parts = [x.reshape(len(x), -1) for x in parts]
+            parts = [np.pad(x, ((0, 0), (mass.shape[1] - x.shape[1], 0)), "edge") for x in parts]
+        return np.concatenate(parts)
+
+    present = [name for name in COLUMN_ERRORS if any(name in found for _, found in pairs)]
+    return Problem(
+        data=state,
+        predict=column_fluxes,
+        observed={name: joined(name) for name in present},
+        errors={x: COLUMN_ERRORS[x] for x in fit or present if fit or x != "cloud_cover"},
+        level_weights=mass,
+        clusters=np.unique(state.atmosphere.temperature, axis=0, return_inverse=True)[1].ravel(),
+    )
+
+
+def _paired(
+    dataset: xr.Dataset, fluxes: xr.Dataset, model: Model, notes: Notes
+) -> tuple[State, dict[str, np.ndarray]]:
+    fields = Fields(dataset, notes)
+    daily_mean = fluxes.attrs.get("sunlight") == "daily mean"
+    state = read_fields(fields, Options(daily_mean=daily_mean), model)
+    found = column_targets(fluxes, dict(zip(fields.dims, fields.shape, strict=True)))
+    ours, theirs = state.atmosphere.pressure_interface, found["pressure_hl"]
+    if ours.shape != theirs.shape or (np.abs(ours - theirs) > 1e-3 * ours + 1).any():
+        raise InputError("the target fluxes are not on the state's pressures; is it their state?")
+    if state.sun is not None and "incoming" in found:
+        state = _under_sun_of(state, found["incoming"], notes)
+    complete = complete_columns(state, notes)
+    return state.take(complete), {name: values[complete] for name, values in found.items()}
+
+
+def _under_sun_of(state: State, incoming: np.ndarray, notes: Notes) -> State:
+    """The fluxes do not record their sun, but what arrives at the top gives it away."""
+    sun: Any = state.sun
+    own = sun.cos_zenith.clip(0) * sun.irradiance
+    factor = np.nansum(incoming) / max(np.nansum(own), 1e-6)
+    if abs(factor - 1) < 0.04 and not (np.abs(factor * own - incoming) > 0.5).any():
+        return state.replace(sun=sun.replace(irradiance=np.float32(factor * sun.irradiance)))
+    notes.add("the targets have another sun than the state; its angle is taken from their flux")
+    cosine = np.float32(np.clip(incoming / sun.irradiance, 0, 1))
+    return state.replace(sun=sun.replace(cos_zenith=cosine))

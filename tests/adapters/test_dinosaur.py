@@ -1,0 +1,68 @@
+import dataclasses
+
+import jax
+import numpy as np
+import pytest
+
+import jaxrad as jr
+
+pytestmark = [pytest.mark.host, pytest.mark.filterwarnings("ignore")]
+
+
+@pytest.fixture
+def example():
+    pytest.importorskip("dinosaur", reason="needs the dinosaur extra")
+    from examples import online_learning
+
+    return online_learning
+
+
+@pytest.mark.parametrize("kind", ["sigma", "hybrid"])
+def test_an_hour_warms_the_air_by_the_heating_rate(example, kind):
+    from dinosaur import hybrid_coordinates, sigma_coordinates, time_integration
+
+    levels = sigma_coordinates.SigmaCoordinates.equidistant(8)
+    if kind == "hybrid":
+        b = levels.boundaries**2
+        levels = hybrid_coordinates.HybridCoordinates(1000 * (levels.boundaries - b), b)
+    radiation, dynamics, state = example.moist_jet(levels)
+    air = radiation.atmosphere(state)
+    np.testing.assert_allclose(air.pressure_interface[0, 0], np.linspace(0, 1e5, 9), rtol=1e-4)
+    unheated = time_integration.repeated(time_integration.imex_rk_sil3(dynamics, example.DT), 3)
+    steps = radiation.every(3, [dynamics], example.DT), unheated
+    with_it, without = (radiation.atmosphere(jax.jit(each)(state)).temperature for each in steps)
+
+    grid = radiation.coords.horizontal
+    longitude, latitude = np.rad2deg(grid.longitudes)[:, None], np.rad2deg(grid.latitudes)
+    sun, clouds = (
+        jr.sun_position(79 + 1 / 48, latitude, longitude),
+        jr.diagnose_clouds(air, example.START),
+    )
+    heating = jr.radiate(air, radiation.surface, sun, clouds, example.START).heating_rate
+    area = np.broadcast_to(np.cos(grid.latitudes), grid.nodal_shape)
+    for half in (np.s_[:16], np.s_[24:40]):  # after midnight, and about noon
+        warming, expected = (
+            np.average(x[half], (0, 1), area[half]).mean()
+            for x in (with_it - without, 3600 * heating)
+        )
+        assert warming == pytest.approx(expected, abs=0.004)
+    with pytest.raises(jr.InputError, match="no tracer 'specific_humidity'"):
+        radiation.explicit_terms(dataclasses.replace(state, tracers={}))
+
+
+def test_a_gradient_through_six_steps_is_the_finite_difference(example):
+    run = example.forecast(layers=8, calls=2, every=3)
+
+    def warming(critical):
+        scheme = example.START.cloud_scheme.replace(critical_humidity_middle=critical)
+        return (run(example.START.replace(cloud_scheme=scheme)) - first)[..., 3].mean()
+
+    first = jax.jit(run)(example.START)
+    (low, one), (high, other) = map(jax.jit(jax.value_and_grad(warming)), (0.74, 0.78))
+    assert abs(one) > 0.01
+    assert float(one + other) / 2 == pytest.approx(float(high - low) / 0.04, rel=0.03)
+
+
+def test_online_learning_recovers_the_critical_humidities(example, tmp_path):
+    found = example.main(["--layers", "8", "--calls", "2", "--plot", str(tmp_path / "fit.png")])
+    assert found == pytest.approx(example.TRUTH, abs=0.005)
