@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 import jaxrad as jr
 from jaxrad import io
-from jaxrad.io.levels import interpolate
+from jaxrad.io.assembly.regrid import interpolate
 
 MODEL = jr.preset("ceres_january").replace(longwave=jr.FastLongwave())
 

@@ -11,7 +11,7 @@ from jaxrad.climatology import STANDARD_LATITUDES
 from jaxrad.clouds.diagnosis import DiagnosticClouds
 from jaxrad.clouds.lidar import LidarCovers
 from jaxrad.clouds.overlap import TierOverlap
-from jaxrad.column import Day, Scene, column_task, lidar_block, optics_block, pressure_of
+from jaxrad.column import Day, Scene, Suns, column_task, lidar_block, optics_block, pressure_of
 from jaxrad.constants import SOLAR_CONSTANT
 from jaxrad.engine import all_at_once, in_pieces, map_columns
 from jaxrad.fitted_ranges import ExtrapolationWarning, outside_fit
@@ -81,6 +81,19 @@ def radiate_daily(
     return in_pieces(_solve, scene)
 
 
+def radiate_under(
+    atmosphere: Atmosphere,
+    surface: Surface,
+    suns: Suns,
+    clouds: Clouds | None,
+    model: Model | None,
+    per_band: bool,
+) -> Fluxes:
+    """`radiate`, with the sunlight summed over several suns."""
+    scene = _checked_scene(atmosphere, surface, suns, clouds, model, per_band, None)
+    return in_pieces(_solve, scene)
+
+
 def optical_properties(
     atmosphere: Atmosphere, clouds: Clouds | None = None, model: Model | None = None
 ) -> Optics:
@@ -113,7 +126,7 @@ def diagnose_clouds(
 def _checked_scene(
     atmosphere: Atmosphere,
     surface: Surface,
-    sun: Sun | Day,
+    sun: Sun | Day | Suns,
     clouds: Clouds | None,
     model: Model | None,
     per_band: bool,

@@ -3,6 +3,7 @@
 from typing import Any, cast
 
 import jax
+from jaxtyping import Float
 
 from jaxrad.air import Air
 from jaxrad.air_above import extended, without_added
@@ -39,12 +40,19 @@ class Day(Record):
     nodes: int = static()
 
 
+class Suns(Record):
+    """Several suns whose fluxes add up, as for the mean over some period."""
+
+    cos_zenith: Float[Any, "*batch sun"]
+    irradiance: Float[Any, "*batch sun"]
+
+
 class Scene(Record):
     """Everything that fluxes depend on."""
 
     atmosphere: Atmosphere
     surface: Surface
-    sun: Sun | Day
+    sun: Sun | Day | Suns
     clouds: Clouds | None
     model: Model
     optics: Optics | None = None
@@ -78,13 +86,19 @@ def solve_block(scene: Scene) -> Fluxes:
     def by_day(sun: Sun) -> Skies[ShortwaveFlux]:
         return skip_if((sun.cos_zenith <= 0).all(), lambda: in_sun(sun))
 
-    if isinstance(scene.sun, Day):
-        day = scene.sun
-        suns = daylight_quadrature(day.day, air.latitude, day.solar_constant, day.nodes, day.orbit)
-        sw, sw_clear = jax.tree.map(lambda x: x.sum(0), jax.lax.map(by_day, suns))
-    else:
+    if isinstance(scene.sun, Sun):
         sw, sw_clear = by_day(scene.sun)
+    else:
+        each = jax.lax.map(by_day, _in_turn(scene.sun, air))
+        sw, sw_clear = jax.tree.map(lambda x: x.sum(0), each)
     return Fluxes(lw=lw, lw_clear=lw_clear, sw=sw, sw_clear=sw_clear, cloud_cover=layout.cover)
+
+
+def _in_turn(suns: Day | Suns, air: Air) -> Sun:
+    """Along a first axis."""
+    if isinstance(suns, Suns):
+        return Sun(cos_zenith=suns.cos_zenith, irradiance=suns.irradiance)
+    return daylight_quadrature(suns.day, air.latitude, suns.solar_constant, suns.nodes, suns.orbit)
 
 
 @broadcasting

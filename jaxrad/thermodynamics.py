@@ -19,11 +19,15 @@ def saturation_over_water(temperature: Input) -> Output:
     return 611.21 * jnp.exp(17.502 * celsius / (celsius + 240.97))
 
 
+def saturation_over_ice(temperature: Input) -> Output:
+    celsius = temperature - FREEZING_POINT
+    return 611.21 * jnp.exp(22.587 * celsius / (celsius + 273.86))
+
+
 def saturation_pressure(temperature: Input) -> Output:
     """Saturation vapour pressure, Pa: over water above 0 °C, ice below −20 °C, blended between."""
-    celsius = temperature - FREEZING_POINT
-    over_ice = 611.21 * jnp.exp(22.587 * celsius / (celsius + 273.86))
-    liquid = clamp(1 + celsius / 20, 0.0, 1.0)
+    over_ice = saturation_over_ice(temperature)
+    liquid = clamp(1 + (temperature - FREEZING_POINT) / 20, 0.0, 1.0)
     return liquid * saturation_over_water(temperature) + (1 - liquid) * over_ice
 
 

@@ -12,7 +12,7 @@ from jaxrad.calibrate.newton import GaussNewtonState
 from jaxrad.calibrate.parameters import Space, Vector
 from jaxrad.calibrate.problem import Problem
 from jaxrad.checks import InputError
-from jaxrad.io.model_file import read_json, write_json
+from jaxrad.io.results.model_file import read_json, write_json
 
 FORMAT, VERSION = "jaxrad-checkpoint", 2
 

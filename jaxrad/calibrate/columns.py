@@ -10,9 +10,10 @@ from jaxrad.calibrate.join import complete_columns, join_states
 from jaxrad.calibrate.problem import Problem
 from jaxrad.checks import InputError
 from jaxrad.constants import SECONDS_PER_DAY
-from jaxrad.io.fields import Fields
+from jaxrad.io.assembly.fields import Fields
+from jaxrad.io.assembly.reading import read_fields
 from jaxrad.io.notes import Notes
-from jaxrad.io.state import Options, State, read_fields
+from jaxrad.io.state import Options, State
 from jaxrad.io.targets.columns import column_targets
 from jaxrad.model import Model
 

@@ -13,10 +13,11 @@ from jaxrad.api import lidar_covers
 from jaxrad.calibrate.join import complete_columns, join_states
 from jaxrad.calibrate.problem import Members, Problem
 from jaxrad.checks import InputError
-from jaxrad.io.dates import mid_month, month_of
-from jaxrad.io.fields import Fields
+from jaxrad.io.assembly.dates import mid_month, month_of
+from jaxrad.io.assembly.fields import Fields
+from jaxrad.io.assembly.reading import read_fields
 from jaxrad.io.notes import Notes
-from jaxrad.io.state import Options, State, read_fields
+from jaxrad.io.state import Options, State
 from jaxrad.io.targets.areas import band_overlaps, box_overlaps
 from jaxrad.io.targets.months import ANY_MONTH
 from jaxrad.model import Model
@@ -169,11 +170,19 @@ def _matched(
 def _read(datasets: Sequence[xr.Dataset], notes: Notes) -> tuple[State, _Places]:
     states, longitudes = [], []
     for fields in (Fields(dataset, notes) for dataset in datasets):
-        if fields.day() is None or "latitude" not in fields:
-            raise InputError("a state needs a date and a latitude, to be matched with the targets")
+        if (period := fields.period()) is None or "latitude" not in fields:
+            why = fields.dataset.attrs.get("jaxrad_no_date")
+            raise InputError(
+                "a state needs a date and a latitude, to be matched with the targets"
+                + (f"; {why}" if why else "")
+            )
         state = read_fields(fields, Options(clouds="diagnose", daily_mean=True), Model())
+        if (period.length > 45).any():
+            raise InputError(
+                "a state is a mean over more than a month, but the targets are monthly"
+            )
         complete = complete_columns(state, notes)
-        states.append(state.take(complete))
+        states.append(state.replace(suns=None).take(complete))
         east = fields["longitude"] if "longitude" in fields else np.full(fields.count, np.nan)
         longitudes.append(east[complete])
     state, file = join_states(states), np.repeat(np.arange(len(states)), list(map(len, states)))

@@ -9,6 +9,7 @@ import typer
 
 from jaxrad.cli.cache import mending_cache
 from jaxrad.cli.calibrate import calibrate
+from jaxrad.cli.inspect import inspect
 from jaxrad.cli.interrupts import insistent_interrupts
 from jaxrad.cli.montecarlo import montecarlo
 from jaxrad.cli.run import run
@@ -19,7 +20,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _command in (run, calibrate, montecarlo):
+for _command in (run, inspect, calibrate, montecarlo):
     app.command()(_command)
 
 _INTERRUPTED = 130

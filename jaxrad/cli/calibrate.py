@@ -11,6 +11,8 @@ from jaxrad.checks import InputError
 from jaxrad.cli import common
 
 if TYPE_CHECKING:
+    import xarray as xr
+
     from jaxrad.calibrate import Calibration, Problem
     from jaxrad.io import Notes
     from jaxrad.model import Model
@@ -35,6 +37,7 @@ def calibrate(
         str | None,
         typer.Option(help="Fit gridded targets as maps, on boxes such as 10x30 (degrees)."),
     ] = None,
+    var: common.VariableOption = None,
     output: Annotated[Path, typer.Option("--output", "-o", help="Folder for the results.")] = Path(
         "jaxrad-calibration"
     ),
@@ -75,8 +78,13 @@ def calibrate(
     if "aspect_ratio" in names and getattr(start.overlap, "aspect_ratio", 0) is None:
         start = start.replace(overlap=start.overlap.replace(aspect_ratio=0.5))
     Space(start, names)  # a wrong name is refused before any file is read
-    paths = [*(state or []), *(more_states or [])]
-    problem, source = _problem(paths, targets or [], _boxes(boxes), _split(fit), seed, start, notes)
+    with contextlib.ExitStack() as files:
+        states = [
+            files.enter_context(io.open_input(path, variables=common.chosen_variables(var)))
+            for path in [*(state or []), *(more_states or [])]
+        ]
+        choices = _boxes(boxes), _split(fit), seed
+        problem, source = _problem(states, targets or [], *choices, start, notes)
     if not problem.data.diagnose:
         names = _acting_on_given_clouds(start, names, asked=_split(parameters) + _split(free))
 
@@ -124,7 +132,7 @@ def _boxes(option: str | None) -> tuple[float, float] | None:
 
 
 def _problem(
-    paths: list[Path],
+    states: list["xr.Dataset"],
     targets: list[Path],
     boxes: tuple[float, float] | None,
     fit: list[str],
@@ -135,29 +143,28 @@ def _problem(
     """The problem, and what its targets are called."""
     from jaxrad import calibrate as fitting
     from jaxrad import io
-    from jaxrad.io.files import open_netcdf
+    from jaxrad.io.formats import open_file
     from jaxrad.io.targets.columns import holds_columns
 
     kinds = set(map(holds_columns, targets))
     if len(kinds) > 1:
         raise InputError("the targets mix satellite means with single columns; fit one kind")
-    if not paths and (boxes or True in kinds):
+    if not states and (boxes or True in kinds):
         raise InputError("maps and single columns need the real --state that they belong to")
     sets = [] if True in kinds else io.read_target_sets(targets, notes, boxes=boxes)
     if boxes and not any("lon" in each.dims for each in sets):
         raise InputError("--boxes needs satellite targets that have longitudes")
-    with contextlib.ExitStack() as files:
-        states = [files.enter_context(io.open_input(path)) for path in paths]
-        if True in kinds:
-            fluxes = [files.enter_context(open_netcdf(path)) for path in targets]
+    if True in kinds:
+        with contextlib.ExitStack() as files:
+            fluxes = [files.enter_context(open_file(path)) for path in targets]
             columns = fitting.column_problem(states, fluxes, fit, notes, model)
-            notes.add(f"targets: the fluxes of {columns.columns:,} single columns")
-            return columns, ", ".join(path.name for path in targets)
-        if not states:
-            notes.add("state: the built-in synthetic January globe")
-        means = fitting.zonal_problem(
-            states or io.synthetic_january(seed), sets or io.ceres_targets(), fit, notes
-        )
+        notes.add(f"targets: the fluxes of {columns.columns:,} single columns")
+        return columns, ", ".join(path.name for path in targets)
+    if not states:
+        notes.add("state: the built-in synthetic January globe")
+    means = fitting.zonal_problem(
+        states or io.synthetic_january(seed), sets or io.ceres_targets(), fit, notes
+    )
     what = "means" if boxes else "zonal means"
     notes.add(f"targets: {means.source}, {means.groups} {what} of {means.columns:,} columns")
     return means, means.source
@@ -177,7 +184,7 @@ def _write_results(
 ) -> int:
     """Nothing is replaced until everything is written. Gives the number of figures."""
     from jaxrad import io
-    from jaxrad.io.atomic import replacing
+    from jaxrad.io.results.atomic import replacing
     from jaxrad.plots.calibration import figures_of
 
     figures = figures_of(result, problem)

@@ -62,6 +62,22 @@ ModelOption = Annotated[
 ]
 
 
+VariableOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        help="Say which variable holds a quantity, as temperature=tdry or temperature=tdry:degC. "
+        "Repeat it for more."
+    ),
+]
+
+
+def chosen_variables(options: list[str] | None) -> dict[str, str]:
+    for option in options or []:
+        if not all(option.partition("=")):
+            raise jr.InputError(f"--var is {option!r}; write it as temperature=NAME or NAME:UNIT")
+    return dict(option.split("=", 1) for option in options or [])
+
+
 def choose_model(
     sources: list[str] | None,
     longwave: Longwave | None,
@@ -83,11 +99,15 @@ def choose_model(
     return model
 
 
-def set_up() -> None:
-    """Use a device for each core, keep compiled programs between runs, and survive any terminal."""
+def survive_any_terminal() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")
+
+
+def set_up() -> None:
+    """Use a device for each core, and keep compiled programs between runs."""
+    survive_any_terminal()
     chosen = "JAX_NUM_CPU_DEVICES" in os.environ or "device_count" in os.environ.get(
         "XLA_FLAGS", ""
     )

@@ -23,7 +23,7 @@ def run(
     inputs: Annotated[
         list[Path] | None,
         typer.Argument(
-            help="netCDF, GRIB or a text sounding; several files are merged. "
+            help="netCDF, GRIB, Zarr or a text sounding; several files are merged. "
             "Default: a synthetic January globe.",
             show_default=False,
         ),
@@ -36,7 +36,7 @@ def run(
     overlap: common.OverlapOption = None,
     clouds: Annotated[
         CloudSource | None,
-        typer.Option(help="Default: file if it has cloud fractions, else diagnose."),
+        typer.Option(help="Default: file if it has any, else diagnose."),
     ] = None,
     model: common.ModelOption = None,
     cos_zenith: Annotated[
@@ -53,8 +53,10 @@ def run(
     ] = False,
     aerosol: Annotated[bool, typer.Option(help="Use the file's aerosol species.")] = True,
     air_above: Annotated[
-        bool, typer.Option("--air-above", help="Continue the columns to space, by climatology.")
-    ] = False,
+        bool | None,
+        typer.Option(help="Continue the columns to space. Default: if their top is below 15 hPa."),
+    ] = None,
+    var: common.VariableOption = None,
     orbit: Annotated[
         tuple[float, float, float] | None,
         typer.Option(help="Eccentricity, obliquity, and the sun's longitude at perihelion."),
@@ -70,13 +72,16 @@ def run(
     common.set_up()
     # Imported here so that --help and mistakes in the arguments answer at once.
     from jaxrad import io
-    from jaxrad.io.atomic import replacing
-    from jaxrad.io.budget import budget_table
-    from jaxrad.io.fields import Fields
-    from jaxrad.io.files import open_netcdf
-    from jaxrad.io.stream import write_csv, write_fluxes
+    from jaxrad.io.assembly.fields import Fields
+    from jaxrad.io.formats.netcdf import open_netcdf
+    from jaxrad.io.results.atomic import replacing
+    from jaxrad.io.results.budget import budget_table
+    from jaxrad.io.results.output import sunlight_of
+    from jaxrad.io.results.stream import write_csv, write_fluxes
 
     _check_paths(inputs or [], output, plot, standard)
+    if var and not inputs:
+        raise InputError("--var names a variable of an input file, but there is none")
     chosen, notes = common.choose_model(model, longwave, overlap, shortwave), io.Notes()
     as_csv = output.suffix.lower() == ".csv"
     if as_csv and per_band:
@@ -85,7 +90,9 @@ def run(
         picture = plot and drafts.enter_context(replacing(plot))
         draft = drafts.enter_context(replacing(output))
         if inputs:
-            dataset = files.enter_context(io.open_input(*inputs))
+            dataset = files.enter_context(
+                io.open_input(*inputs, variables=common.chosen_variables(var))
+            )
         else:
             dataset = io.standard_atmospheres() if standard else io.synthetic_january()
             daily_mean |= not standard and cos_zenith is None
@@ -105,11 +112,8 @@ def run(
         schemes = (
             type(scheme).__name__ for scheme in (chosen.longwave, chosen.shortwave, chosen.overlap)
         )
-        notes.add(
-            f"model: {', '.join(schemes)}; "
-            f"sunlight: {'daily mean' if daily_mean else 'instantaneous'}"
-        )
         fields, netcdf = Fields(dataset, notes), draft
+        notes.add(f"model: {', '.join(schemes)}; sunlight: {sunlight_of(fields, options)}")
         if as_csv:
             netcdf = Path(
                 files.enter_context(tempfile.TemporaryDirectory(dir=draft.parent)), "fluxes.nc"

@@ -1,10 +1,10 @@
 """Files and xarray datasets."""
 
 from jaxrad.io.builtin import ceres_targets, standard_atmospheres, synthetic_january
-from jaxrad.io.dataset import radiate_dataset, read_state
 from jaxrad.io.files import open_input
-from jaxrad.io.model_file import load_model, save_model
 from jaxrad.io.notes import IgnoredInputWarning, Notes
+from jaxrad.io.results.dataset import radiate_dataset, read_state
+from jaxrad.io.results.model_file import load_model, save_model
 from jaxrad.io.state import Options, State
 from jaxrad.io.targets.satellite import read_target_sets, read_targets
 

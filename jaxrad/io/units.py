@@ -25,6 +25,7 @@ _SPELLINGS = {
     r"(deg(rees?)?|[^ -~]{1,2})[ _]?(n|north|e|east)?": "degree",
     r"%|pct|percent": "percent",
     r"gpm": "m",
+    r"(#|molec\w*\.?|1)? ?(/ ?cm\^?3|cm\^?-3)": "cm**-3",
     r"ppm[vmw]?": "1e-6",
     r"ppb[vmw]?": "1e-9",
     r"ppt[vmw]?": "1e-12",
@@ -64,6 +65,8 @@ def convert(values: np.ndarray, unit: str, target: str, name: str) -> np.ndarray
         return values
     try:
         converted = _quantity(unit, values)
+        if target == "delta_degC":  # a difference of temperatures, whatever their zero
+            converted = converted - _quantity(unit, 0 * values)
         # Angles are dimensionless to pint, which would turn a cosine "in degrees" into radians.
         if (converted.units == _registry().degree) == (target == "degree") or "rad" in unit:
             return np.asarray(converted.to(target).magnitude)
@@ -72,6 +75,7 @@ def convert(values: np.ndarray, unit: str, target: str, name: str) -> np.ndarray
     raise InputError(f"{name} has units {unit!r}, which cannot be read as {target}")
 
 
+@functools.cache
 def convertible(unit: str, target: str) -> bool:
     try:
         convert(np.ones(1), unit, target, "")

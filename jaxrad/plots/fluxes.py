@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from jaxrad.constants import SECONDS_PER_DAY
-from jaxrad.io.budget import budget, grid_axes
-from jaxrad.io.levels import interpolate
+from jaxrad.io.assembly.regrid import interpolate
+from jaxrad.io.results.budget import budget, grid_axes
 
 _MOST_PROFILES = 8
 _MOST_MAP_CELLS = 360  # along each axis

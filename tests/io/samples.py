@@ -1,9 +1,11 @@
 """One small state, from which the tests make files in the forms that people download."""
 
+import jax
 import numpy as np
 import xarray as xr
 
 import jaxrad as jr
+from jaxrad import io
 
 LEVELS = np.array([10, 30, 70, 100, 200, 300, 400, 500, 600, 700, 850, 925, 1000.0])
 SOUNDING = """pressure (hPa),temperature (°C),dew point (°C)
@@ -53,3 +55,63 @@ def era5():
             "longitude": ("longitude", [0.0, 90.0, 180.0, 270.0], {"units": "degrees_east"}),
         },
     )
+
+
+def read(tmp_path, *datasets, **options):
+    """The state, by way of netCDF files, and the notes."""
+    paths = [tmp_path / f"{n}.nc" for n in range(len(datasets))]
+    for dataset, path in zip(datasets, paths, strict=True):
+        dataset.to_netcdf(path)
+    return read_files(*paths, **options)
+
+
+def read_files(*paths, **options):
+    notes = io.Notes()
+    with io.open_input(*paths) as dataset:
+        return io.read_state(dataset, notes=notes, **options), "\n".join(notes.lines())
+
+
+def assert_same(a, b, rtol=1e-5):
+    jax.tree.map(lambda x, y: np.testing.assert_allclose(x, y, rtol=rtol, atol=1e-12), a, b)
+
+
+def scaled(field, factor, units, offset=0.0):
+    return (field * factor + offset).assign_attrs(units=units)
+
+
+def standard(pressure, name="midlatitude_summer"):
+    """Temperature and specific humidity at these pressures, in Pa."""
+    air = jr.standard_atmosphere(name)
+    edges = np.asarray(air.pressure_interface, float)
+    middles = np.log((edges[1:] + edges[:-1]) / 2)
+    humidity = np.exp(np.interp(np.log(pressure), middles, np.log(air.specific_humidity)))
+    return np.interp(pressure, edges, air.temperature_interface), humidity
+
+
+def column(pressure=100 * LEVELS, surface=101300.0, name="midlatitude_summer"):
+    """One plain column, at noon on 15 July 2020."""
+    temperature, humidity = (x[None] for x in standard(pressure, name))
+    variables = {
+        "t": (("time", "level"), temperature, {"units": "K", "standard_name": "air_temperature"}),
+        "q": (("time", "level"), humidity, {"units": "kg kg**-1"}),
+        "sp": ("time", [surface], {"units": "Pa"}),
+    }
+    coordinates = {
+        "time": ("time", [12.0], {"units": "hours since 2020-07-15", "calendar": "gregorian"}),
+        "level": ("level", pressure, {"units": "Pa"}),
+        "lat": ((), 45.0, {"units": "degrees_north"}),
+        "lon": ((), 10.0, {"units": "degrees_east"}),
+    }
+    return xr.Dataset(variables, coordinates)
+
+
+def hybrid(layers=20, name="midlatitude_summer", surface=101300.0):
+    """`column` on numbered model levels, as CDO writes them."""
+    eta = np.linspace(0.03, 1, layers + 1) ** 2
+    b = np.clip(1.25 * eta - 0.25, 0, 1) ** 1.5
+    a = (eta - b) * 101300
+    edges = a + b * surface
+    d = column((edges[1:] + edges[:-1]) / 2, surface, name)
+    d = d.assign(hyai=("nhyi", a, {"units": "Pa"}), hybi=("nhyi", b, {"units": "1"}))
+    attrs = {"standard_name": "hybrid_sigma_pressure", "units": "level", "positive": "down"}
+    return d.assign_coords(level=("level", np.arange(1.0, layers + 1), attrs))

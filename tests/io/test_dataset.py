@@ -4,8 +4,8 @@ import xarray as xr
 
 import jaxrad as jr
 from jaxrad import io
-from jaxrad.io import stream
-from jaxrad.io.fields import Fields
+from jaxrad.io.assembly.fields import Fields
+from jaxrad.io.results import stream
 from tests.io.samples import era5
 
 FAST = jr.Model(longwave=jr.FastLongwave())

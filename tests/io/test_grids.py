@@ -1,6 +1,5 @@
 """The same state in many forms must give the same records."""
 
-import jax
 import numpy as np
 import pytest
 import xarray as xr
@@ -8,24 +7,7 @@ import xarray as xr
 import jaxrad as jr
 from jaxrad import io
 from jaxrad.constants import OZONE_TO_AIR
-from tests.io.samples import era5
-
-
-def read(tmp_path, *datasets, **options):
-    paths = [tmp_path / f"{n}.nc" for n in range(len(datasets))]
-    for dataset, path in zip(datasets, paths, strict=True):
-        dataset.to_netcdf(path)
-    notes = io.Notes()
-    with io.open_input(*paths) as dataset:
-        return io.read_state(dataset, notes=notes, **options), "\n".join(notes.lines())
-
-
-def assert_same(a, b, rtol=1e-5):
-    jax.tree.map(lambda x, y: np.testing.assert_allclose(x, y, rtol=rtol, atol=1e-12), a, b)
-
-
-def scaled(field, factor, units, offset=0.0):
-    return (field * factor + offset).assign_attrs(units=units)
+from tests.io.samples import assert_same, era5, read, scaled
 
 
 def old_names(d):
@@ -200,7 +182,7 @@ def cf_hybrid(d):
             lev=slice(None, None, -1)
         ),
         lambda d: d.assign(
-            t=d.t.assign_attrs(GRIB_pv=np.r_[A, B]), lnsp=np.log(d.ps).drop_attrs()
+            t=d.t.assign_attrs(GRIB_pv=np.r_[A, B]), lnsp=np.log(d.ps).assign_attrs(units="Numeric")
         ).drop_vars("ps"),
     ],
     ids=["CF", "CAM", "CDO, levels turned over", "ERA5"],

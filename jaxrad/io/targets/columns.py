@@ -5,7 +5,7 @@ import xarray as xr
 
 from jaxrad.checks import InputError
 from jaxrad.constants import GRAVITY, HEAT_CAPACITY, SECONDS_PER_DAY
-from jaxrad.io.files import Source, file_kind, open_netcdf
+from jaxrad.io.formats import Source, file_kind, open_file
 from jaxrad.io.units import convert
 
 _PROFILES = {"pressure_hl": "Pa"} | {
@@ -15,9 +15,9 @@ _COVERS = ("cloud_cover", "cloud_cover_lw", "cloud_cover_sw")
 
 
 def holds_columns(path: Source) -> bool:
-    if file_kind(path) != "netcdf":
+    if file_kind(path) not in ("netcdf", "zarr"):
         return False
-    with open_netcdf(path) as dataset:
+    with open_file(path) as dataset:
         return "flux_up_lw" in dataset or "flux_up_sw" in dataset
 
 

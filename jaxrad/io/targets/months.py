@@ -11,11 +11,15 @@ import numpy as np
 import xarray as xr
 
 from jaxrad.checks import InputError
-from jaxrad.io.dates import day_of_year, find_time, month_of
-from jaxrad.io.quantities import canonical
-from jaxrad.io.text import Table, read_table, read_text
+from jaxrad.io.assembly.dates import UnreadableDateError, find_time, month_of
+from jaxrad.io.assembly.periods import Period, read_period
+from jaxrad.io.formats.table import Table, read_table
+from jaxrad.io.formats.text import read_text
+from jaxrad.io.notes import Notes
+from jaxrad.io.spelling import canonical
 
 ANY_MONTH = 0
+_LONGEST_MONTH = 45  # days; a longer mean is of no month
 _LONGITUDES = ("lon", "longitude")
 _LATITUDES = ("lat", "latitude")
 _MONTHS = {
@@ -26,7 +30,7 @@ _MONTHS = {
 }
 
 
-def with_months(dataset: xr.Dataset, path: str | os.PathLike[str]) -> xr.Dataset:
+def with_months(dataset: xr.Dataset, path: str | os.PathLike[str], notes: Notes) -> xr.Dataset:
     """Rename the axes to `lat`, `lon` and `month`, the last numbered from 1 with any repeats."""
     latitude = next((name for name in dataset.dims if canonical(name) in _LATITUDES), None)
     if latitude not in dataset.coords:
@@ -35,12 +39,16 @@ def with_months(dataset: xr.Dataset, path: str | os.PathLike[str]) -> xr.Dataset
         (name for name in ("ctime", "month", find_time(dataset)) if name in dataset.dims), None
     )
     in_name = re.search(r"_(0[1-9]|1[0-2]|ANN|DJF|MAM|JJA|SON)_climo", Path(path).name)
-    days = day_of_year(dataset) if time != "ctime" else None
+    period = _period(dataset, latitude, notes) if time != "ctime" else None
+    if period is not None and period.day.ndim > 1:  # the starts and leads of forecasts
+        dataset, time = dataset.stack(month=period.day.dims, create_index=False), "month"
+    elif period is not None and period.day.ndim:
+        time = period.day.dims[0]
     months: Any
     if in_name and dataset.sizes.get(time, 1) == 1:
         months = [int(in_name[1]) if in_name[1].isdigit() else ANY_MONTH]
-    elif days is not None:
-        months = month_of(days.values).ravel()
+    elif period is not None:
+        months = np.where(period.length > _LONGEST_MONTH, ANY_MONTH, month_of(period.day)).ravel()
     elif time is not None and np.isin(dataset[time], range(1, 13)).all():
         months = dataset[time].values.astype(int)
     elif dataset.sizes.get(time, 1) in (1, 12):
@@ -57,6 +65,19 @@ def with_months(dataset: xr.Dataset, path: str | os.PathLike[str]) -> xr.Dataset
         else dataset.rename_dims({} if time == "month" else {time: "month"})
     )
     return dataset.rename(axes).assign_coords(month=list(months))
+
+
+def _period(dataset: xr.Dataset, latitude: object, notes: Notes) -> Period | None:
+    fields = (x.variable for x in dataset.data_vars.values() if latitude in x.dims)
+    field = max(fields, key=lambda x: x.ndim, default=dataset[latitude].variable)
+    time = find_time(dataset, field.dims)
+    has_bounds = time is not None and bool({"bounds", "climatology"} & dataset[time].attrs.keys())
+    try:
+        return read_period(dataset, field, notes, is_mean=has_bounds)[0]
+    except UnreadableDateError as error:
+        if time is None or not np.isin(dataset[time], range(1, 13)).all():
+            notes.warn(f"the targets' date is left out: {error}")
+        return None
 
 
 def from_text(path: str, names: Collection[str]) -> xr.Dataset:

@@ -16,9 +16,9 @@ import numpy as np
 import xarray as xr
 
 from jaxrad.checks import InputError
-from jaxrad.io.files import Source, file_kind, open_netcdf
+from jaxrad.io.formats import Source, file_kind, open_file
 from jaxrad.io.notes import Notes
-from jaxrad.io.quantities import canonical
+from jaxrad.io.spelling import canonical
 from jaxrad.io.targets.areas import (
     BAND_EDGES,
     BAND_WIDTH,
@@ -98,11 +98,11 @@ def _completes(one: _Found, other: _Found) -> bool:
 
 
 def _read_file(path: Source, notes: Notes) -> _Found:
-    if file_kind(path) != "netcdf":
+    if file_kind(path) == "text":
         table = from_text(os.fspath(path), " ".join(_NAMES.values()).split())
         return _recognised(table, Path(path).name, notes)
-    with open_netcdf(path) as dataset:
-        return _recognised(with_months(dataset, path), _source(dataset, Path(path)), notes)
+    with open_file(path) as dataset:
+        return _recognised(with_months(dataset, path, notes), _source(dataset, Path(path)), notes)
 
 
 def _source(dataset: xr.Dataset, path: Path) -> str:

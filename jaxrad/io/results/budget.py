@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from jaxrad.io.stream import pieces
+from jaxrad.io.results.stream import pieces
 from jaxrad.io.targets.areas import band_overlaps
 
 _COLUMNS_AT_ONCE = 200_000

@@ -12,7 +12,8 @@ from jaxrad.checks import InputError
 # GRIB reuses a name for each type of level. These are the single levels that are read.
 _SINGLE_LEVELS = {
     "surface": {"t": "skt", "z": "z_surface"},
-    "heightAboveGround": {},
+    "heightAboveGround": {"pres": "pres_aloft", "q": "q_aloft"},
+    "hybrid": {"z": "z_surface"},  # the IFS stores this and lnsp on its first model level
     "convectiveCloudBottom": {"pres": "conv_pbot"},
     "convectiveCloudTop": {"pres": "conv_ptop"},
 }
@@ -20,7 +21,7 @@ _KEPT_COORDINATES = ("latitude", "longitude", "valid_time")
 
 
 def open_grib(path: str | os.PathLike[str]) -> xr.Dataset:
-    """The fields on pressure or hybrid levels and at the surface, on the levels of temperature."""
+    """The fields on pressure or hybrid levels and at the surface."""
     try:
         import cfgrib
     except (ImportError, RuntimeError):
@@ -53,13 +54,13 @@ def open_grib(path: str | os.PathLike[str]) -> xr.Dataset:
                 [c for c in field.coords if c not in (*field.dims, *_KEPT_COORDINATES)]
             )
             if level_type in ("isobaricInhPa", "hybrid") and level_type in field.dims:
-                profiles[name] = field
-            elif name == "lnsp" or (level_type in _SINGLE_LEVELS and level_type not in field.dims):
-                single.setdefault(_SINGLE_LEVELS.get(level_type, {}).get(name, name), field)
+                profiles[name if name not in profiles else f"{name}_{level_type}"] = field
+            elif level_type in _SINGLE_LEVELS and level_type not in field.dims:
+                single.setdefault(_SINGLE_LEVELS[level_type].get(name, name), field)
             else:
                 unread.append(f"{name}@{level_type}")
     if "t" in profiles:
-        profiles = {name: field.reindex_like(profiles["t"]) for name, field in profiles.items()}
+        profiles = {name: _beside(profiles["t"], field) for name, field in profiles.items()}
     fields = profiles | {f"{k}_surface" if k in profiles else k: v for k, v in single.items()}
     merged = xr.merge(
         [field.rename(name) for name, field in fields.items()],
@@ -69,6 +70,14 @@ def open_grib(path: str | os.PathLike[str]) -> xr.Dataset:
     )
     merged.attrs = {"jaxrad_unread": " ".join(dict.fromkeys(unread))}
     return merged
+
+
+def _beside(temperature: xr.DataArray, field: xr.DataArray) -> xr.DataArray:
+    """On the temperature's levels if it has no others, and otherwise on an axis of its own."""
+    dim = field.attrs["GRIB_typeOfLevel"]
+    if dim in temperature.dims and not field[dim].isin(temperature[dim]).all():
+        field = field.rename({dim: f"{dim}_{field.name}"})
+    return field.reindex_like(temperature)
 
 
 def _split_by_field(path: str | os.PathLike[str], folder: Path) -> list[Path]:

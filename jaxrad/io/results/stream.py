@@ -11,9 +11,9 @@ from typing import Any
 import netCDF4
 import xarray as xr
 
-from jaxrad.io.dataset import radiate_piece
-from jaxrad.io.fields import Fields
-from jaxrad.io.output import kept_coordinates
+from jaxrad.io.assembly.fields import Fields
+from jaxrad.io.results.dataset import radiate_piece
+from jaxrad.io.results.output import kept_coordinates
 from jaxrad.io.state import Options
 from jaxrad.model import Model
 

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from jaxrad.checks import InputError
-from jaxrad.io.atmosphere import Profiles, has_interfaces
-from jaxrad.io.fields import Fields
+from jaxrad.io.assembly.atmosphere import Profiles
+from jaxrad.io.assembly.fields import Fields
 from jaxrad.state import SpectralAlbedo, Surface
 
 _ALBEDO = {
@@ -75,7 +75,7 @@ def _albedo(fields: Fields, profiles: Profiles, daily_mean: bool) -> dict[str, A
 
     albedo = diffuse[:, 0]
     # Forecasts give the ratio of two fluxes, which is 0 at night and high in a low sun.
-    from_forecast = not has_interfaces(fields) and "land" in fields
+    from_forecast = not fields.has_interfaces and "land" in fields
     missing = np.isnan(albedo) | (from_forecast & (albedo == 0))
     if missing.any():
         default = _albedo_by_type(fields, profiles, "albedo is missing, or 0 at night, in places")

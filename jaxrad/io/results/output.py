@@ -8,8 +8,9 @@ import numpy as np
 import xarray as xr
 
 from jaxrad.fluxes import Fluxes
-from jaxrad.io.dates import find_time
-from jaxrad.io.fields import Fields
+from jaxrad.io.assembly.dates import find_time
+from jaxrad.io.assembly.fields import Fields
+from jaxrad.io.assembly.sun import has_mean_sun
 from jaxrad.io.state import Options
 from jaxrad.longwave import BandLongwave
 from jaxrad.model import Model
@@ -121,16 +122,18 @@ def _band_edges(model: Model, options: Options) -> dict[str, tuple[int, ...]]:
 def kept_coordinates(fields: Fields) -> dict[str, xr.Variable]:
     """The input's coordinates along its columns, with place and time even if they were data."""
     dataset = fields.dataset
-    extra = [fields.names.get("latitude"), fields.names.get("longitude"), find_time(dataset)]
+    extra = [
+        fields.names.get("latitude"),
+        fields.names.get("longitude"),
+        find_time(dataset, fields.dims),
+    ]
     kept = {}
     for name in dict.fromkeys([*map(str, dataset.coords), *filter(None, extra)]):
         variable = dataset.variables[name].copy(deep=False)
-        if set(variable.dims) <= set(fields.dims) and name not in (
-            "level",
-            "half_level",
-            *_VARIABLES,
-        ):
-            variable.attrs.pop("bounds", None)
+        is_ours = name in ("level", "half_level", *_VARIABLES) or name.startswith("jaxrad_")
+        if set(variable.dims) <= set(fields.dims) and not is_ours:
+            dropped = ("bounds", "climatology", "jaxrad_quantity")
+            variable.attrs = {k: v for k, v in variable.attrs.items() if k not in dropped}
             variable.encoding = {
                 k: v for k, v in variable.encoding.items() if k in ("units", "calendar")
             }
@@ -169,11 +172,17 @@ def assemble(fields: Fields, arrays: dict[str, Any], model: Model, options: Opti
         "title": "Radiative fluxes" + (f" for: {title}" if title else ""),
         "source": f"jaxrad {version()}",
         "comment": "\n".join(fields.notes.lines()),
-        "sunlight": "daily mean" if options.daily_mean else "instantaneous",
+        "sunlight": sunlight_of(fields, options),
         "jaxrad_output_version": OUTPUT_VERSION,
         "jaxrad_model": json.dumps(model_to_dict(model.replace(optics=None))),
     }
     return xr.Dataset(data, coordinates, attrs)
+
+
+def sunlight_of(fields: Fields, options: Options) -> str:
+    if options.daily_mean:
+        return "daily mean"
+    return "time mean" if has_mean_sun(fields, options) else "instantaneous"
 
 
 def version() -> str:

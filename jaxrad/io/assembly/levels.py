@@ -12,36 +12,41 @@ import numpy as np
 from jaxrad import thermodynamics
 from jaxrad.climatology import default_ozone
 from jaxrad.constants import DRY_GAS_CONSTANT, GRAVITY, WATER_TO_AIR
+from jaxrad.io.assembly.regrid import interpolate
 from jaxrad.io.notes import Notes
 from jaxrad.tables import load_table
 
 _STANDARD_LEVELS = 100.0 * np.array(
     [0.3, 1, 2, 5, 10, 20, 30, 50, 70, 100, 150, 200, 250, 300, 400, 500]
 )
-_LAPSE_EXPONENT = 0.0065 * DRY_GAS_CONSTANT / GRAVITY  # T ∝ p to this power, at 6.5 K/km
+_LOW_LEVELS = 100.0 * np.array([20, 50, 100, 150, 200, 300, 400, 500, 600, 700, 850, 925, 1000])
+LOW_TOP = 15e2  # Pa
+_FILLING_HUMIDITY = 0.6  # relative, at levels added below
+LAPSE_EXPONENT = 0.0065 * DRY_GAS_CONSTANT / GRAVITY  # T ∝ p to this power, at 6.5 K/km
 _STRATOSPHERE = 90e2  # Pa
 
 
-def levels_to_add(top: float, is_sounding: bool) -> np.ndarray:
-    """Standard levels above a profile that stops at `top`. A grid up to 15 hPa needs none."""
-    return _STANDARD_LEVELS[(0.75 * top > _STANDARD_LEVELS) & (is_sounding or top > 15e2)]
+class Added(NamedTuple):
+    """Levels, in Pa, that complete a profile."""
+
+    above: np.ndarray
+    below: np.ndarray
+    top: float = 1.0  # of the profiles that `above` suits; for others it is scaled
+
+    @classmethod
+    def to(cls, top: float, bottom: float, is_sounding: bool) -> "Added":
+        """A grid that reaches from 600 hPa to `LOW_TOP` needs none."""
+        above = (0.75 * top > _STANDARD_LEVELS) & (is_sounding or top > LOW_TOP)
+        below = (1.1 * bottom < _LOW_LEVELS) & (bottom < 600e2)
+        return cls(_STANDARD_LEVELS[above], _LOW_LEVELS[below], top)
+
+    @property
+    def size(self) -> int:
+        return len(self.above) + len(self.below)
 
 
-def interpolate(at: np.ndarray, pressure: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """Row by row in log pressure, passing over NaN and holding the end values."""
-    known = np.isfinite(values) & np.isfinite(pressure)
-    if not known.any():
-        return np.full(at.shape, np.nan)
-    # Shifting each row to its own stretch of one long axis makes this one call.
-    shift = 64.0 * np.arange(len(values))[:, None]
-    x, wanted = (np.log(np.maximum(p, 1e-6)) + shift for p in (pressure, at))
-    low = np.where(known, x, np.inf).min(1, keepdims=True)
-    high = np.where(known, x, -np.inf).max(1, keepdims=True)
-    result = np.interp(np.clip(wanted, low, high), x[known], values[known])
-    return np.where(known.any(1, keepdims=True), result, np.nan)
-
-
-def _standard(name: str, pressure: np.ndarray) -> np.ndarray:
+def standard(name: str, pressure: np.ndarray) -> np.ndarray:
+    """A profile of the US standard atmosphere."""
     profile = load_table("afgl")["us_standard"]
     return np.interp(np.log(np.maximum(pressure, 1e-6)), np.log(profile["pressure"]), profile[name])
 
@@ -52,15 +57,17 @@ class Layering(NamedTuple):
     levels: np.ndarray  # Pa; NaN below the ground
     interfaces: np.ndarray
     order: np.ndarray  # the file's index of each level that is not an added one
-    added: int
+    added: tuple[int, int]  # above and below
     notes: Notes
 
     @classmethod
     def build(
-        cls, levels: np.ndarray, surface: np.ndarray, added: np.ndarray, notes: Notes
+        cls, levels: np.ndarray, surface: np.ndarray, added: Added, notes: Notes
     ) -> "Layering":
         order = np.argsort(levels, axis=1)
-        levels = np.c_[np.tile(added, (len(levels), 1)), np.take_along_axis(levels, order, 1)]
+        levels = np.take_along_axis(levels, order, 1)
+        below = np.tile(added.below, (len(levels), 1))
+        levels = np.c_[added.above * (levels[:, :1] / (added.top or 1)), levels, below]
         count, surface = levels.shape[1], surface[:, None]
         above_ground = levels <= surface
         lowest = np.maximum(above_ground.sum(1, keepdims=True) - 1, 0)
@@ -68,7 +75,8 @@ class Layering(NamedTuple):
         start = np.take_along_axis(midway, lowest, 1)
         share = (np.arange(count + 1) - lowest) / (count - lowest)
         interfaces = np.where(share > 0, surface - (1 - share) * (surface - start), midway)
-        return cls(np.where(above_ground, levels, np.nan), interfaces, order, len(added), notes)
+        counts = len(added.above), len(added.below)
+        return cls(np.where(above_ground, levels, np.nan), interfaces, order, counts, notes)
 
     @property
     def pressure(self) -> np.ndarray:
@@ -77,7 +85,7 @@ class Layering(NamedTuple):
     def sorted(self, values: np.ndarray) -> np.ndarray:
         """The file's values on `levels`: NaN at added levels and below the ground."""
         values = np.take_along_axis(values, self.order, 1)
-        values = np.pad(values, ((0, 0), (self.added, 0)), constant_values=np.nan)
+        values = np.pad(values, ((0, 0), self.added), constant_values=np.nan)
         return np.where(np.isnan(self.levels), np.nan, values)
 
     def nearest(self, values: np.ndarray) -> np.ndarray:
@@ -93,7 +101,7 @@ class Layering(NamedTuple):
         missing = (
             np.isnan(values) & np.isfinite(self.levels) & np.isfinite(values).any(1, keepdims=True)
         )
-        if missing[:, self.added :].any():
+        if missing[:, self.added[0] : self.added[0] + self.order.shape[1]].any():
             self.notes.add(f"{name} is missing at some levels above the ground; {remedy}")
 
     def temperature(self, values: np.ndarray, screen: np.ndarray | None) -> tuple[np.ndarray, ...]:
@@ -104,12 +112,12 @@ class Layering(NamedTuple):
         first, last = valid.argmax(1), -1 - valid[:, ::-1].argmax(1)
         # Above the data, the departure from the standard atmosphere fades over a scale height.
         top = self.levels[rows, first][:, None]
-        departure = known[rows, first][:, None] - _standard("temperature", top)
-        aloft = _standard("temperature", self.levels) + departure * self.levels / top
+        departure = known[rows, first][:, None] - standard("temperature", top)
+        aloft = standard("temperature", self.levels) + departure * self.levels / top
         known = np.where(self.levels < top, aloft, known)
 
         surface = self.interfaces[:, -1]
-        air = known[rows, last] * (surface / self.levels[rows, last]) ** _LAPSE_EXPONENT
+        air = known[rows, last] * (surface / self.levels[rows, last]) ** LAPSE_EXPONENT
         if screen is not None:
             air = np.where(np.isfinite(screen * air), screen, air)
         profile = np.c_[self.levels, surface * (1 + 1e-6)], np.c_[known, air]
@@ -124,20 +132,25 @@ class Layering(NamedTuple):
         self._report_gaps("humidity", values, "interpolated, or standard above its highest level")
         valid = np.isfinite(values)
         saturation = np.asarray(thermodynamics.specific_humidity(1.0, at_levels, self.levels))
-        standard = np.minimum(WATER_TO_AIR * _standard("h2o", self.levels), 0.5 * saturation)
+        usual = np.minimum(WATER_TO_AIR * standard("h2o", self.levels), 0.5 * saturation)
         above_data = (np.cumsum(valid, axis=1) == 0) & valid.any(1, keepdims=True)
-        values = np.where(above_data, standard, np.maximum(values, 0))
+        values = np.where(above_data, usual, np.maximum(values, 0))
         # Where clouds form it is relative humidity that must survive the shift to mid-layer.
         relative = np.asarray(thermodynamics.relative_humidity(values, at_levels, self.levels))
+        if self.added[1]:
+            is_added = np.arange(values.shape[1]) >= values.shape[1] - self.added[1]
+            relative = np.where(is_added & valid.any(1, keepdims=True), _FILLING_HUMIDITY, relative)
         relative = interpolate(self.pressure, self.levels, relative)
         lower = thermodynamics.specific_humidity(relative, in_layers, self.pressure)
         return np.where(
             self.pressure > _STRATOSPHERE, lower, interpolate(self.pressure, self.levels, values)
         )
 
-    def trust_below_stratosphere(self, humidity: np.ndarray) -> np.ndarray:
+    def trust_below_stratosphere(self, humidity: np.ndarray, coarse: np.ndarray) -> np.ndarray:
         """Relative humidity and dew point are too coarse to measure a few parts per million."""
-        held = np.where(self.levels < _STRATOSPHERE, np.clip(humidity, 1.2e-6, 5e-6), humidity)
+        held = np.where(
+            coarse & (self.levels < _STRATOSPHERE), humidity.clip(1.2e-6, 5e-6), humidity
+        )
         if not np.array_equal(held, humidity, equal_nan=True):
             self.notes.add("humidity above 90 hPa is held between 1.2 and 5 mg/kg")
         return held

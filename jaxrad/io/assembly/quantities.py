@@ -15,15 +15,11 @@ class Quantity(NamedTuple):
     unit: str
     like: str  # the record field whose range it must be in
     names: str
+    by_mass: str = ""  # further names, that count only if the units say kg/kg or the like
 
     @property
     def aliases(self) -> list[str]:
         return self.names.split()
-
-
-def canonical(name: object) -> str:
-    """A name in lower case, with underscores for whatever parts its words."""
-    return re.sub(r"[\W_]+", "_", str(name).casefold()).strip("_")
 
 
 # Molar mass over that of dry air, and the gas's other names.
@@ -50,13 +46,14 @@ def _gas(gas: str) -> Quantity:
     forms = (
         "{}_vmr {}vmr {}_mole_fraction_fl {}_mole_fraction {}_mmr {}mr {}_mass_mixing_ratio {}_gm"
     )
-    forms += " mole_fraction_of_{}_in_air mass_fraction_of_{}_in_air {}"
+    forms += " mole_fraction_of_{}_in_air mass_fraction_of_{}_in_air {}_mixing_ratio {}"
+    forms = forms.replace("{}_mixing_ratio", "") if gas == "h2o" else forms  # that is per dry air
     names = " ".join(form.format(stem) for form in forms.split() for stem in stems)
     return Quantity("either", "1", "specific_humidity" if gas == "h2o" else f"{gas}_vmr", names)
 
 
-def _profile(unit: str, like: str, names: str) -> Quantity:
-    return Quantity("profile", unit, like, names)
+def _profile(unit: str, like: str, names: str, by_mass: str = "") -> Quantity:
+    return Quantity("profile", unit, like, names, by_mass)
 
 
 def _column(unit: str, like: str, names: str) -> Quantity:
@@ -73,51 +70,62 @@ QUANTITIES = {
     "pressure": _profile(
         "Pa",
         "pressure_interface",
-        "pressure pressure_fl pres_layer pfull pres press p air_pressure",
+        "pressure pressure_fl pres_layer pfull pres press p pa pl air_pressure",
     ),
     "temperature": _profile(
         "K",
         "temperature",
-        "t ta temperature temperature_fl temp_layer temp tmp air air_temperature",
+        "t ta temperature temperature_fl temp_layer temp tmp air tdry air_temperature",
     ),
+    "potential_temperature": _profile(
+        "K", "", "theta th pt potential_temperature air_potential_temperature"
+    ),
+    # WRF holds departures from this pressure, and from a potential temperature of 300 K.
+    "base_pressure": _profile("Pa", "", "wrf_base_pressure"),
     "specific_humidity": _profile(
         "1", "specific_humidity", "q hus specific_humidity spfh shum qv h2o_mmr"
     ),
     "dew_point": _profile(
         "K",
         "temperature",
-        "dew_point dewpoint dwpt td dpt dewpoint_temperature dew_point_temperature",
+        "dew_point dewpoint dwpt td dpt dp tdew dewpoint_temperature dew_point_temperature",
     ),
+    "dew_point_depression": _profile("delta_degC", "", "dew_point_depression dpdp"),
     "mixing_ratio": _profile(
         "1",
         "specific_humidity",
         "mixing_ratio mixr water_vapor_mixing_ratio water_vapour_mixing_ratio "
-        "humidity_mixing_ratio",
+        "humidity_mixing_ratio qvapor",
+        by_mass="r w rv mr",
     ),
     "relative_humidity": _profile(
-        "1", "relative_humidity", "r rh hur relh rhum relhum relative_humidity"
+        "1", "relative_humidity", "r rh hur relh rhum relhum rhumidity relative_humidity"
     ),
     "geopotential": _profile("m2 s-2", "", "z geopotential"),
-    "height": _profile("m", "", "gh zg hgt geopotential_height"),
+    "height": _profile("m", "", "gh zg hgt z z3 geopotential_height"),
     "cloud_fraction": _profile(
         "1",
         "fraction",
-        "cloud_fraction cc cl cloud cldfra fraction_of_cloud_cover "
+        "cloud_fraction cc cl cloud cldfra tcc clc aclc fcld total_cloud_cover "
+        "fraction_of_cloud_cover "
         "cloud_area_fraction_in_atmosphere_layer",
     ),
     # Every one of these names is defined as a grid mean.
     "liquid": _profile(
         "1",
         "condensate",
-        "q_liquid clwc clw cldliq clwmr specific_cloud_liquid_water_content "
+        "q_liquid clwc clw cldliq clwmr clmr cloud_mixing_ratio ql qc qcloud xl "
+        "specific_cloud_liquid_water_content "
         "mass_fraction_of_cloud_liquid_water_in_air",
     ),
     "ice": _profile(
         "1",
         "condensate",
-        "q_ice ciwc cli cldice icmr specific_cloud_ice_water_content "
+        "q_ice ciwc cli cldice icmr ice_water_mixing_ratio qi qice xi "
+        "specific_cloud_ice_water_content "
         "mass_fraction_of_cloud_ice_in_air",
     ),
+    "snow_water": _profile("1", "condensate", "cswc specific_snow_water_content"),
     "liquid_radius": Quantity("either", "m", "liquid_radius", "re_liquid reffclws liquid_radius"),
     "ice_radius": Quantity("either", "m", "ice_radius", "re_ice reffclis ice_radius"),
     "overlap_parameter": _profile("1", "overlap_parameter", "overlap_param overlap_parameter"),
@@ -128,32 +136,49 @@ QUANTITIES = {
         name: _profile("1", name, f"{name}_mmr" + f" aermr{n:02}" * (n < 12))
         for n, name in enumerate(SPECIES, start=1)
     },
-    "latitude": _column("degree", "latitude", "lat latitude"),
-    "longitude": _column("degree", "", "lon longitude"),
+    "latitude": _column("degree", "latitude", "lat latitude xlat"),
+    "longitude": _column("degree", "", "lon longitude xlong"),
     "surface_pressure": _column(
-        "Pa", "surface_pressure", "sp ps aps psfc surface_pressure surface_air_pressure"
+        "Pa",
+        "surface_pressure",
+        "sp ps aps psfc surface_pressure sfc_pressure pressure_surface pres_surface pres "
+        "surface_air_pressure",
     ),
-    "log_surface_pressure": _column("1", "", "lnsp"),
-    "skin_temperature": _column("K", "temperature", "skin_temperature skt ts surface_temperature"),
-    "screen_temperature": _column("K", "temperature", "t2m 2t tas trefht 2m_temperature"),
+    "log_surface_pressure": _column("1", "", "lnsp lsp"),
+    "skin_temperature": _column(
+        "K",
+        "temperature",
+        "skin_temperature skt ts tsk tskin sfc_skin_temp temperature_surface "
+        "surface_temperature surface_skin_temperature",
+    ),
+    "screen_temperature": _column("K", "temperature", "t2m 2t t2 tas trefht temp2 2m_temperature"),
     "sea_temperature": _column("K", "temperature", "sst tos sea_surface_temperature"),
-    "orography": _column("m", "", "orog surface_altitude"),
+    "orography": _column(
+        "m", "", "orog hgt hgt_surface geopotential_height_surface surface_altitude"
+    ),
     "surface_geopotential": _column(
         "m2 s-2", "", "z z_surface phis geopotential_at_surface surface_geopotential"
     ),
     "land": _column(
-        "1", "fraction", "lsm sftlf landfrac land_sea_mask land_area_fraction land_binary_mask"
+        "1",
+        "fraction",
+        "lsm sftlf landfrac land landmask slm land_sea_mask land_area_fraction land_binary_mask",
     ),
     "sea_ice": _column(
-        "1", "fraction", "ci siconc siconca icefrac sea_ice_cover sea_ice_area_fraction"
+        "1",
+        "fraction",
+        "ci siconc siconca icefrac seaice icec ice_cover_surface sea_ice_cover "
+        "sea_ice_area_fraction",
     ),
     "snow": _column("kg m-2", "", "swe sdwe sd snw surface_snow_amount"),
     "albedo": _column(
-        "1", "albedo", "sw_albedo albedo fal avg_al al forecast_albedo surface_albedo"
+        "1", "albedo", "sw_albedo albedo fal avg_al al forecast_albedo sfc_albedo surface_albedo"
     ),
     "albedo_direct": _column("1", "albedo", "sw_albedo_direct"),
     "emissivity": _column(
-        "1", "emissivity", "lw_emissivity emissivity surface_emissivity surface_longwave_emissivity"
+        "1",
+        "emissivity",
+        "lw_emissivity emissivity emiss surface_emissivity surface_longwave_emissivity",
     ),
     "cos_zenith": _column("1", "cos_zenith", "cos_solar_zenith_angle cos_zenith mu0"),
     "zenith": _column("degree", "", "solar_zenith_angle sza"),
@@ -169,5 +194,10 @@ QUANTITIES = {
     ),
 }
 
+KNOWN_NAMES = frozenset(
+    name for each in QUANTITIES.values() for name in (*each.aliases, *each.by_mass.split())
+)
+# These may be stored on a vertical axis, at its one level with data or at all of them.
+ON_ANY_LEVEL = ("surface_pressure", "log_surface_pressure", "latitude", "longitude")
 # These may have one more axis, of spectral intervals.
 SPECTRAL = ("albedo", "albedo_direct", "emissivity")

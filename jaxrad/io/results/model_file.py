@@ -5,8 +5,8 @@ import os
 from typing import Any
 
 from jaxrad.checks import InputError
-from jaxrad.io.atomic import replacing
-from jaxrad.io.text import read_text
+from jaxrad.io.formats.text import read_text
+from jaxrad.io.results.atomic import replacing
 from jaxrad.model import Model
 from jaxrad.model_format import model_from_dict, model_to_dict
 

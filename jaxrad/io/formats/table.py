@@ -1,20 +1,17 @@
-"""Tables of text, as people and spreadsheets save them."""
+"""Tables of text with named columns, such as CSV and libRadtran's atmospheres."""
 
-import codecs
 import csv
-import os
 import re
 import unicodedata
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from jaxrad.checks import InputError
-from jaxrad.io.quantities import canonical
+from jaxrad.io.spelling import canonical
 from jaxrad.io.units import convertible
 
-MAX_TEXT_BYTES = 20_000_000
 _HEADER_WITHIN = 200  # lines
 _MISSING = {
     "",
@@ -32,13 +29,6 @@ _MISSING = {
     "missing",
 }
 _MISSING_NUMBERS = (-999.0, -999.9, -999.99, -9999.0, -9999.9, -99999.0, 9999.9)
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF8: "utf-8-sig",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 
 
 class Column(NamedTuple):
@@ -54,6 +44,7 @@ class Table(NamedTuple):
     columns: dict[str, Column]
     lines: list[int]  # each row's line number in the file
     decimal: str | None  # None if the file does not settle it
+    about: Mapping[str, str] = {}  # the `valid_time`, `latitude` and `longitude` of a title
 
     def numbers(self, name: str) -> np.ndarray:
         """A column as floats, with NaN where a value is missing."""
@@ -82,49 +73,18 @@ class Table(NamedTuple):
         return float(text)
 
 
-def read_text(path: str | os.PathLike[str]) -> str:
-    """Decode by the byte-order mark, else as UTF-16 if it looks so, UTF-8, or Windows-1252."""
-    with open(path, "rb") as file:
-        raw = file.read(MAX_TEXT_BYTES + 1)
-    if len(raw) > MAX_TEXT_BYTES:
-        raise InputError(
-            f"{path} is larger than the {MAX_TEXT_BYTES // 10**6} MB limit for text files"
-        )
-    encoding = next((name for mark, name in _MARKS.items() if raw.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and raw.count(0) > len(raw) / 3:
-        encoding = "utf-16-le" if raw[1::2].count(0) > raw[::2].count(0) else "utf-16-be"
-    try:
-        text = raw.decode(encoding)
-    except UnicodeDecodeError:
-        # Code pages differ only outside ASCII, where a table has no more than a degree sign.
-        text = raw.decode("cp1252" if encoding.startswith("utf-8") else encoding, errors="replace")
-    text = text.rstrip("\x1a").replace("\ufeff", "").replace("\u200b", "")
-    if re.search(r"[\x00-\x08\x0e-\x1a]", text):
-        raise InputError(f"{path} holds binary data of a kind that is not read here")
-    return text
-
-
 def read_table(text: str, path: str, known: Collection[str], example: str) -> Table:
-    """Find the first line that names two of the `known` columns, and read the rows below it."""
+    """Find the header, by the `known` names if it has two of them, and read the rows below it."""
     lines = text.splitlines()
-    for start, line in enumerate(lines[:_HEADER_WITHIN]):
-        options = [
-            (d, [_split_heading(c, known) for c in _cells(line.lstrip("# "), d)]) for d in ",;\t| "
-        ]
-        delimiter, headings = max(
-            options, key=lambda o: len({name for name, _ in o[1]} & set(known))
-        )
-        if len({name for name, _ in headings} & set(known)) >= 2 and _rows_follow(
-            lines[start + 1 :], delimiter
-        ):
-            break
-    else:
+    found = _header(lines, known, 2) or _header(lines, known, 0)
+    if found is None:
         raise InputError(
             f"{path} has no header line with rows of numbers below it; "
             f"expected one like {example!r}"
         )
-
-    header = _cells(line.lstrip("# "), delimiter)
+    start, delimiter = found
+    header = _cells(lines[start].lstrip("# "), delimiter)
+    headings = [_split_heading(cell, known) for cell in header]
     numbered = [
         (n, _cells(line, delimiter)) for n, line in enumerate(lines[start + 1 :], start + 2)
     ]
@@ -132,7 +92,7 @@ def read_table(text: str, path: str, known: Collection[str], example: str) -> Ta
         (n, row) for n, row in numbered if any(row) and not row[0].startswith("#") and row != header
     ]
     if not any(map(_is_number, rows[0][1])) or set(rows[0][1]) & {"hPa", "K", "mb", "Pa"}:
-        units = [cell.strip("()[] ") for cell in rows.pop(0)[1]] + [""] * len(headings)
+        units = [cell.strip("()[] ").strip("-–—") for cell in rows.pop(0)[1]] + [""] * len(headings)
         headings = [
             (name, unit or below) for (name, unit), below in zip(headings, units, strict=False)
         ]
@@ -151,8 +111,24 @@ def read_table(text: str, path: str, known: Collection[str], example: str) -> Ta
             raise InputError(f"{path} has two columns called {name}")
         if name:
             columns[name] = Column(name, unit, [row[index] for _, row in rows])
-    cells = [cell for name in columns.keys() & set(known) for cell in columns[name].cells]
+    cells = [x for name in columns.keys() & set(known) or columns for x in columns[name].cells]
     return Table(path, columns, [number for number, _ in rows], _decimal_mark(cells))
+
+
+def _header(lines: list[str], known: Collection[str], least: int) -> tuple[int, str] | None:
+    """The index and delimiter of the first line over numbers that has so many known names."""
+    for start, line in enumerate(lines[:_HEADER_WITHIN]):
+        options = {delimiter: _cells(line.lstrip("# "), delimiter) for delimiter in ",;\t| "}
+        counts = {
+            delimiter: len({_split_heading(cell, known)[0] for cell in cells} & set(known))
+            for delimiter, cells in options.items()
+        }
+        if not least:
+            counts = {d: len(x) > 1 and not any(map(_is_number, x)) for d, x in options.items()}
+        delimiter = max(counts, key=lambda each: counts[each])
+        if counts[delimiter] >= max(least, 1) and _rows_follow(lines[start + 1 :], delimiter):
+            return start, delimiter
+    return None
 
 
 def _rows_follow(lines: list[str], delimiter: str) -> bool:

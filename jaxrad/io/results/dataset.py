@@ -12,11 +12,12 @@ import xarray as xr
 from jaxrad.checks import InputError
 from jaxrad.engine.pieces import columns_per_call
 from jaxrad.fitted_ranges import ExtrapolationWarning
-from jaxrad.io.atmosphere import layer_count
-from jaxrad.io.fields import Fields
+from jaxrad.io.assembly.atmosphere import layer_count
+from jaxrad.io.assembly.fields import Fields
+from jaxrad.io.assembly.reading import read_fields
 from jaxrad.io.notes import Notes
-from jaxrad.io.output import assemble, flux_arrays, variable_sizes
-from jaxrad.io.state import Options, State, read_fields
+from jaxrad.io.results.output import assemble, flux_arrays, variable_sizes
+from jaxrad.io.state import Options, State
 from jaxrad.model import Model
 from jaxrad.precision import hide_settings, restore_settings
 from jaxrad.record import list_fields
@@ -42,7 +43,10 @@ def read_state(
     dataset: xr.Dataset, model: Model | None = None, notes: Notes | None = None, **options: Any
 ) -> State:
     """The dataset's columns as records, for `jaxrad.radiate` or for calibration."""
-    return read_fields(Fields(dataset, notes or Notes()), Options(**options), model or Model())
+    chosen = Options(**options)
+    return read_fields(
+        Fields(dataset, notes or Notes(), chosen.variables), chosen, model or Model()
+    )
 
 
 def radiate_piece(
@@ -58,7 +62,7 @@ def radiate_piece(
         raise InputError(
             "the model has parameters for each column, which a dataset cannot be matched to"
         )
-    fields = Fields(dataset, notes)
+    fields = Fields(dataset, notes, options.variables)
     state = read_fields(fields, options, model)
     parts = [
         _solve(part, hide_settings(model), options.per_band, keep, advance)
@@ -104,10 +108,10 @@ def _radiate_lazily(
 ) -> xr.Dataset:
     import dask.array
 
-    fields = Fields(dataset, notes)
+    fields = Fields(dataset, notes, options.variables)
     dataset, unknown = fields.dataset, fields.unused(among=fields.names.values())
-    if unknown:
-        notes.warn(f"ignored: {', '.join(unknown)}")
+    fields.warn_of(unknown)
+    fields.period(needed=options.cos_zenith is None)
     dataset = dataset.drop_vars(unknown, errors="ignore").unify_chunks()
     split = {dim: dataset.chunksizes.get(dim, (dataset.sizes[dim],)) for dim in fields.dims}
     dataset = dataset.chunk({dim: split.get(str(dim), -1) for dim in dataset.dims})

@@ -1,0 +1,101 @@
+"""What would be read from a dataset, and from where, in words."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+
+from jaxrad.checks import InputError
+from jaxrad.io.assembly.fields import Fields
+from jaxrad.io.assembly.reading import read_fields
+from jaxrad.io.notes import Notes
+from jaxrad.io.state import Options, State
+from jaxrad.model import Model
+from jaxrad.thermodynamics import relative_humidity
+
+
+def describe(dataset: xr.Dataset, options: Options, model: Model, column: int = 0) -> Iterator[str]:
+    """Lines of text. If the dataset is refused, all that is known comes before the error."""
+    notes = Notes()
+    try:
+        whole = Fields(dataset, notes, options.variables)
+    except InputError:
+        yield "variables:"
+        yield from (f"  {_variable(dataset, str(name))}" for name in dataset.variables)
+        raise
+    if not 0 <= column < whole.count:
+        raise InputError(f"there is no column {column}; they are numbered 0 to {whole.count - 1}")
+    sizes = ", ".join(f"{dim} ({size})" for dim, size in zip(whole.dims, whole.shape, strict=True))
+    yield f"columns: {whole.count:,}" + (f", along {sizes}" if sizes else "")
+    yield f"levels: {whole.dataset.sizes[whole.level_dim]} along {whole.level_dim}, {_kind(whole)}"
+
+    place = dict(zip(whole.dims, np.unravel_index(column, whole.shape), strict=True))
+    fields = Fields(whole.dataset.isel({dim: [n] for dim, n in place.items()}), notes)
+    try:
+        state = read_fields(fields, options, model)
+    except InputError:
+        yield from _sources(fields, list(fields.names))
+        raise
+    yield from _sources(fields, [key for key, name in fields.names.items() if name in fields.used])
+    yield from ["", *notes.lines(), "", f"column {column}: {_summary(state)}"]
+    yield from _layers(state)
+
+
+def _variable(dataset: xr.Dataset, name: str) -> str:
+    variable = dataset[name]
+    return (
+        f"{name}({', '.join(map(str, variable.dims))}) {variable.attrs.get('units', '')}".rstrip()
+    )
+
+
+def _kind(fields: Fields) -> str:
+    if fields.coordinate is None:
+        name = fields.names.get("pressure_interface") or fields.names["pressure"]
+        return f"with pressures from {name}"
+    if not fields.coordinate.b.any():
+        return "of fixed pressure"
+    return f"hybrid, from {', '.join(fields.coordinate.sources) or 'its own attributes'}"
+
+
+def _sources(fields: Fields, keys: list[str]) -> Iterator[str]:
+    yield f"\n{'quantity':<24}{'known by':<16}variable"
+    for key in keys:
+        yield f"{key:<24}{fields.evidence[key]:<16}{_variable(fields.dataset, fields.names[key])}"
+
+
+def _summary(state: State) -> str:
+    parts = [
+        f"latitude {state.atmosphere.latitude[0]:.4g}",
+        f"surface at {state.atmosphere.pressure_interface[0, -1] / 100:.5g} hPa",
+        f"skin {state.surface.temperature[0]:.1f} K",
+    ]
+    if state.surface.spectral_albedo is None:
+        parts.append(f"albedo {state.surface.albedo[0]:.2f}")
+    if state.day is not None:
+        parts.append(f"day {state.day[0]:.2f}")
+    if state.sun is not None:
+        parts.append(f"cos(zenith) {state.sun.cos_zenith[0]:.3f}")
+    return ", ".join(parts)
+
+
+def _layers(state: State) -> Iterator[str]:
+    air, clouds = state.atmosphere, state.clouds
+    edges = air.pressure_interface
+    middles = (edges[:, 1:] + edges[:, :-1]) / 2
+    table = {
+        "top, hPa": edges[:, :-1] / 100,
+        "base, hPa": edges[:, 1:] / 100,
+        "T, K": air.temperature,
+        "q, g/kg": 1e3 * air.specific_humidity,
+        "RH, %": 100 * relative_humidity(air.specific_humidity, air.temperature, middles),
+    }
+    if air.o3_vmr is not None:
+        table["O3, ppm"] = 1e6 * air.o3_vmr
+    if clouds is not None:
+        table |= {
+            "cloud": clouds.fraction,
+            "water, g/m2": 1e3 * (clouds.liquid_path + clouds.ice_path),
+        }
+    yield "".join(f"{name:>12}" for name in table)
+    for row in zip(*(np.broadcast_to(x, middles.shape)[0] for x in table.values()), strict=True):
+        yield "".join(f"{value:>12.4g}" for value in row)

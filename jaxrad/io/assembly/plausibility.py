@@ -1,0 +1,150 @@
+"""The one check that every assembled column goes through, whatever file it came from.
+
+It judges by most of the columns, and by the whole depth of each, so that inversions, plateaus
+and isothermal columns pass.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxrad.checks import InputError
+from jaxrad.constants import DRY_GAS_CONSTANT, HEAT_CAPACITY
+from jaxrad.io.assembly.atmosphere import Profiles, read_atmosphere
+from jaxrad.io.assembly.fields import Fields
+from jaxrad.io.assembly.levels import LOW_TOP, standard
+from jaxrad.io.notes import Notes
+from jaxrad.state import Atmosphere, Clouds
+from jaxrad.thermodynamics import specific_humidity
+
+_MOST_COLUMNS = 200  # that are looked at
+_SURFACE_PRESSURES = (450e2, 1120e2)  # Pa; one that the file does not give must be between them
+_ISOTHERMAL = 3.0  # K, as a standard deviation
+
+
+class _Likeness(NamedTuple):
+    """Correlations with the standard atmosphere over the levels; near 0 for a uniform profile."""
+
+    temperature: float
+    humidity: float
+
+
+def plausible_atmosphere(fields: Fields) -> Profiles:
+    """The dataset's atmosphere, mended with a note if it can be, or refused with the cause."""
+    profiles = _right_way_up(fields)
+    air = _sample(profiles.atmosphere)
+    _check_surface(fields, air)
+    if _typical(air.temperature.std(1)) > _ISOTHERMAL:
+        _check_lapse_and_saturation(air, fields.notes)
+    return profiles
+
+
+def needs_air_above(atmosphere: Atmosphere, wanted: bool | None, notes: Notes) -> bool:
+    top = _typical(atmosphere.pressure_interface[:, 0])
+    if wanted is None and top > LOW_TOP:
+        notes.add(
+            f"the top interface is at {top / 100:.4g} hPa, so standard air is put above it, and "
+            "the first fluxes are not those of space; see --no-air-above"
+        )
+        return True
+    if not wanted and top > 100:
+        notes.add("the top interface is below 1 hPa; the air above is left out but for --air-above")
+    return bool(wanted)
+
+
+def check_clouds(atmosphere: Atmosphere, clouds: Clouds, notes: Notes) -> None:
+    aloft = atmosphere.pressure_interface[:, 1:] < 40e2
+    cover = np.nan_to_num(np.broadcast_to(clouds.fraction, aloft.shape))
+    if (cover * aloft).sum() > 0.25 * cover.sum() > 0:
+        notes.warn("much of the cloud is above 40 hPa; are its levels upside down?")
+
+
+def _right_way_up(fields: Fields) -> Profiles:
+    profiles = read_atmosphere(fields)
+    given = _likeness(_sample(profiles.atmosphere))
+    if not min(given) < 0.3:
+        return profiles
+    fields.turned = True
+    turned = read_atmosphere(fields)
+    other = _likeness(_sample(turned.atmosphere))
+    if other.temperature > 0.3 and other.humidity > 0.6 and sum(other) > sum(given) + 0.7:
+        fields.notes.warn(
+            f"the profiles run against the pressures of {fields.level_dim}, "
+            "as their temperature and humidity show; they are turned over"
+        )
+        return turned
+    fields.turned = False
+    if given.humidity < -0.6 and given.temperature > 0.5:
+        raise InputError(
+            "the humidity rises with height through the whole column, while the temperature falls; "
+            "is it upside down, or another quantity? `jaxrad inspect` shows what was read"
+        )
+    return profiles
+
+
+def _likeness(air: Atmosphere) -> _Likeness:
+    pressure = _middles(air)
+    if not _typical(pressure[:, 0] / pressure[:, -1]) < 0.5:
+        return _Likeness(1.0, 1.0)  # too shallow to tell
+
+    def correlation(values: np.ndarray, usual: np.ndarray, floor: float) -> float:
+        values, usual = (x - x.mean(1, keepdims=True) for x in (values, usual))
+        spreads = np.hypot(values.std(1), floor) * np.hypot(usual.std(1), floor / 10)
+        return _typical((values * usual).mean(1) / spreads)
+
+    humidity = np.log(np.maximum(air.specific_humidity, 1e-7))
+    return _Likeness(
+        correlation(air.temperature, standard("temperature", pressure), 5.0),
+        correlation(humidity, np.log(standard("h2o", pressure)), 0.5),
+    )
+
+
+def _check_surface(fields: Fields, air: Atmosphere) -> None:
+    surface, (least, most) = air.pressure_interface[:, -1], _SURFACE_PRESSURES
+    is_given = "surface_pressure" in fields or "log_surface_pressure" in fields
+    if not (is_given or fields.has_interfaces) and (
+        _typical(surface) < least or _typical(surface) > most
+    ):
+        raise InputError(
+            f"the file has no surface pressure, and its levels would put the ground at "
+            f"{_typical(surface) / 100:.4g} hPa; are they only upper levels, or not pressures in "
+            "hPa? Add a file with the surface pressure, or name it with --var surface_pressure=NAME"
+        )
+
+
+def _check_lapse_and_saturation(air: Atmosphere, notes: Notes) -> None:
+    pressure = np.maximum(_middles(air), 1e-3)
+    potential = air.temperature * (1e5 / pressure) ** (DRY_GAS_CONSTANT / HEAT_CAPACITY)
+    fall = _typical((potential - np.minimum.accumulate(potential, axis=1)).max(1))
+    if fall > 30:
+        notes.warn(
+            f"potential temperature falls by {fall:.0f} K with height, which air cannot keep up; "
+            "are the pressures those of these temperatures?"
+        )
+    mass = np.diff(air.pressure_interface) * (pressure > 1e4)
+    saturated = np.asarray(specific_humidity(1.0, air.temperature, pressure))
+    excess = _typical((mass * air.specific_humidity).sum(1) / ((mass * saturated).sum(1) + 1e-9))
+    if excess > 2:
+        notes.warn(
+            f"the columns hold {excess:.0f} times the vapour that would saturate them; "
+            "is the humidity in other units, or on other levels?"
+        )
+
+
+def _sample(atmosphere: Atmosphere) -> Atmosphere:
+    step = 1 + (len(atmosphere.temperature) - 1) // _MOST_COLUMNS
+    return Atmosphere(
+        pressure_interface=np.asarray(atmosphere.pressure_interface)[::step],
+        temperature=np.asarray(atmosphere.temperature)[::step],
+        specific_humidity=np.asarray(atmosphere.specific_humidity)[::step],
+    )
+
+
+def _middles(air: Atmosphere) -> np.ndarray:
+    return (air.pressure_interface[:, 1:] + air.pressure_interface[:, :-1]) / 2
+
+
+def _typical(values: Any) -> float:
+    """The median, or NaN, which fails every test, if no column has data."""
+    known = np.asarray(values)[np.isfinite(values)]
+    return float(np.median(known)) if len(known) else np.nan

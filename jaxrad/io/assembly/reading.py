@@ -1,0 +1,67 @@
+"""The stages of assembly, in order."""
+
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxrad.checks import check_inputs
+from jaxrad.fitted_ranges import ExtrapolationWarning, outside_fit
+from jaxrad.io.assembly.atmosphere import Profiles
+from jaxrad.io.assembly.clouds import cloud_source, read_clouds, read_convection
+from jaxrad.io.assembly.fields import Fields
+from jaxrad.io.assembly.plausibility import check_clouds, needs_air_above, plausible_atmosphere
+from jaxrad.io.assembly.sun import read_sunlight
+from jaxrad.io.assembly.surface import read_surface
+from jaxrad.io.state import Options, State
+from jaxrad.model import Model
+from jaxrad.record import map_fields
+from jaxrad.state import SPECIES, AerosolSpecies
+
+_ORIGINS = {"file": "from the file", "diagnose": "diagnosed from humidity", "none": "none"}
+
+
+def read_fields(fields: Fields, options: Options, model: Model) -> State:
+    """Read the columns, and note every default and everything ignored."""
+    profiles, notes = plausible_atmosphere(fields), fields.notes
+    atmosphere = profiles.atmosphere.replace(
+        aerosol_species=_read_aerosol(fields, profiles) if options.aerosol else None,
+        air_above=needs_air_above(profiles.atmosphere, options.air_above, notes),
+    )
+    source = options.clouds or cloud_source(fields, model)
+    notes.add(f"clouds: {_ORIGINS[source]}")
+    sunlight = read_sunlight(fields, options, atmosphere.latitude)
+    may_diagnose = source == "diagnose" or (
+        options.clouds is None and "cloud_fraction" not in fields
+    )
+    state = State(
+        atmosphere=atmosphere,
+        surface=read_surface(fields, profiles, options.albedo, daily_mean=options.daily_mean),
+        clouds=read_clouds(fields, profiles, model) if source == "file" else None,
+        convection=read_convection(fields, source == "diagnose") if may_diagnose else None,
+        diagnose=source == "diagnose",
+        **sunlight,
+    )
+    fields.used.update(fields.names.get(key, "") for key in ("longitude", *SPECIES))
+    fields.warn_of(fields.unused())
+
+    def by_column(name: str, axes: Any, value: Any) -> np.ndarray:
+        shape = (fields.count, *(np.shape(value)[1:] or (1,) * len(axes)))
+        return np.broadcast_to(np.asarray(value, np.float32), shape)
+
+    state = map_fields(by_column, state)
+    check_inputs(state.atmosphere, surface=state.surface, sun=state.sun, clouds=state.clouds)
+    if state.clouds is not None:
+        check_clouds(state.atmosphere, state.clouds, notes)
+    for message in outside_fit(state.atmosphere, state.surface, model):
+        notes.warn(message, ExtrapolationWarning)
+    if any(np.isnan(values).any() for values in jax.tree.leaves(state)):
+        notes.warn("some columns lack data that nothing can stand in for; their fluxes are NaN")
+    return state
+
+
+def _read_aerosol(fields: Fields, profiles: Profiles) -> AerosolSpecies | None:
+    species = {name: profiles.on_layers(name) for name in SPECIES if name in fields}
+    if species:
+        fields.notes.add(f"aerosol: {len(species)} of the IFS's {len(SPECIES)} species")
+    return AerosolSpecies(**species) if species else None

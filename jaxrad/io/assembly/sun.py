@@ -1,0 +1,110 @@
+"""The sun of a dataset: the one that it gives, that of its date, or the mean of its period."""
+
+from typing import Any
+
+import numpy as np
+
+from jaxrad.column import Suns
+from jaxrad.constants import SOLAR_CONSTANT
+from jaxrad.io.assembly.fields import Fields
+from jaxrad.io.assembly.periods import Period
+from jaxrad.io.state import Options
+from jaxrad.state import Orbit, Sun
+from jaxrad.sun import daylight_quadrature, orbit_in, sun_position
+
+_EQUINOX = 79.0
+_DAYS, _HOURS = 24, 8  # samples of a long period, and of each of its days
+_SHARES = np.array([0, 0.06, 0.25, 0.58, 1])  # of the sunlight, lowest sun first, in each group
+
+
+def read_sunlight(fields: Fields, options: Options, latitude: np.ndarray) -> dict[str, Any]:
+    """The fields of `State` that say where the sun is."""
+    is_given = _is_given(fields, options)
+    period = fields.period(needed=options.daily_mean or not is_given)
+    found: dict[str, Any] = {"day": period and period.day, "orbit": options.orbit or _orbit(period)}
+    if options.daily_mean and period is None:
+        fields.notes.add("no date; the daily mean is for the March equinox")
+        return found | {"day": np.full(fields.count, _EQUINOX)}
+    is_long = period is not None and bool((period.length > 0.99).all())
+    is_placed = "latitude" in fields and (is_long or "longitude" in fields)
+    if period is None or (not options.daily_mean and (is_given or not is_placed)):
+        return found | {"sun": _given_sun(fields, options)}
+    if options.daily_mean and not (period.length > 1.5).all():
+        return found
+    irradiance = fields.get("irradiance")
+    if period.length.any():
+        fields.notes.add(
+            f"sun: the mean over each period, of {np.nanmedian(period.length):.3g} days"
+        )
+        longitude = None if is_long else fields["longitude"]
+        constant = SOLAR_CONSTANT if irradiance is None else irradiance
+        return found | {"suns": _mean_sun(period, latitude, longitude, constant, found["orbit"])}
+    fields.notes.add(f"sun: from the date and place, with {SOLAR_CONSTANT:g} W/m² at 1 au")
+    sun = sun_position(period.day, latitude, fields["longitude"], orbit=found["orbit"])
+    return found | {"sun": sun if irradiance is None else sun.replace(irradiance=irradiance)}
+
+
+def has_mean_sun(fields: Fields, options: Options) -> bool:
+    length = fields.dataset.variables.get("jaxrad_length")
+    is_mean = length is not None and bool(length.values.any())
+    return is_mean and "latitude" in fields and not _is_given(fields, options)
+
+
+def _is_given(fields: Fields, options: Options) -> bool:
+    return options.cos_zenith is not None or "cos_zenith" in fields or "zenith" in fields
+
+
+def _orbit(period: Period | None) -> Orbit:
+    """That of each column's year, or a typical one."""
+    if period is None:
+        return Orbit()
+    orbit = orbit_in(np.nan_to_num(period.year, nan=2000))
+    own = vars(orbit.replace(equinox=orbit.equinox - period.skipped))
+    return Orbit(
+        **{k: np.where(np.isnan(period.year), x, own[k]) for k, x in vars(Orbit()).items()}
+    )
+
+
+def _given_sun(fields: Fields, options: Options) -> Sun:
+    cos_zenith: Any = options.cos_zenith
+    if cos_zenith is None and "cos_zenith" in fields:
+        cos_zenith = fields["cos_zenith"]
+    elif cos_zenith is None and "zenith" in fields:
+        cos_zenith = np.cos(np.deg2rad(fields["zenith"]))
+    elif cos_zenith is None:
+        fields.notes.add("no sun angle, nor a date and place; using cos(zenith) = 0.5")
+        cos_zenith = 0.5
+    if "irradiance" in fields:
+        return Sun(cos_zenith=cos_zenith, irradiance=fields["irradiance"])
+    fields.notes.add(f"no solar irradiance; using {SOLAR_CONSTANT:g} W/m²")
+    return Sun(cos_zenith=cos_zenith)
+
+
+def _mean_sun(
+    period: Period, latitude: np.ndarray, longitude: np.ndarray | None, constant: Any, orbit: Orbit
+) -> Suns:
+    """A few suns that bring the period's light, at its spread of angles.
+
+    With no longitude, the period is taken as whole days.
+    """
+    count = _DAYS * (1 if longitude is None else _HOURS)
+    days = period.day + period.length * ((np.arange(count)[:, None] + 0.5) / count - 0.5)
+    if longitude is None:
+        samples = daylight_quadrature(days, latitude, constant, _HOURS, orbit)
+    else:
+        samples = sun_position(days, latitude, longitude, constant, orbit=orbit)
+    cosine, irradiance = (
+        np.reshape(x, (-1, len(latitude))).T.clip(0).astype(float)
+        for x in np.broadcast_arrays(samples.cos_zenith, samples.irradiance)
+    )
+    order = cosine.argsort(1)
+    cosine, light = (np.take_along_axis(x, order, 1) for x in (cosine, cosine * irradiance / count))
+    # A sample on the edge of two groups is shared between them.
+    passed, edges = (
+        np.cumsum(np.pad(light, ((0, 0), (1, 0))), 1),
+        _SHARES[:, None, None] * light.sum(1)[:, None],
+    )
+    inside = np.diff(np.clip(passed, edges[:-1], edges[1:]))
+    brought = inside.sum(2)
+    mean = (inside * cosine).sum(2) / np.maximum(brought, 1e-30)
+    return Suns(cos_zenith=mean.T, irradiance=(brought / np.maximum(mean, 1e-30)).T)

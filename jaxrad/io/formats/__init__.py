@@ -1,0 +1,49 @@
+"""From bytes to a Dataset. A file is known by what it holds, not by what it is called."""
+
+import os
+from collections.abc import Collection
+
+import xarray as xr
+
+from jaxrad.checks import InputError
+from jaxrad.io.formats.grib import open_grib
+from jaxrad.io.formats.netcdf import open_netcdf
+from jaxrad.io.formats.sounding import open_sounding
+from jaxrad.io.formats.zarr import is_zarr, open_zarr
+
+Source = str | os.PathLike[str]
+
+_OTHER_TYPES = {
+    b"PK\x03\x04": "a zip archive or a spreadsheet; unpack it, or save it as CSV",
+    b"\xd0\xcf\x11\xe0": "a spreadsheet; save it as CSV",
+    b"\x1f\x8b": "compressed with gzip; unpack it first",
+    b"BZh": "compressed with bzip2; unpack it first",
+    b"\x89PNG": "a picture",
+    b"%PDF": "a PDF document",
+}
+
+
+def file_kind(path: Source) -> str:
+    """Tell "netcdf", "grib" and "text" apart by a file's first bytes, and a folder of "zarr"."""
+    if os.path.isdir(path):
+        if not is_zarr(path):
+            raise InputError(f"{path} is a folder, but not one of Zarr; name the files in it")
+        return "zarr"
+    with open(path, "rb") as file:
+        start = file.read(8)
+    if not start:
+        raise InputError(f"{path} is empty")
+    for magic, kind in _OTHER_TYPES.items():
+        if start.startswith(magic):
+            raise InputError(f"{path} is not netCDF, GRIB or text, but {kind}")
+    if start.startswith((b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")):
+        return "netcdf"
+    return "grib" if start.startswith(b"GRIB") else "text"
+
+
+def open_file(path: Source, names: Collection[str] = ()) -> xr.Dataset:
+    """`names` are those by which the header of a text table is found."""
+    kind = file_kind(path)
+    if kind == "text":
+        return open_sounding(os.fspath(path), names)
+    return {"netcdf": open_netcdf, "grib": open_grib, "zarr": open_zarr}[kind](path)
