@@ -19,7 +19,8 @@ STAGES = {
         *(f"fit_{x} --work{y}" for y in ("", " --quick") for x in ("fast", "shortwave")),
     ],
     "solar-clouds": [f"fit_solar_clouds --work --ecrad{x}" for x in ("", " --quick")],
-    "clouds": ["fit_taper --work", "satellite --reference"],
+    "clouds": ["fit_taper --work", "ceres_january --reference"],
+    "satellite": ["satellite --reference"],
 }
 
 

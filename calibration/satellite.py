@@ -1,103 +1,104 @@
-"""Calibrate on January against CERES, write the preset, and score it on data never fitted."""
+"""Fit clouds to CERES's fluxes and CALIPSO's covers in three months, and leave each out in turn."""
 
+import calendar
+import dataclasses
 import json
 import os
 from pathlib import Path
+from typing import Any
 
 import jax
 import numpy as np
-import xarray as xr
 
 import jaxrad as jr
 from calibration.ceres import CREDIT
 from calibration.common import DATA, argument_parser, print_table
 from jaxrad import calibrate as fitting
-from jaxrad.calibrate.zonal import CLOUD_EFFECTS
-from jaxrad.io import read_targets, synthetic_january
-from jaxrad.io.targets.areas import band_overlaps
+from jaxrad import io
+from jaxrad.calibrate.zonal import CLOUD_EFFECTS, LIDAR_COVERS
 from jaxrad.model_format import model_to_dict
 
-PAPERS_PARAMETERS = [
-    *("critical_humidity_high", "critical_humidity_middle", "critical_humidity_low"),
-    *("correlation_equator", "correlation_pole", "smoothing"),
-]
-SUNLIT = 60  # degrees north; beyond it January's albedo is of twilight
+STATES = ("gfs_20110115T12.nc", "gfs_20170322T00.grib2", "gfs_20111011T00.nc")
+TARGETS = ("ceres_ebaf42_zonal_clim.nc", "calipso_goccp_tiers_tropics_2008.nc")
+# Whole bands: on maps, least squares would smear a day's clouds to look like a month's.
+BOXES = (10, 360)
+ERRORS = dict(zip((*CLOUD_EFFECTS, *LIDAR_COVERS), (3.0, 4.0, 0.03, 0.04, 0.04, 0.05), strict=True))
+# g is left at the papers' values, which no mean can improve on. March has no convection, so
+# free convective parameters would only tell the months apart.
+START = {
+    "critical_humidity_high": 0.9,
+    "critical_humidity_middle": 0.75,
+    "critical_humidity_low": 0.87,
+    "polar_humidity_drop": 0.3,
+    "exponent": 1.3,
+    "water_factor": 0.5,
+    "water_factor_ice": 2.0,
+    "water_factor_middle": 0.5,
+}
+FREE = [*START, "smoothing"]
 
 
-def erbe_albedo(reference: Path, latitude: np.ndarray) -> np.ndarray:
-    """January 1987's zonal albedo on 5° bands."""
-    erbe = xr.load_dataset(reference / "satellite/erbe_albedo_198611_198701.nc", decode_times=False)
-    zonal = erbe.albedo.isel(T=-1).mean("X") / 100
-    shares = (
-        band_overlaps(zonal.Y.values, latitude - 2.5, latitude + 2.5)
-        * zonal.notnull().values[:, None]
-    )
-    return zonal.fillna(0).values @ shares / np.where(shares.any(0), shares.sum(0), np.nan)
+def satellite_problem(reference: Path, stride: int = 1) -> fitting.ZonalProblem:
+    """With every `stride`th longitude of the states."""
+    states = []
+    for name in STATES:
+        with io.open_input(reference / "states" / name) as state:
+            east = "lon" if "lon" in state.dims else "longitude"
+            states.append(state.isel({east: slice(None, None, stride)}).load())
+    targets = io.read_target_sets([reference / "satellite" / x for x in TARGETS], boxes=BOXES)
+    return dataclasses.replace(fitting.zonal_problem(states, targets), errors=ERRORS)
 
 
-def albedo_misfit(reference: Path, problem: fitting.ZonalProblem, absorbed: np.ndarray) -> float:
-    """Area-weighted rms against ERBE, in percent."""
-    state, (column, group, weight) = problem.whole()
-    suns = jr.sun.daylight_quadrature(state.day, state.atmosphere.latitude, 1361.0, 4)
-    incoming = np.bincount(
-        group, weight * np.sum(suns.cos_zenith.clip(0) * suns.irradiance, axis=0)[column]
-    )
-    error = 1 - absorbed / np.maximum(incoming, 1) - erbe_albedo(reference, problem.latitude)
-    kept = (problem.latitude < SUNLIT) & np.isfinite(error)
-    return 100 * np.sqrt(np.average(error[kept] ** 2, weights=problem.weights[kept]))
+def in_months(problem: fitting.ZonalProblem, months: Any) -> fitting.ZonalProblem:
+    observed = {
+        k: np.where(np.isin(problem.month, months), x, np.nan) for k, x in problem.observed.items()
+    }
+    return dataclasses.replace(problem, observed=observed)
+
+
+def scores(problem: fitting.ZonalProblem, predicted: Any, month: int) -> list[str]:
+    found = fitting.score(in_months(problem, month), predicted)
+    effects = [f"{found[x].rms:.1f} ({found[x].bias:+.1f})" for x in CLOUD_EFFECTS]
+    return effects + [f"{found[x].bias:+.2f}" for x in LIDAR_COVERS]
 
 
 def main() -> None:
     reference = argument_parser(__doc__, "reference").parse_args().reference
     jax.config.update("jax_num_cpu_devices", len(os.sched_getaffinity(0)))
-    ceres = read_targets(reference / "satellite/ceres_ebaf42_zonal_clim.nc")
-    january, october = (
-        fitting.zonal_problem(xr.load_dataset(reference / f"states/gfs_{date}.nc"), ceres)
-        for date in ("20110115T12", "20111011T00")
+    thinned, whole = (satellite_problem(reference, stride) for stride in (2, 1))
+    start = jr.Model(
+        cloud_scheme=jr.DiagnosticClouds(**START),
+        overlap=jr.TierOverlap(smoothing=0.4),
+        longwave=jr.FastLongwave(),
     )
-    smeared = jr.Model(overlap=jr.SmearedOverlap())
-    fits = {
-        "calibrated": fitting.calibrate(jr.Model(), january),
-        "RH_cr, g and α alone": fitting.calibrate(jr.Model(), january, PAPERS_PARAMETERS),
-        "smearing, calibrated": fitting.calibrate(smeared, january),
-    }
-    for name, result in fits.items():
-        print(f"\n{name} ({len(result.history)} steps)\n{fitting.report(result, january)}")
-    best = fits["calibrated"]
-    header = {"script": "calibration/satellite.py", "credit": f"{CREDIT}; and NCEP GFS (NOAA)"}
+    best = fitting.calibrate(start, thinned, FREE)
+    print(fitting.report(best, thinned), flush=True)
+    credit = f"{CREDIT}; CALIPSO-GOCCP 2.1, Chepfer et al. (2010), LMD/IPSL; and NCEP GFS (NOAA)"
     clouds = {k: v for k, v in model_to_dict(best.model).items() if not k.endswith("wave")}
-    document = header | clouds | {"about": best.summary()}
-    (DATA / "ceres_january.json").write_text(json.dumps(document, indent=2) + "\n")
-
-    rows = []
-    models = {"the papers' values": jr.Model(), "smearing, NCAR's α": smeared} | {
-        k: v.model for k, v in fits.items()
+    document = {
+        "script": "calibration/satellite.py",
+        "credit": credit,
+        **clouds,
+        "about": best.summary(),
     }
-    for name, model in models.items():
-        fitted, unseen = (fitting.evaluate(model, problem) for problem in (january, october))
-        scores = [fitting.score(january, fitted), fitting.score(october, unseen)]
-        figures = [
-            x
-            for each in scores
-            for effect in CLOUD_EFFECTS
-            for x in [f"{each[effect].rms:.1f} ({each[effect].bias:+.1f})"]
-        ]
-        rows.append([name, *figures, albedo_misfit(reference, january, fitted["asr"])])
-    columns = ["January LW", "January SW", "October LW", "October SW", "ERBE albedo, %"]
-    print_table("Cloud effect: rms (global bias), W/m2", ["model", *columns], rows)
+    (DATA / "satellite.json").write_text(json.dumps(document, indent=2) + "\n")
 
-    rows = []
-    for name, model in (("the papers' values", jr.Model()), ("calibrated", best.model)):
-        real = fitting.evaluate(model, january)
-        for seed in range(3):
-            drawn = fitting.evaluate(model, fitting.zonal_problem(synthetic_january(seed), ceres))
-            errors = [
-                np.sqrt(np.average((drawn[e] - real[e]) ** 2, weights=january.weights))
-                for e in CLOUD_EFFECTS
-            ]
-            rows.append([name, seed, *errors])
+    def predicted(model: jr.Model) -> Any:
+        return fitting.evaluate(model.replace(longwave=jr.BandLongwave()), whole)
+
+    months, rows = np.unique(whole.month), []
+    fixed = {
+        "ceres_january": predicted(jr.preset("ceres_january")),
+        "satellite": predicted(best.model),
+    }
+    for month in months:
+        others = fitting.calibrate(start, in_months(thinned, months[months != month]), FREE)
+        print(calendar.month_name[month], "left out:", others.values.round(2), flush=True)
+        for name, each in (fixed | {"left out": predicted(others.model)}).items():
+            rows.append([calendar.month_name[month], name, *scores(whole, each, month)])
+    header = ["month", "model", "longwave", "shortwave", "high", "middle", "low", "total"]
     print_table(
-        "Synthetic minus real zonal cloud effect, rms W/m2", ["model", "seed", "LW", "SW"], rows, 2
+        "Zonal cloud effect, rms (bias) in W/m2, and the bias of tropical cover", header, rows
     )
 
 

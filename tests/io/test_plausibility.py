@@ -137,10 +137,10 @@ def test_odd_but_possible_columns_pass_untouched(dataset, tmp_path):
 
 def test_doubtful_columns_warn(tmp_path):
     d = column()
-    assert "times the vapour" in read(tmp_path, d.assign(q=d.q.copy(data=8 * d.q)))[1]
+    assert "times the vapour" in read(tmp_path, d.assign(q=d.q.copy(data=8 * d.q.values)))[1]
     assert (
         "potential temperature falls"
-        in read(tmp_path, with_temperature(d, d.t - 70 * (d.level == 7e4)))[1]
+        in read(tmp_path, with_temperature(d, d.t - 60 * (d.level == 2e4)))[1]
     )
     cover = xr.where(d.level < 3e3, 0.5, 0.0).broadcast_like(d.t).assign_attrs(units="1")
     assert "upside down" in read(tmp_path, d.assign(cc=cover))[1]

@@ -10,7 +10,7 @@ from jaxrad.climatology import default_ozone
 from jaxrad.constants import DRY_GAS_CONSTANT, GRAVITY, HEAT_CAPACITY, WATER_TO_AIR
 from jaxrad.io.assembly.fields import Fields
 from jaxrad.io.assembly.humidity import read_humidity
-from jaxrad.io.assembly.levels import LAPSE_EXPONENT, Added, Layering, standard
+from jaxrad.io.assembly.levels import LAPSE_EXPONENT, LAPSE_RATE, Added, Layering, standard
 from jaxrad.io.assembly.regrid import interpolate, onto_layers, onto_levels
 from jaxrad.io.assembly.vertical import Coordinate
 from jaxrad.state import SPECIES, Atmosphere
@@ -18,6 +18,7 @@ from jaxrad.state import SPECIES, Atmosphere
 _WELL_MIXED = ("co2", "ch4", "n2o", "cfc11", "cfc12")
 _RAGGED = ("cloud_fraction", "liquid", "ice", "snow_water", *SPECIES)
 _EXPONENTIAL = ("specific_humidity", "h2o", "mixing_ratio")
+_ISOTHERMAL_DEPTH = 1500.0  # m below the lowest level; further down, the air warms
 _WIDEST_GAP = 200e2  # Pa, from the lowest level to the ground, that passes without a warning
 
 
@@ -110,7 +111,7 @@ def _from_layers(fields: Fields, latitude: np.ndarray) -> Profiles:
         temperature = _temperature(fields, on_layers, middles)
     else:
         temperature = (edge_temperature[:, 1:] + edge_temperature[:, :-1]) / 2
-    humidity, _ = read_humidity(fields, on_layers, temperature, middles)
+    humidity = read_humidity(fields, on_layers, temperature, middles)
     atmosphere = Atmosphere(
         pressure_interface=edges,
         temperature=temperature,
@@ -175,10 +176,9 @@ def _from_levels(fields: Fields, latitude: np.ndarray) -> Profiles:
     at_levels, in_layers, at_edges = layering.temperature(
         temperature, fields.get("screen_temperature")
     )
-    humidity, coarse = read_humidity(
+    humidity = read_humidity(
         fields, lambda key: layering.sorted(profile(key)), at_levels, layering.levels
     )
-    humidity = layering.trust_below_stratosphere(humidity, coarse)
     atmosphere = Atmosphere(
         pressure_interface=layering.interfaces,
         temperature=in_layers,
@@ -246,7 +246,7 @@ def _surface_pressure(fields: Fields, levels: np.ndarray, temperature: np.ndarra
     pressure, height, temperature = (
         np.take_along_axis(x, index, 1)[:, 0] for x in (levels, height, temperature)
     )
-    # Over a long way down, the air warms at the standard rate.
-    warming = 0.0065 * np.maximum(height - ground - 500, 0)
-    at_once = np.exp(GRAVITY * np.minimum(height - ground, 500) / (DRY_GAS_CONSTANT * temperature))
-    return pressure * at_once * (1 + warming / temperature) ** (1 / LAPSE_EXPONENT)
+    near = np.minimum(height - ground, _ISOTHERMAL_DEPTH)
+    warming = LAPSE_RATE * (height - ground - near)
+    pressure = pressure * np.exp(GRAVITY * near / (DRY_GAS_CONSTANT * temperature))
+    return pressure * (1 + warming / temperature) ** (1 / LAPSE_EXPONENT)

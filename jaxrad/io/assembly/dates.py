@@ -1,5 +1,6 @@
 """Dates in any CF calendar, as the day of the year that the sun's position needs."""
 
+import calendar
 import datetime
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
@@ -14,7 +15,6 @@ from jaxrad.io.spelling import canonical, parse_date
 # cfgrib's `time` is when the forecast began, so `valid_time` comes first. WRF has `Times`.
 _TIME_NAMES = ("valid_time", "time", "times", "xtime", "date", "datetime")
 _START_NAMES = ("forecast_reference_time", "init_time", "initial_time", "reftime")
-_REAL_CALENDARS = ("standard", "gregorian", "proleptic_gregorian")
 _MONTH_STARTS = np.cumsum([0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30])
 _MONTH_LENGTHS = np.diff(_MONTH_STARTS, append=365)
 
@@ -69,11 +69,11 @@ def decode(name: str, time: xr.Variable, inherited: Mapping[str, Any] | None = N
         return np.vectorize(_from_text, otypes=[object])(values, name)
     if unit.startswith("day as %Y%m%d"):  # CDO's
         return np.vectorize(_from_digits, otypes=[object])(values, name)
-    calendar = str(attrs.get("calendar", "standard")).lower().replace("360_day", "360")
-    if calendar == "360" or unit.startswith("month"):
-        calendar = "360_day"  # the only one in which a month is a unit
+    kind = str(attrs.get("calendar", "standard")).lower().replace("360_day", "360")
+    if kind == "360" or unit.startswith("month"):
+        kind = "360_day"  # the only calendar in which a month is a unit
     try:
-        dates = cftime.num2date(np.nan_to_num(values), unit, calendar)
+        dates = cftime.num2date(np.nan_to_num(values), unit, kind)
     except (ValueError, OverflowError):
         raise UnreadableDateError(f"{name} has units {unit!r}, which give no date") from None
     return np.where(np.isnan(values), None, np.asarray(dates, object))  # type: ignore[call-overload]
@@ -106,8 +106,10 @@ def day_of_year(date: Any) -> float:
 
 
 def year_of(date: Any) -> tuple[float, float]:
-    """The year, if it is a real one whose orbit is known, and the days that `day_of_year` skips."""
-    calendar = getattr(date, "calendar", "standard")
-    if date is None or calendar not in _REAL_CALENDARS or not 1600 <= date.year <= 2400:
+    """The year, if its orbit is known, and the leap day that `day_of_year` has skipped.
+
+    A date in a model's calendar has the sun of the same date in ours.
+    """
+    if date is None or not 1600 <= date.year <= 2400:
         return np.nan, 0.0
-    return date.year, date.timetuple().tm_yday - 1 - int(day_of_year(date))
+    return date.year, calendar.isleap(date.year) and (date.month, date.day) > (2, 28)

@@ -9,6 +9,7 @@ import numpy as np
 from jaxrad.checks import InputError
 from jaxrad.constants import FREEZING_POINT, WATER_TO_AIR
 from jaxrad.io.assembly.fields import Fields
+from jaxrad.io.assembly.levels import STRATOSPHERE
 from jaxrad.thermodynamics import (
     humidity_from_vapour_pressure,
     saturation_over_ice,
@@ -35,11 +36,8 @@ def read_humidity(
     arranged: Callable[[str], np.ndarray],
     temperature: np.ndarray,
     pressure: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Specific humidity, and where it came from a measure of saturation.
-
-    Each level takes the best measure that has a value there.
-    """
+) -> np.ndarray:
+    """Each level takes the best measure that has a value there."""
     keys = [key for key in _MEASURES if key in fields]
     if not keys:
         raise InputError(
@@ -59,7 +57,11 @@ def read_humidity(
         coarse |= gaps & (key not in (*_FINE, "mixing_ratio"))
         if not (wanted & np.isnan(humidity)).any():
             break
-    return humidity, coarse
+    # Relative humidity and dew point are too coarse to measure a few parts per million.
+    held = np.where(coarse & (pressure < STRATOSPHERE), humidity.clip(1.2e-6, 5e-6), humidity)
+    if not np.array_equal(held, humidity, equal_nan=True):
+        fields.notes.add("humidity above 90 hPa is held between 1.2 and 5 mg/kg")
+    return held
 
 
 def _as_specific(

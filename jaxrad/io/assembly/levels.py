@@ -22,8 +22,9 @@ _STANDARD_LEVELS = 100.0 * np.array(
 _LOW_LEVELS = 100.0 * np.array([20, 50, 100, 150, 200, 300, 400, 500, 600, 700, 850, 925, 1000])
 LOW_TOP = 15e2  # Pa
 _FILLING_HUMIDITY = 0.6  # relative, at levels added below
-LAPSE_EXPONENT = 0.0065 * DRY_GAS_CONSTANT / GRAVITY  # T ∝ p to this power, at 6.5 K/km
-_STRATOSPHERE = 90e2  # Pa
+LAPSE_RATE = 0.0065  # K/m
+LAPSE_EXPONENT = LAPSE_RATE * DRY_GAS_CONSTANT / GRAVITY  # T ∝ p to this power
+STRATOSPHERE = 90e2  # Pa
 
 
 class Added(NamedTuple):
@@ -143,17 +144,8 @@ class Layering(NamedTuple):
         relative = interpolate(self.pressure, self.levels, relative)
         lower = thermodynamics.specific_humidity(relative, in_layers, self.pressure)
         return np.where(
-            self.pressure > _STRATOSPHERE, lower, interpolate(self.pressure, self.levels, values)
+            self.pressure > STRATOSPHERE, lower, interpolate(self.pressure, self.levels, values)
         )
-
-    def trust_below_stratosphere(self, humidity: np.ndarray, coarse: np.ndarray) -> np.ndarray:
-        """Relative humidity and dew point are too coarse to measure a few parts per million."""
-        held = np.where(
-            coarse & (self.levels < _STRATOSPHERE), humidity.clip(1.2e-6, 5e-6), humidity
-        )
-        if not np.array_equal(held, humidity, equal_nan=True):
-            self.notes.add("humidity above 90 hPa is held between 1.2 and 5 mg/kg")
-        return held
 
     def ozone(self, values: np.ndarray, latitude: np.ndarray) -> np.ndarray:
         """Layer means, which take their shape inside each layer from the climatology."""

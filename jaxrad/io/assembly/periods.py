@@ -23,7 +23,7 @@ class Period(NamedTuple):
 
     day: Any  # of the middle, in a year of 365 days
     length: Any  # in days; 0 for an instant
-    year: Any  # NaN if the calendar is not the real one
+    year: Any  # NaN if its orbit is not known
     skipped: Any  # 1 after a leap day
 
 

@@ -14,7 +14,7 @@ from jaxrad.sun import daylight_quadrature, orbit_in, sun_position
 
 _EQUINOX = 79.0
 _DAYS, _HOURS = 24, 8  # samples of a long period, and of each of its days
-_SHARES = np.array([0, 0.06, 0.25, 0.58, 1])  # of the sunlight, lowest sun first, in each group
+_SUNS = 4
 
 
 def read_sunlight(fields: Fields, options: Options, latitude: np.ndarray) -> dict[str, Any]:
@@ -97,14 +97,20 @@ def _mean_sun(
         np.reshape(x, (-1, len(latitude))).T.clip(0).astype(float)
         for x in np.broadcast_arrays(samples.cos_zenith, samples.irradiance)
     )
-    order = cosine.argsort(1)
-    cosine, light = (np.take_along_axis(x, order, 1) for x in (cosine, cosine * irradiance / count))
-    # A sample on the edge of two groups is shared between them.
-    passed, edges = (
-        np.cumsum(np.pad(light, ((0, 0), (1, 0))), 1),
-        _SHARES[:, None, None] * light.sum(1)[:, None],
-    )
-    inside = np.diff(np.clip(passed, edges[:-1], edges[1:]))
-    brought = inside.sum(2)
-    mean = (inside * cosine).sum(2) / np.maximum(brought, 1e-30)
-    return Suns(cos_zenith=mean.T, irradiance=(brought / np.maximum(mean, 1e-30)).T)
+    mean, brought = _gauss_rule(cosine, cosine * irradiance / count)
+    return Suns(cos_zenith=mean, irradiance=brought / np.maximum(mean, 1e-6))
+
+
+def _gauss_rule(points: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each row, the nodes and weights that keep its first moments (Golub & Welsch 1969)."""
+    points, total = np.nan_to_num(points), weights.sum(1, keepdims=True)
+    matrix = np.zeros((len(points), _SUNS + 1, _SUNS + 1))
+    now, before = np.nan_to_num(np.sqrt(weights / np.maximum(total, 1e-30))), 0.0
+    for n in range(_SUNS):  # Lanczos's recurrence, which ends early if the points are too few
+        matrix[:, n, n] = (points * now**2).sum(1)
+        rest = (points - matrix[:, n, n, None]) * now - before
+        size = np.linalg.norm(rest, axis=1, keepdims=True)
+        matrix[:, n + 1, n] = size[:, 0]
+        now, before = rest / np.where(size > 1e-6, size, np.inf), size * now
+    nodes, vectors = np.linalg.eigh(matrix[:, :-1, :-1])
+    return nodes.clip(0, 1), total * vectors[:, 0] ** 2

@@ -70,7 +70,7 @@ def box_overlaps(
         shape = len(row), len(bands[0]) * len(sectors[0])
         return sparse.csr_array((1 / np.bincount(box)[box], (column, box)), shape)
     blocks = [
-        sparse.kron(shares[None], sector_overlaps(longitude[row == n], *sectors))
+        sparse.kron(sparse.coo_array(shares[None]), sector_overlaps(longitude[row == n], *sectors))
         for n, shares in enumerate(band_overlaps(rows, *bands))
     ]
     return sparse.csr_array(sparse.vstack(blocks))[np.argsort(np.argsort(row, kind="stable"))]
