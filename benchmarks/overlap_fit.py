@@ -20,9 +20,16 @@ SCORED = ("olr", "asr", "surface_down_sw", "heating_rate_lw", "heating_rate_sw")
 def meridian(reference: Path, uniform: bool) -> xr.Dataset:
     """Only the variables that are read, and no aerosol."""
     columns, notes = xr.load_dataset(reference / "cloudy/ecrad_meridian.nc"), io.Notes()
-    columns = columns.drop_vars(["aerosol_mmr", *["fractional_std"] * uniform])
+    columns = columns.drop_vars(
+        ["aerosol_mmr", "cos_solar_zenith_angle", *["fractional_std"] * uniform]
+    )
     io.read_state(columns, model_of("fast", "exponential"), notes)
     return columns.drop_vars(notes.warnings[0].removeprefix("ignored: ").split(", "))
+
+
+def many_columns() -> xr.Dataset:
+    """The synthetic globe, whose clouds are the papers' in every fit."""
+    return io.synthetic_january(columns_per_band=32)
 
 
 def problem_for(columns: xr.Dataset) -> fitting.Problem:
@@ -45,8 +52,13 @@ def left_out(start: jr.Model, problem: fitting.Problem, free: list[str]) -> dict
 
 def main() -> None:
     reference = argument_parser(__doc__, "reference").parse_args().reference
-    for title, uniform in (("Uniform clouds", True), ("Variable clouds", False)):
-        problem, rows = problem_for(meridian(reference, uniform)), []
+    cases = {
+        "Uniform clouds": meridian(reference, uniform=True),
+        "Variable clouds": meridian(reference, uniform=False),
+        "The synthetic globe": many_columns(),
+    }
+    for title, columns in cases.items():
+        problem, rows = problem_for(columns), []
         for overlap, free in FREE.items():
             start = model_of("fast", overlap)
             result = fitting.calibrate(start, problem, free)

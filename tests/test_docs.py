@@ -10,7 +10,7 @@ from tests.io.samples import era5
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-HOSTS = ("jcm", "climlab")
+HOSTS = ("jcm", "climlab", "dinosaur")
 
 
 def snippets(page, host=None):

@@ -108,9 +108,7 @@ def test_each_level_takes_the_best_humidity_that_it_has(tmp_path):
         ({"GRIB_centre": "edzw"}, 1.0),
         ({"long_name": "relative humidity with respect to water"}, 1.0),
         (
-            {
-                "comment": "with respect to liquid water for T> 0 C, and with respect to ice for T<0 C"
-            },
+            {"comment": "with respect to liquid water for T> 0 C, with respect to ice for T<0 C"},
             0.0,
         ),
     ],

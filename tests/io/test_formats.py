@@ -21,7 +21,8 @@ def spc():
     )
     heading = "   LEVEL       HGHT       TEMP       DWPT       WDIR       WSPD\n" + "-" * 67
     below = " 1010.00,     75.00,  -9999.00,  -9999.00,  -9999.00,  -9999.00\n"
-    return f"%TITLE%\n OUN   200715/1800 35.2,-97.4\n\n{heading}\n%RAW%\n{below}{rows}%END%\n\nCAPE: 0\n"
+    title = "%TITLE%\n OUN   200715/1800 35.2,-97.4\n"
+    return f"{title}\n{heading}\n%RAW%\n{below}{rows}%END%\n\nCAPE: 0\n"
 
 
 def igra():

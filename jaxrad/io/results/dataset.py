@@ -11,7 +11,6 @@ import xarray as xr
 
 from jaxrad.checks import InputError
 from jaxrad.engine.pieces import columns_per_call
-from jaxrad.fitted_ranges import ExtrapolationWarning
 from jaxrad.io.assembly.atmosphere import layer_count
 from jaxrad.io.assembly.fields import Fields
 from jaxrad.io.assembly.reading import read_fields
@@ -129,7 +128,7 @@ def _radiate_lazily(
         own = Notes()
         fluxes = radiate_piece(piece, model, options, own, size=size)
         for message, category in own.categories.items():
-            if category is ExtrapolationWarning:
+            if message not in notes.categories:
                 warnings.warn(message, category, stacklevel=1)
         return fluxes
 
