@@ -23,19 +23,20 @@ TARGETS = ("ceres_ebaf42_zonal_clim.nc", "calipso_goccp_tiers_tropics_2008.nc")
 # Whole bands: on maps, least squares would smear a day's clouds to look like a month's.
 BOXES = (10, 360)
 ERRORS = dict(zip((*CLOUD_EFFECTS, *LIDAR_COVERS), (3.0, 4.0, 0.03, 0.04, 0.04, 0.05), strict=True))
-# g is left at the papers' values, which no mean can improve on. March has no convection, so
-# free convective parameters would only tell the months apart.
+# Means cannot see g, α or the exponent, so they are fixed: α at NCAR's value, which is within what
+# single columns give. March has no convection, so free convective parameters would only tell the
+# months apart.
+OVERLAP = jr.TierOverlap(smoothing=0.5)
 START = {
     "critical_humidity_high": 0.9,
     "critical_humidity_middle": 0.75,
     "critical_humidity_low": 0.87,
     "polar_humidity_drop": 0.3,
-    "exponent": 1.3,
     "water_factor": 0.5,
     "water_factor_ice": 2.0,
     "water_factor_middle": 0.5,
 }
-FREE = [*START, "smoothing"]
+FREE = list(START)
 
 
 def satellite_problem(reference: Path, stride: int = 1) -> fitting.ZonalProblem:
@@ -68,7 +69,7 @@ def main() -> None:
     thinned, whole = (satellite_problem(reference, stride) for stride in (2, 1))
     start = jr.Model(
         cloud_scheme=jr.DiagnosticClouds(**START),
-        overlap=jr.TierOverlap(smoothing=0.4),
+        overlap=OVERLAP,
         longwave=jr.FastLongwave(),
     )
     best = fitting.calibrate(start, thinned, FREE)

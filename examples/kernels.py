@@ -35,7 +35,7 @@ def main(arguments: list[str] | None = None) -> dict[str, float]:
         if args.state
         else io.synthetic_january(0, args.columns_per_band) as dataset
     ):
-        state = io.read_state(dataset, daily_mean=True)
+        state = io.read_state(dataset, clouds="diagnose", daily_mean=True)
 
     # The interfaces then follow the layers, so that the layers' kernel is the whole of the air's.
     atmosphere = state.atmosphere.replace(temperature_interface=None)
