@@ -29,13 +29,12 @@ def at_surface(down: np.ndarray, direct: np.ndarray) -> dict[str, np.ndarray]:
 def compare(reference: Path, ecrad: Path) -> None:
     columns = xr.load_dataset(reference / "cloudy/uniform_input.nc")
     columns["cos_solar_zenith_angle"].values = np.resize(np.float32([0.1, 0.3, 0.5, 0.7, 0.9]), 32)
-    spectral = {"do_surface_sw_spectral_flux": True, "do_save_spectral_flux": True}
     theirs, in_bands = (
-        run_ecrad(ecrad, columns, **FINE_SHORTWAVE, **spectral)[0],
+        run_ecrad(ecrad, columns, **FINE_SHORTWAVE, do_save_spectral_flux=True)[0],
         solar_table(ecrad)[1],
     )
     down, direct = (
-        theirs[f"spectral_flux_dn{x}_sw_surf"].values @ in_bands for x in ("", "_direct")
+        theirs[f"spectral_flux_dn{x}_sw"].values[:, -1] @ in_bands for x in ("", "_direct")
     )
     up = theirs.spectral_flux_up_sw.values[:, 0] @ in_bands
     truth = at_surface(down, direct)

@@ -34,6 +34,7 @@ def main(arguments: Sequence[str] | None = None) -> dict[str, float]:
     load = np.float32(1e-6 * args.load * shape / shape.sum())
     solve = jax.jit(jax.value_and_grad(net_at_top, has_aux=True))
     ((before, clean), at_none), ((after, hazy), at_load) = solve(0 * load), solve(load)
+    mean_slope = (at_none + 4 * solve(load / 2)[1] + at_load) / 6  # Simpson's rule
     warming = {
         name: SECONDS_PER_DAY
         * (getattr(hazy, part).heating_rate - getattr(clean, part).heating_rate)
@@ -41,7 +42,7 @@ def main(arguments: Sequence[str] | None = None) -> dict[str, float]:
     }
     results = {
         "forcing, W/m2": float(after - before),
-        "the same from the gradients": float((at_none + at_load) / 2 @ load),
+        "the same from the gradients": float(mean_slope @ load),
         "greatest heating, K/day": float(sum(warming.values()).max()),
     }
     for name, value in results.items():

@@ -152,7 +152,11 @@ class FourStream(Shortwave):
 
 @kernel
 def _rescaled(phases: list[Stacked], paths: list[Array], method: Method) -> Stacked:
-    per_mass = (method.particles(*without_scaling(Depths(*parts(x)))) for x in phases)
+    # The absorption is kept as it is, since an albedo so near 1 cannot hold its digits.
+    per_mass = (
+        method.particles(*without_scaling(x))._replace(absorption=x.absorption)
+        for x in (Depths(*parts(phase)) for phase in phases)
+    )
     return total(
         jnp.stack([path * x for x in each]) for path, each in zip(paths, per_mass, strict=True)
     )

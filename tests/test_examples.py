@@ -71,5 +71,5 @@ def test_a_volcano_cools_the_planet_and_warms_its_layer(run):
 
 
 def test_a_network_learns_better_gas_optics(run):
-    errors = run(learned_optics, "--columns-per-band 2 --steps 60")
+    errors = run(learned_optics, "--columns-per-band 2 --steps 300")
     assert errors[-1, 1] < 0.6 * errors[0, 1]

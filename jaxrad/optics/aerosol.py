@@ -93,7 +93,7 @@ def humidity_shares(humidity: Layers, edges: list[float]) -> list[Layers]:
     def beyond(before: float, edge: float, after: float) -> Layers:
         rising, past = clamp(humidity, before, edge) - before, clamp(humidity, edge, after) - edge
         gained = rising**2 / (edge - before) + past * (2 - past / (after - edge))
-        return gained / (after - before)
+        return jnp.where(humidity < after, gained / (after - before), 1.0)
 
     steps = [jnp.ones_like(humidity), *map(beyond, edges, edges[1:], edges[2:])]
     return [*map(jnp.subtract, steps, steps[1:]), steps[-1]]
