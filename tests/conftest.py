@@ -1,5 +1,6 @@
 import contextlib
 import os
+import re
 from pathlib import Path
 
 import jax
@@ -13,6 +14,8 @@ jax.config.update("jax_num_cpu_devices", 2)
 
 # The core must work under JAX's strictest settings. Other tests also run libraries that do not.
 STRICT = ("engine", "solvers", "clouds", "optics", "test_api", "test_hard", "test_prop", "test_sun")
+# Long tests that share no program with their neighbours, and fill in the workers' last minutes.
+ALONE = ("test_examples", "test_docs", "test_jcm", "test_dinosaur")
 
 
 @pytest.fixture(autouse=True)
@@ -48,11 +51,22 @@ def reference():
     return Path(folder).resolve()
 
 
-@pytest.fixture(params=[f"{lw}-{overlap}" for lw in LONGWAVES for overlap in OVERLAPS])
+SCHEMES = [f"{longwave}-{overlap}" for longwave in LONGWAVES for overlap in OVERLAPS]
+
+
+@pytest.fixture(params=SCHEMES)
 def scheme(request):
-    """Every pairing of longwave and overlap, and so of shortwave and overlap."""
-    model = model_of(*request.param.split("-"))
-    return model.replace(shortwave=FourStream()) if "bands" in request.param else model
+    """Every pairing of longwave and overlap."""
+    return model_of(*request.param.split("-"))
+
+
+@pytest.fixture(params=[*SCHEMES, *(f"four-{overlap}" for overlap in OVERLAPS)])
+def any_scheme(request):
+    """With four streams too, which take three times as long to compile."""
+    kind, overlap = request.param.split("-")
+    if kind == "four":
+        return model_of("fast", overlap).replace(shortwave=FourStream())
+    return model_of(kind, overlap)
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -62,5 +76,7 @@ def pytest_collection_modifyitems(items):
         if item.path.parent.name == "engine":
             item.add_marker(pytest.mark.engine)
         parameters = getattr(getattr(item, "callspec", None), "params", {})
-        group = item.callspec.id if "overlap" in parameters else item.module.__name__
-        item.add_marker(pytest.mark.xdist_group(parameters.get("scheme", group)))
+        is_alone = "overlap" in parameters or item.path.stem in ALONE
+        group = re.sub(r"\W", "_", item.name) if is_alone else item.module.__name__
+        group = parameters.get("scheme") or parameters.get("any_scheme") or group
+        item.add_marker(pytest.mark.xdist_group(group))

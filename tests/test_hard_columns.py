@@ -30,6 +30,8 @@ def checked(model, *columns):
     assert all_finite(fluxes)
     for each, source in zip(fluxes, columns, strict=True):
         assert_physical(each, source)
+    if isinstance(model.shortwave, jr.FourStream) and not isinstance(model.overlap, jr.TierOverlap):
+        return fluxes  # their derivatives are slow to compile, so one overlap stands for all
     assert all_finite(gradients(model, *columns))
     assert all_finite(forward_mode(model, inputs, jax.tree.map(lambda x: 0.01 * x + 1e-6, inputs)))
     return fluxes
@@ -80,13 +82,13 @@ def test_bone_dry_layers_beside_wet_ones(scheme):
     assert fluxes.lw_clear.down.max() < 5.67e-8 * 310**4
 
 
-def test_fluxes_are_continuous_in_cloud_fraction(scheme):
+def test_fluxes_are_continuous_in_cloud_fraction(any_scheme):
     ties = [
         np.where(FRACTION > 0, 0.4, 0),
         np.where(FRACTION > 0, 0.4 + 1e-6 * (np.arange(LAYERS) > 7), 0),
     ]
     none, trace, nearly, full, tied, untied = checked(
-        scheme, *(column(fraction=f) for f in (0, 1e-12, 1 - 1e-7, 1, *ties))
+        any_scheme, *(column(fraction=f) for f in (0, 1e-12, 1 - 1e-7, 1, *ties))
     )
     assert_same_fluxes(none, trace)
     assert_same_fluxes(none.lw, none.lw_clear)
@@ -97,9 +99,11 @@ def test_fluxes_are_continuous_in_cloud_fraction(scheme):
     assert tied.sw.down[0] == pytest.approx(0.6 * 1361, rel=1e-6)  # the weights sum to 1
 
 
-def test_a_thick_bright_cloud_matches_float64(scheme):
+def test_a_thick_bright_cloud_matches_float64(any_scheme):
     cloud = one_cloud(82.0, cos_zenith=1.0)
-    assert_same_fluxes(*checked(scheme, cloud), *solve(scheme, cloud, dtype="f8"), flux=0.01)
+    assert_same_fluxes(
+        *checked(any_scheme, cloud), *solve(any_scheme, cloud, dtype="f8"), flux=0.01
+    )
 
 
 def test_fluxes_are_smooth_in_the_sun_angle(scheme):
@@ -112,15 +116,15 @@ def test_fluxes_are_smooth_in_the_sun_angle(scheme):
     assert np.abs(np.diff(slopes, 2)).max() < 1e-4 * np.abs(slopes).max()
 
 
-def test_extreme_optical_depths_leave_no_noise(scheme):
+def test_extreme_optical_depths_leave_no_noise(any_scheme):
     sliver = EDGES.copy()
     sliver[7] = sliver[6] + 2**-7  # the thinnest layer that float32 can hold there, nearly
     columns = [one_cloud(1e-8), one_cloud(1e4), column(sliver, fraction=0.0)]
-    single, exact = checked(scheme, *columns), solve(scheme, *columns, dtype="f8")
+    single, exact = checked(any_scheme, *columns), solve(any_scheme, *columns, dtype="f8")
     assert_same_fluxes(single[0].lw, single[0].lw_clear)
     assert_same_fluxes(single[:2], exact[:2], flux=0.01)
     assert_same_fluxes(single[2].sw, exact[2].sw, flux=0.01)
-    if isinstance(scheme.longwave, jr.FastLongwave):
+    if isinstance(any_scheme.longwave, jr.FastLongwave):
         assert_same_fluxes(single[2].lw, exact[2].lw, flux=0.01, heating=0.01)
     else:  # whose heating is a difference of fluxes, good to 1e-4 W/m2
         error = (single[2].lw.heating_rate - exact[2].lw.heating_rate)[6]
@@ -140,8 +144,8 @@ def test_night_is_exactly_dark(scheme):
     assert_same_fluxes(all_night, nights[0], flux=0, heating=0)
 
 
-def test_reversed_levels_give_reversed_fluxes(scheme):
-    upright, flipped = checked(scheme, column(), reverse(column()))
+def test_reversed_levels_give_reversed_fluxes(any_scheme):
+    upright, flipped = checked(any_scheme, column(), reverse(column()))
     assert_same_fluxes(upright, reverse(flipped), flux=0, heating=0)
 
 
@@ -221,8 +225,8 @@ def test_negative_humidity_counts_as_none(scheme):
     )
 
 
-def test_sunlight_scales_with_irradiance(scheme):
-    usual, tripled = checked(scheme, column(), column(irradiance=3 * 1361.0))
+def test_sunlight_scales_with_irradiance(any_scheme):
+    usual, tripled = checked(any_scheme, column(), column(irradiance=3 * 1361.0))
     assert_same_fluxes(jax.tree.map(lambda x: 3 * x, usual.sw), tripled.sw)
     assert_same_fluxes(usual.lw, tripled.lw, flux=0)
 

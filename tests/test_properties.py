@@ -66,8 +66,8 @@ def columns(draw):
 
 @seeded
 @given(columns())
-def test_energy_closes_and_every_flux_is_within_bounds(scheme, inputs):
-    (fluxes,) = solve(scheme, inputs)
+def test_energy_closes_and_every_flux_is_within_bounds(any_scheme, inputs):
+    (fluxes,) = solve(any_scheme, inputs)
     assert_physical(fluxes, inputs)
     air, surface, sun, _ = inputs
     np.testing.assert_allclose(fluxes.sw.down[0], max(sun.cos_zenith, 0) * 1361, atol=2e-3)
@@ -92,7 +92,7 @@ def test_neither_order_nor_neighbours_matter(scheme, inputs, neighbour):
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_float32_is_accurate(scheme, seed):
+def test_float32_is_accurate(any_scheme, seed):
     """On fixed columns, since rare ones exceed the bound (see docs/accuracy.md)."""
     rng = np.random.default_rng(seed)
 
@@ -100,7 +100,7 @@ def test_float32_is_accurate(scheme, seed):
         return low + (high - low) * np.clip(rng.uniform(-0.2, 1.1, LAYERS), 0, 1)
 
     batch = [physical_column(rng.uniform, often_on_a_bound) for _ in range(BATCH)]
-    for pair in zip(solve(scheme, *batch), solve(scheme, *batch, dtype="f8"), strict=True):
+    for pair in zip(solve(any_scheme, *batch), solve(any_scheme, *batch, dtype="f8"), strict=True):
         assert_same_fluxes(*pair, flux=0.02, heating=0.02)
 
 

@@ -40,10 +40,10 @@ def test_weights_follow_the_paper_and_always_sum_to_one(covers):
     )
 
 
-@pytest.mark.parametrize("scheme", ["bands-tiers", "fast-tiers"], indirect=True)
+@pytest.mark.parametrize("any_scheme", ["bands-tiers", "fast-tiers", "four-tiers"], indirect=True)
 @pytest.mark.parametrize("scale", [1.0, 0.8, 0.55])
-def test_the_configuration_sum_is_eight_plain_columns(scheme, scale):
-    edges, smoothing = scale * EDGES, 0.4
+def test_the_configuration_sum_is_eight_plain_columns(any_scheme, scale):
+    scheme, edges, smoothing = any_scheme, scale * EDGES, 0.4
     tier = np.digitize(middle(edges), [4e4, 7e4])
     covers = np.array([FRACTION[tier == n].max(initial=0) for n in range(3)])
     clouds, share = column(edges)[3], (FRACTION / covers[tier]) ** (1 + smoothing)
