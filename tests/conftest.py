@@ -60,7 +60,14 @@ def scheme(request):
     return model_of(*request.param.split("-"))
 
 
-@pytest.fixture(params=[*SCHEMES, *(f"four-{overlap}" for overlap in OVERLAPS)])
+@pytest.fixture(
+    params=[
+        *SCHEMES,
+        "four-tiers",
+        "four-exponential",
+        pytest.param("four-smeared", marks=pytest.mark.slow),
+    ]
+)
 def any_scheme(request):
     """With four streams too, which take three times as long to compile."""
     kind, overlap = request.param.split("-")

@@ -40,7 +40,13 @@ def run(blocks):
 
 
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if snippets(page)], ids=lambda page: page.name
+    "page",
+    [
+        pytest.param(page, marks=[pytest.mark.slow] * (page.stem == "tutorial"))
+        for page in PAGES
+        if snippets(page)
+    ],
+    ids=lambda page: page.name,
 )
 def test_snippets(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

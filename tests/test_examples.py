@@ -25,6 +25,7 @@ def run(tmp_path):
     return run
 
 
+@pytest.mark.slow
 def test_sensitivity_from_the_gradient_matches_a_doubled_run(run):
     by_gradient, by_run, imbalance = run(radiative_convective, "--layers 16 --steps 500")
     assert abs(imbalance) < 0.02
@@ -32,6 +33,7 @@ def test_sensitivity_from_the_gradient_matches_a_doubled_run(run):
     assert by_gradient == pytest.approx(by_run, rel=0.05)
 
 
+@pytest.mark.slow
 def test_kernels_have_the_published_sizes(run):
     air, humidity, _, skin, albedo = run(kernels, "--columns-per-band 4").values()
     # The stratosphere warms too, so this is near 4σT³ at 255 K, not the usual −3.2.
@@ -40,6 +42,7 @@ def test_kernels_have_the_published_sizes(run):
     assert -2 < albedo < -1
 
 
+@pytest.mark.slow
 def test_the_hybrid_learns(run):
     losses = run(neural_hybrid, "--columns-per-band 2 --steps 30 --batch-size 144")
     assert losses["trained on", "network"] < 0.95 * losses["trained on", "constants"]
@@ -63,6 +66,7 @@ def test_grey_equilibrium_is_the_textbooks():
     np.testing.assert_allclose(grey.main()[1:-1], expected[1:-1], atol=0.5)
 
 
+@pytest.mark.slow
 def test_a_volcano_cools_the_planet_and_warms_its_layer(run):
     forcing, by_gradients, heating = run(volcano).values()
     assert -8 < forcing < -2  # Pinatubo's was about −4 W/m2, under real clouds
@@ -70,6 +74,7 @@ def test_a_volcano_cools_the_planet_and_warms_its_layer(run):
     assert 0.05 < heating < 1
 
 
+@pytest.mark.slow
 def test_a_network_learns_better_gas_optics(run):
     errors = run(learned_optics, "--columns-per-band 2 --steps 300")
     assert errors[-1, 1] < 0.6 * errors[0, 1]

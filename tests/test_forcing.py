@@ -42,6 +42,7 @@ def test_the_gradient_is_that_of_the_solution():
     assert float(slope) == pytest.approx(float(difference), rel=5e-3)
 
 
+@pytest.mark.slow
 def test_a_batch_with_interface_temperatures_and_a_missing_column():
     found = forcing(np.float32([[0], [1], [np.nan]]), STANDARD).adjusted
     np.testing.assert_allclose(found, [0, forcing(1.0).adjusted, np.nan], atol=0.05)

@@ -3,6 +3,7 @@
 physics = echam_physics(radiation_scheme=JaxradRadiation())
 """
 
+import dataclasses
 from typing import Any, ClassVar
 
 import jax
@@ -53,7 +54,7 @@ class SurfaceSunlight:
         return cls(**dict.fromkeys(_SUNLIGHT, jnp.zeros(nodal_shape)))
 
 
-_SUNLIGHT = tuple(SurfaceSunlight.__annotations__)
+_SUNLIGHT = tuple(field.name for field in dataclasses.fields(SurfaceSunlight))  # type: ignore[arg-type]
 
 
 class JaxradRadiation(PhysicsTerm):

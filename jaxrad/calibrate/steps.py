@@ -141,13 +141,24 @@ class Stepper:
         def loss_at(moved: Vector) -> Any:
             values = self.space.values(moved)
             means = self._means_at(values, sample)
+            noise = 0.0
             if other is not None:  # the other sample's values, with this one's slopes
                 seen = self._means_at(jax.lax.stop_gradient(values), other)
+                noise = jax.lax.stop_gradient(self._sampling_noise(seen, means, counted))
                 means = jax.tree.map(lambda a, b: a + b - jax.lax.stop_gradient(b), seen, means)
-            held = self._held(self.problem.cost(means, counted), self.space.weak_cost(values))
-            return held + self.space.prior_cost(values)
+            misfit = self.problem.cost(means, counted)
+            held = self._held(misfit - noise, self.space.weak_cost(values))
+            return held + noise + self.space.prior_cost(values)
 
         return self._update(point, state, *jax.value_and_grad(loss_at)(point), value_fn=loss_at)
+
+    def _sampling_noise(self, one: Means, other: Means, counted: Any) -> Any:
+        """What it adds to a sample's squared misfit, and must not add to the prior's weight."""
+        if not self.space.is_held.any():
+            return 0.0
+        middle = jax.tree.map(lambda a, b: (a + b) / 2, one, other)
+        costs = [self.problem.cost(means, counted) for means in (one, other, middle)]
+        return costs[0] + costs[1] - 2 * costs[2]
 
     def _explain(self, point: Vector, loss: float, gradient: np.ndarray) -> str:
         values = np.asarray(self.space.values(point))

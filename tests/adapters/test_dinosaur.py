@@ -63,6 +63,7 @@ def test_a_gradient_through_six_steps_is_the_finite_difference(example):
     assert float(one + other) / 2 == pytest.approx(float(high - low) / 0.04, rel=0.03)
 
 
+@pytest.mark.slow
 def test_online_learning_recovers_the_critical_humidities(example, tmp_path):
     found = example.main(["--layers", "8", "--calls", "2", "--plot", str(tmp_path / "fit.png")])
     assert found == pytest.approx(example.TRUTH, abs=0.005)

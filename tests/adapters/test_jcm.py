@@ -33,6 +33,7 @@ def test_a_model_day_has_a_sane_budget(host):
     assert result["clouds.r_eff_liq"].max() > 4  # µm
 
 
+@pytest.mark.slow
 def test_a_gradient_through_several_steps_reaches_a_parameter(host):
     """Through the dynamics and the terms up to radiation; the later ones take long to compile."""
     slope, difference = host.warming_slopes(whole_physics=False)

@@ -168,20 +168,16 @@ def test_bad_parameters_are_named(parameters, message):
 
 
 def test_the_weak_prior_holds_what_the_data_cannot_see_and_spares_a_perfect_fit():
-    def sum_only(model, x):
-        return {"y": model.overlap.correlation_equator + model.overlap.correlation_pole + 0 * x}
-
-    start = jr.Model(overlap=jr.TierOverlap(correlation_equator=0.1, correlation_pole=0.9))
-    free, noise = ["correlation_equator", "correlation_pole"], np.resize([0.05, -0.05], 200)
-    blind = problem(predict=sum_only, observed={"y": 0.7 + noise})
-    held, loose = (
-        calibrate(start, blind, free, weak_prior=x, tolerance=1e-7) for x in (True, False)
+    start, free = (
+        jr.Model(overlap=jr.TierOverlap(correlation_equator=0.9)),
+        [*FREE, "correlation_equator"],
     )
-    assert held.values == pytest.approx([0.45, 0.25], abs=0.01)  # both 0.2 above the papers'
-    assert loose.values[1] > 0.5
-    # With the sum known, half of each one's variance is left.
-    assert held.uncertainty.earned == pytest.approx(1 - 0.5**0.5, abs=0.005)
-    assert "earned" in report(held, blind)
+    held, loose = (
+        calibrate(start, problem(0.05), free, weak_prior=x, tolerance=1e-6) for x in (True, False)
+    )
+    assert (held.values[2], loose.values[2]) == pytest.approx((0.25, 0.9), abs=0.01)
+    assert held.uncertainty.earned == pytest.approx([0.99, 0.96, 0], abs=0.01)
+    assert "earned" in report(held, problem(0.05))
     assert calibrate(jr.Model(), problem(), FREE).values == pytest.approx([2, 0.3], abs=1e-5)
 
 

@@ -3,10 +3,12 @@ import os
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 import jaxrad as jr
 from jaxrad import io
 from jaxrad.calibrate import loop
+from jaxrad.calibrate.zonal import LIDAR_COVERS
 from tests.io.samples import era5
 
 
@@ -80,6 +82,7 @@ def test_single_columns_give_back_the_overlap_that_made_them(jaxrad):
     assert "not on the state's pressures" in jaxrad(*command, "--targets", "low.nc")[2]
 
 
+@pytest.mark.slow
 def test_maps_of_cover_beside_zonal_fluxes(jaxrad, reference):
     with io.open_input(reference / "states/gfs_20110115T12.nc") as state:
         state.isel({dim: slice(None, None, 4) for dim in state.sp.dims}).to_netcdf("state.nc")
@@ -90,5 +93,6 @@ def test_maps_of_cover_beside_zonal_fluxes(jaxrad, reference):
     assert (status, "CERES and CALIPSO, 108 means" in out) == (0, True)
     assert {"covers.png", "maps.png"} < set(os.listdir("fit"))
     about = json.loads(Path("fit/model.json").read_text())["about"]
-    assert about["rms_after"]["lidar_low"] < about["rms_before"]["lidar_low"]
+    before, after = ([about[x][name] for name in LIDAR_COVERS] for x in ("rms_before", "rms_after"))
+    assert np.linalg.norm(after) < np.linalg.norm(before)
     assert about["earned"]["critical_humidity_low"] > 0.7 > about["earned"]["correlation_pole"]

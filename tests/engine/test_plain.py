@@ -49,14 +49,15 @@ def assert_same_gradients(found, expected):
         pytest.param(BANDS, jr.TierOverlap(), True, id="bands-tiers"),
         pytest.param(BANDS, EXPONENTIAL, False, id="bands-exponential"),
         pytest.param(FAST, jr.TierOverlap(aspect_ratio=0.7), False, id="fast-3d"),
-        pytest.param(FAST, jr.SmearedOverlap(), True, id="fast-smeared-four-streams"),
+        pytest.param(FAST, jr.SmearedOverlap(), True, id="fast-smeared"),
+        pytest.param(FAST, EXPONENTIAL, False, id="four-streams", marks=pytest.mark.slow),
         pytest.param(SCATTERING, EXPONENTIAL, True, id="scattering-exponential"),
         pytest.param(SCATTERING, jr.SmearedOverlap(), False, id="scattering-smeared"),
     ],
 )
 def test_values_and_gradients_match(longwave, overlap, shared):
     model = jr.Model(longwave=longwave, overlap=overlap)
-    if longwave is FAST and shared:
+    if longwave is FAST and overlap is EXPONENTIAL:
         model = model.replace(shortwave=jr.FourStream())
     inputs = varied(lambda name: (name in SOME) == shared)
 

@@ -18,7 +18,7 @@ from jaxrad.state import SPECIES, Atmosphere
 _WELL_MIXED = ("co2", "ch4", "n2o", "cfc11", "cfc12")
 _RAGGED = ("cloud_fraction", "liquid", "ice", "snow_water", *SPECIES)
 _EXPONENTIAL = ("specific_humidity", "h2o", "mixing_ratio")
-_ISOTHERMAL_DEPTH = 1500.0  # m below the lowest level; further down, the air warms
+_ISOTHERMAL_DEPTH = 1500.0  # m; over a longer way from the lowest level down, the air warms
 _WIDEST_GAP = 200e2  # Pa, from the lowest level to the ground, that passes without a warning
 
 
@@ -246,7 +246,7 @@ def _surface_pressure(fields: Fields, levels: np.ndarray, temperature: np.ndarra
     pressure, height, temperature = (
         np.take_along_axis(x, index, 1)[:, 0] for x in (levels, height, temperature)
     )
-    near = np.minimum(height - ground, _ISOTHERMAL_DEPTH)
-    warming = LAPSE_RATE * (height - ground - near)
-    pressure = pressure * np.exp(GRAVITY * near / (DRY_GAS_CONSTANT * temperature))
-    return pressure * (1 + warming / temperature) ** (1 / LAPSE_EXPONENT)
+    warming = np.where(height - ground > _ISOTHERMAL_DEPTH, LAPSE_RATE * (height - ground), 0.0)
+    isothermal = np.exp(GRAVITY * (height - ground) / (DRY_GAS_CONSTANT * temperature))
+    warmed = (1 + warming / temperature) ** (1 / LAPSE_EXPONENT)
+    return pressure * np.where(warming > 0, warmed, isothermal)
