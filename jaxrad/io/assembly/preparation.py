@@ -46,13 +46,13 @@ def _axis_of_falling_pressure(dataset: xr.Dataset, found: Recognised) -> str:
     """Where no axis says that it is vertical, a pressure variable may show which is."""
     as_profiles = recognise(dataset.drop_vars(list(dataset.indexes)), set(map(str, dataset.dims)))
     air, pressure = leading_name(as_profiles), as_profiles.names.get("pressure")
+    refused = (f"; {name} {why}" for name, why in (as_profiles.refused | found.refused).items())
+    present = listing(dataset) + "".join(refused)
     if air is None:
-        refused = [f"{name} {why}" for name, why in (as_profiles.refused | found.refused).items()]
         sought = ", ".join(QUANTITIES["temperature"].aliases)
         raise InputError(
-            f"no air temperature: sought {sought}; found {listing(dataset)}"
-            + "".join(f"; {each}" for each in refused)
-            + ". Name it with --var temperature=NAME, or NAME:UNIT"
+            f"no air temperature: sought {sought}; found {present}. "
+            "Name it with --var temperature=NAME, or NAME:UNIT"
         )
     for dim in [d for d in dataset[pressure].dims if d in dataset[air].dims] if pressure else []:
         values = sample(dataset[pressure].variable, str(dim))
@@ -62,7 +62,7 @@ def _axis_of_falling_pressure(dataset: xr.Dataset, found: Recognised) -> str:
             return str(dim)
     if "jaxrad_path" in dataset.attrs:
         raise InputError(
-            f"{dataset.attrs['jaxrad_path']} has no pressure column; it has {listing(dataset)}. "
+            f"{dataset.attrs['jaxrad_path']} has no pressure column; it has {present}. "
             "Name it with --var pressure=NAME, or NAME:UNIT"
         )
     dims = ", ".join(f"{dim} ({size})" for dim, size in dataset[air].sizes.items())
