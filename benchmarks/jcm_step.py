@@ -26,6 +26,15 @@ def climate_model(physics: Any) -> Model:
     return Model(coords=coords, physics=physics, time_step=STEP_MINUTES)
 
 
+def up_to_radiation(physics: Any) -> Any:
+    """Without the later terms, which take minutes to compile."""
+    names = [each.category for each in physics.terms]
+    for later in reversed(names[names.index("radiation") + 1 :]):
+        if later not in names[: names.index("radiation")]:
+            physics = physics.remove(later)
+    return physics
+
+
 def run(model: Model, steps: int) -> Any:
     days = steps * STEP_MINUTES / 1440
     return model.run(balanced_isothermal_state(model), save_interval=days, total_time=days)
@@ -40,11 +49,7 @@ def warming_slopes(whole_physics: bool) -> tuple[float, float]:
         with jax.ensure_compile_time_eval():
             term = JaxradRadiation(plain.replace(shortwave=plain.shortwave.replace(gas=gas)))
             physics = echam_physics(radiation_scheme=term)
-            names = [each.category for each in physics.terms]
-            for later in reversed(names[names.index("radiation") + 1 :]):
-                if not whole_physics and later not in names[: names.index("radiation")]:
-                    physics = physics.remove(later)
-            model = climate_model(physics)
+            model = climate_model(physics if whole_physics else up_to_radiation(physics))
         return (run(model, 3).dynamics.temperature[-1] - 288).mean()
 
     (cooler, first), (warmer, second) = map(jax.value_and_grad(warmth), (1.0, 1.1))

@@ -121,10 +121,6 @@ def full_path(model: Model, name: str, groups: bool = False) -> str:
     raise InputError(f"{name!r} {problem}; choose from {', '.join(options)}")
 
 
-def default_bounds(path: str) -> Bounds | None:
-    return BOUNDS.get(path.partition(".")[2])
-
-
 def checked_interval(path: str, value: Any, bounds: Bounds) -> Interval:
     """Raise `InputError` unless the bounds are in order and hold the value."""
     start, low, high = (
@@ -143,7 +139,7 @@ def checked_interval(path: str, value: Any, bounds: Bounds) -> Interval:
 def _leaves(model: Model, name: str, bounds: Bounds | None) -> list[_Leaf]:
     whole = full_path(model, name, groups=True)
     return [
-        _Leaf(index, *_mapped(model, path, value, bounds or default_bounds(path)))
+        _Leaf(index, *_mapped(model, path, value, bounds or BOUNDS.get(path.partition(".")[2])))
         for index, (path, _, value) in enumerate(list_fields(model))
         if f"{path}.".startswith(f"{whole}.") and _is_real(value)
     ]

@@ -14,9 +14,9 @@ from jaxrad.checks import InputError
 from jaxrad.model import Model
 from jaxrad.record import list_fields, map_fields
 from jaxrad.training import (
+    BOUNDS,
     Interval,
     checked_interval,
-    default_bounds,
     default_parameters,
     full_path,
 )
@@ -32,7 +32,7 @@ class Parameter:
     """A leaf to calibrate, named by its dotted path or by the end of it."""
 
     name: str
-    bounds: tuple[Any, Any] | None = None  # default: from `training.BOUNDS`
+    bounds: tuple[Any, Any] | None = None  # default: from BOUNDS
     prior: tuple[Any, Any] | None = (
         None  # a Gaussian's mean and standard deviation; default: the weak one
     )
@@ -113,7 +113,7 @@ def _papers_value(model: Model, path: str, value: Any) -> np.ndarray:
 
 def _describe(parameter: Parameter, path: str, value: Any) -> np.ndarray:
     """Rows of start, low, high, prior mean and prior width."""
-    bounds = parameter.bounds or default_bounds(path)
+    bounds = parameter.bounds or BOUNDS.get(path.rpartition(".")[2])
     if bounds is None:
         raise InputError(
             f"{path} has no default bounds; pass Parameter({path!r}, bounds=(low, high))"

@@ -1,5 +1,8 @@
+import jax
 import numpy as np
 import pytest
+
+import jaxrad as jr
 
 pytestmark = [pytest.mark.host, pytest.mark.filterwarnings("ignore")]
 
@@ -12,6 +15,35 @@ def host():
     return jcm_step
 
 
+def test_one_call_on_a_cloudy_state_publishes_what_is_true(host):
+    from jcm.forcing import default_forcing
+    from jcm.physics_interface import PhysicsState
+
+    term = host.JaxradRadiation(jr.preset("quick"))
+    model = host.climate_model(host.up_to_radiation(host.echam_physics(radiation_scheme=term)))
+    shape = model.coords.nodal_shape
+    deck = np.float32(np.arange(shape[0]) == 40)[:, None, None] * np.ones(shape, "f4")
+    tracers = {spec.name: 0 * deck for spec in model.physics.required_tracers()}
+    state = PhysicsState.zeros(shape).copy(
+        temperature=270 + 0 * deck,
+        specific_humidity=3e-6 + 4e-3 * deck,
+        normalized_surface_pressure=np.ones(shape[1:], "f4"),
+        tracers=tracers | {"qc": 1e-4 * deck},
+    )
+    inputs = default_forcing(model.coords.horizontal), model.terrain, model.initial_physics_carry()
+    found = jax.jit(lambda state: model.physics.compute_tendencies(state, *inputs)[1])(state)
+
+    radius, radiation = found["clouds"].r_eff_liq.reshape(shape), found["radiation"]
+    assert radius[40].min() > 4  # µm
+    assert not radius[:40].any()
+    assert radiation.toa_sw_up.mean() > radiation.toa_sw_up_clear.mean() + 10
+    parts = vars(found["surface_sunlight"])
+    whole = sum(values for name, values in parts.items() if name != "uv")
+    np.testing.assert_allclose(whole, radiation.surface_sw_down, rtol=1e-4, atol=1e-3)
+    assert "radiation.toa_sw_up_noa" in term.withheld_output_keys()
+
+
+@pytest.mark.slow
 def test_a_model_day_has_a_sane_budget(host):
     model = host.climate_model(host.echam_physics(radiation_scheme=host.JaxradRadiation()))
     result = host.run(model, 96).to_xarray().isel(time=-1)
@@ -30,7 +62,6 @@ def test_a_model_day_has_a_sane_budget(host):
     np.testing.assert_allclose(
         sum(result[x] for x in parts), result["radiation.surface_sw_down"], rtol=1e-3, atol=1e-2
     )
-    assert result["clouds.r_eff_liq"].max() > 4  # µm
 
 
 @pytest.mark.slow
