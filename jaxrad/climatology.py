@@ -2,11 +2,11 @@
 
 from typing import Any
 
-import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
 from jaxrad.constants import WATER_TO_AIR
+from jaxrad.namespace import xp
 from jaxrad.state import Atmosphere
 from jaxrad.tables import load_table
 
@@ -41,17 +41,17 @@ def default_ozone(
 ) -> Float[Array, "..."]:
     """Annual-mean ozone mole fraction between two pressures, so the column total fits any grid."""
     # A layer is widened to 2% of its pressure, to keep the difference below above rounding.
-    middle = jnp.asarray(top + bottom) / 2
-    half = jnp.maximum((bottom - top) / 2, 0.01 * middle + 1e-6)
+    middle = xp.asarray(top + bottom) / 2
+    half = xp.maximum((bottom - top) / 2, 0.01 * middle + 1e-6)
 
     def mean_in_layer(*names: str) -> Float[Array, "..."]:
-        nodes, above = (jnp.asarray(x, middle.dtype) for x in _ozone_above(names))
-        ends = jnp.interp(jnp.stack([middle - half, middle + half]), nodes, above)
+        nodes, above = (xp.asarray(x, middle.dtype) for x in _ozone_above(names))
+        ends = xp.interp(xp.stack([middle - half, middle + half]), nodes, above)
         return (ends[1] - ends[0]) / (2 * half)
 
     tropical = mean_in_layer("tropical")
     subarctic = mean_in_layer("subarctic_summer", "subarctic_winter")
-    poleward = jnp.sin(jnp.deg2rad(jnp.clip(1.5 * jnp.abs(latitude), 0, 90))) ** 2
+    poleward = xp.sin(xp.deg2rad(xp.clip(1.5 * xp.abs(latitude), 0, 90))) ** 2
     return tropical + poleward * (subarctic - tropical)
 
 

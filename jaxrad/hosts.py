@@ -7,6 +7,7 @@ from jaxrad.api import radiate
 from jaxrad.arrays import takes_arrays
 from jaxrad.constants import GRAVITY
 from jaxrad.model import Model
+from jaxrad.namespace import xp
 from jaxrad.numerics import clamp
 from jaxrad.shapes import PerColumn, PerInterface, PerLayer
 from jaxrad.state import Atmosphere, Clouds, Sun, Surface
@@ -26,13 +27,13 @@ def clouds_from_mixing_ratios(
 
     Condensate where the fraction is 0 is unseen, and fades out below a fraction of 1e-6.
     """
-    mass = jnp.abs(jnp.diff(jnp.asarray(pressure_interface), axis=-1)) / GRAVITY
-    fraction = jnp.asarray(fraction)
+    mass = xp.abs(xp.diff(xp.asarray(pressure_interface), axis=-1)) / GRAVITY
+    fraction = xp.asarray(fraction)
     in_cloud = mass * clamp(fraction) / clamp(fraction, _LEAST_FRACTION) ** 2
 
     def path(mixing_ratio: PerLayer) -> PerLayer:
         # A sliver of cloud may be handed any amount of water; beyond this it is opaque anyway.
-        return clamp(jnp.asarray(mixing_ratio) * in_cloud, 0.0, 100.0)
+        return clamp(xp.asarray(mixing_ratio) * in_cloud, 0.0, 100.0)
 
     return Clouds(fraction=fraction, liquid_path=path(liquid), ice_path=path(ice), **others)
 

@@ -10,6 +10,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
+from jaxrad.namespace import xp
 from jaxrad.record import Tree
 
 Values = Float[Array, "..."]
@@ -17,8 +18,8 @@ Values = Float[Array, "..."]
 
 def clamp(x: Values, low: Any = 0.0, high: Any = None) -> Values:
     """Clip, keeping NaN, and keeping the whole inward gradient on a bound (`clip` halves it)."""
-    x = jnp.where(x < low, low, x)
-    return x if high is None else jnp.where(x > high, high, x)
+    x = xp.where(x < low, low, x)
+    return x if high is None else xp.where(x > high, high, x)
 
 
 def ratio(numerator: Any, denominator: Values, fallback: Any = 0.0) -> Values:

@@ -5,12 +5,12 @@
 
 from typing import NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
 
 from jaxrad.arrays import broadcasting, elementwise
 from jaxrad.checks import check_values
 from jaxrad.constants import SOLAR_CONSTANT
+from jaxrad.namespace import xp
 from jaxrad.shapes import PerColumn
 from jaxrad.state import Orbit, Sun
 
@@ -36,10 +36,10 @@ def sun_position(
     """The sun at a time and place, with the irradiance for that day's distance."""
     check_values(orbit=orbit)
     season = _season(day, orbit or Orbit())
-    hour_angle = 2 * np.pi * (day % 1 - 0.5) + jnp.deg2rad(longitude) + season.equation_of_time
+    hour_angle = 2 * np.pi * (day % 1 - 0.5) + xp.deg2rad(longitude) + season.equation_of_time
     steady, swing = _zenith_terms(season, latitude)
     return Sun(
-        cos_zenith=steady + swing * jnp.cos(hour_angle), irradiance=solar_constant * season.nearness
+        cos_zenith=steady + swing * xp.cos(hour_angle), irradiance=solar_constant * season.nearness
     )
 
 
@@ -75,35 +75,35 @@ def daylight_quadrature(
     """
     season = _season(day, orbit or Orbit())
     steady, swing = _zenith_terms(season, latitude)
-    sets = jnp.abs(steady) < swing * (1 - 1e-6)
-    cos_sunset = -jnp.where(sets, steady, 0.0) / jnp.where(sets, swing, 1.0)
-    sunset = jnp.where(sets, jnp.arccos(cos_sunset), jnp.where(steady > 0, np.pi, 0.0))
+    sets = xp.abs(steady) < swing * (1 - 1e-6)
+    cos_sunset = -xp.where(sets, steady, 0.0) / xp.where(sets, swing, 1.0)
+    sunset = xp.where(sets, xp.arccos(cos_sunset), xp.where(steady > 0, np.pi, 0.0))
     daylight = solar_constant * season.nearness * sunset / np.pi
     points, weights = (x.tolist() for x in np.polynomial.legendre.leggauss(nodes))
     return Sun(
-        cos_zenith=jnp.stack([steady + swing * jnp.cos(sunset * (x + 1) / 2) for x in points]),
-        irradiance=jnp.stack([daylight * weight / 2 for weight in weights]),
+        cos_zenith=xp.stack([steady + swing * xp.cos(sunset * (x + 1) / 2) for x in points]),
+        irradiance=xp.stack([daylight * weight / 2 for weight in weights]),
     )
 
 
 def _zenith_terms(season: _Season, latitude: PerColumn) -> tuple[PerColumn, PerColumn]:
     """cos(zenith) = steady + swing × cos(hour angle)."""
-    latitude, sine = jnp.deg2rad(latitude), season.sin_declination
-    return jnp.sin(latitude) * sine, jnp.cos(latitude) * jnp.sqrt(1 - sine**2 + 1e-12)
+    latitude, sine = xp.deg2rad(latitude), season.sin_declination
+    return xp.sin(latitude) * sine, xp.cos(latitude) * xp.sqrt(1 - sine**2 + 1e-12)
 
 
 def _season(day: PerColumn, orbit: Orbit) -> _Season:
-    e, tilt, perihelion = orbit.eccentricity, *map(jnp.deg2rad, (orbit.obliquity, orbit.perihelion))
-    minor = jnp.sqrt(1 - e**2)
-    at_equinox = jnp.arctan2(-minor * jnp.sin(perihelion), e + jnp.cos(perihelion))
-    mean = at_equinox - e * jnp.sin(at_equinox) + 2 * np.pi * (day - orbit.equinox) / DAYS_PER_YEAR
-    eccentric = mean + e * jnp.sin(mean)  # anomalies
+    e, tilt, perihelion = orbit.eccentricity, *map(xp.deg2rad, (orbit.obliquity, orbit.perihelion))
+    minor = xp.sqrt(1 - e**2)
+    at_equinox = xp.arctan2(-minor * xp.sin(perihelion), e + xp.cos(perihelion))
+    mean = at_equinox - e * xp.sin(at_equinox) + 2 * np.pi * (day - orbit.equinox) / DAYS_PER_YEAR
+    eccentric = mean + e * xp.sin(mean)  # anomalies
     for _ in range(_NEWTON_STEPS):
-        eccentric -= (eccentric - e * jnp.sin(eccentric) - mean) / (1 - e * jnp.cos(eccentric))
-    longitude = perihelion + jnp.arctan2(minor * jnp.sin(eccentric), jnp.cos(eccentric) - e)
-    right_ascension = jnp.arctan2(jnp.cos(tilt) * jnp.sin(longitude), jnp.cos(longitude))
+        eccentric -= (eccentric - e * xp.sin(eccentric) - mean) / (1 - e * xp.cos(eccentric))
+    longitude = perihelion + xp.arctan2(minor * xp.sin(eccentric), xp.cos(eccentric) - e)
+    right_ascension = xp.arctan2(xp.cos(tilt) * xp.sin(longitude), xp.cos(longitude))
     return _Season(
-        sin_declination=jnp.sin(tilt) * jnp.sin(longitude),
+        sin_declination=xp.sin(tilt) * xp.sin(longitude),
         equation_of_time=mean + perihelion - right_ascension,
-        nearness=(1 - e * jnp.cos(eccentric)) ** -2,
+        nearness=(1 - e * xp.cos(eccentric)) ** -2,
     )

@@ -2,11 +2,11 @@
 
 from typing import Any
 
-import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from jaxrad.arrays import elementwise
 from jaxrad.constants import DRY_GAS_CONSTANT, FREEZING_POINT, GRAVITY, WATER_TO_AIR
+from jaxrad.namespace import xp
 from jaxrad.numerics import clamp
 
 Input = Float[Any, "..."]
@@ -16,12 +16,12 @@ Output = Float[Array, "..."]
 def saturation_over_water(temperature: Input) -> Output:
     """Saturation vapour pressure over liquid water, Pa (Buck 1981)."""
     celsius = temperature - FREEZING_POINT
-    return 611.21 * jnp.exp(17.502 * celsius / (celsius + 240.97))
+    return 611.21 * xp.exp(17.502 * celsius / (celsius + 240.97))
 
 
 def saturation_over_ice(temperature: Input) -> Output:
     celsius = temperature - FREEZING_POINT
-    return 611.21 * jnp.exp(22.587 * celsius / (celsius + 273.86))
+    return 611.21 * xp.exp(22.587 * celsius / (celsius + 273.86))
 
 
 def saturation_pressure(temperature: Input) -> Output:
@@ -40,7 +40,7 @@ def relative_humidity(specific_humidity: Input, temperature: Input, pressure: In
 
 def humidity_from_vapour_pressure(vapour_pressure: Input, pressure: Input) -> Output:
     """Specific humidity, kg/kg."""
-    vapour = jnp.minimum(vapour_pressure, pressure)
+    vapour = xp.minimum(vapour_pressure, pressure)
     return WATER_TO_AIR * vapour / (pressure - (1 - WATER_TO_AIR) * vapour)
 
 
@@ -55,5 +55,5 @@ def layer_thickness(top: Input, bottom: Input, temperature: Input, humidity: Inp
     """Depth in m between two pressures; two scale heights for a layer that reaches 0 Pa."""
     virtual_temperature = temperature * (1 + (1 / WATER_TO_AIR - 1) * humidity)
     open_top = top <= 0
-    e_folds = jnp.where(open_top, 2.0, jnp.log1p((bottom - top) / jnp.where(open_top, 1.0, top)))
+    e_folds = xp.where(open_top, 2.0, xp.log1p((bottom - top) / xp.where(open_top, 1.0, top)))
     return DRY_GAS_CONSTANT / GRAVITY * virtual_temperature * e_folds

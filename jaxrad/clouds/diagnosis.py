@@ -8,6 +8,7 @@ from jaxtyping import Array, Int
 
 from jaxrad.clouds.overlap import tier_of
 from jaxrad.constants import FREEZING_POINT, SECONDS_PER_DAY
+from jaxrad.namespace import xp
 from jaxrad.numerics import clamp, ratio, share_power
 from jaxrad.record import Scheme, map_fields
 from jaxrad.shapes import PerColumn, PerLayer
@@ -82,7 +83,7 @@ class DiagnosticClouds(Scheme):
 
     def paths(self, temperature: PerLayer, tier: Tier, thickness: PerLayer) -> tuple[PerLayer, ...]:
         """In-cloud liquid and ice, kg/m2 (eq. 7)."""
-        factor = self.water_factor * jnp.where(tier == 1, self.water_factor_middle, 1.0)
+        factor = self.water_factor * xp.where(tier == 1, self.water_factor_middle, 1.0)
         path, liquid = factor * water_content(temperature) * thickness, liquid_share(temperature)
         return path * liquid, path * (1 - liquid) * self.water_factor_ice
 
@@ -120,7 +121,7 @@ def water_content(temperature: PerLayer) -> PerLayer:
 
 def liquid_share(temperature: PerLayer) -> PerLayer:
     """The liquid part of cloud water (eq. 6, after Matveev)."""
-    return 1 + 0.9941 * jnp.expm1(-0.003102 * _cloud_celsius(temperature) ** 2)
+    return 1 + 0.9941 * xp.expm1(-0.003102 * _cloud_celsius(temperature) ** 2)
 
 
 def _cloud_celsius(temperature: PerLayer) -> PerLayer:

@@ -11,6 +11,7 @@ from jaxrad.arrays import takes_arrays
 from jaxrad.clouds.effective import as_cuboids, effective_fraction
 from jaxrad.constants import DIFFUSIVITY
 from jaxrad.engine import kernel
+from jaxrad.namespace import xp
 from jaxrad.numerics import clamp, lesser, ratio, share_power
 from jaxrad.optics.cloud import visible_depth
 from jaxrad.record import Scheme
@@ -29,7 +30,7 @@ def tier_of(
     pressure: Float[Array, "..."], boundaries: tuple[float, float] = TIER_BOUNDARIES
 ) -> Int[Array, "..."]:
     """0 for high, 1 for middle and 2 for low."""
-    return jnp.where(pressure < boundaries[0], 0, jnp.where(pressure > boundaries[1], 2, 1))
+    return xp.where(pressure < boundaries[0], 0, xp.where(pressure > boundaries[1], 2, 1))
 
 
 def by_tier(tier: Int[Array, "layer column"], values: Layers) -> Float[Array, "3 column"]:

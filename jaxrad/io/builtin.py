@@ -2,7 +2,6 @@
 
 import numpy as np
 import xarray as xr
-from scipy.stats import norm, qmc
 
 from jaxrad.climatology import STANDARD_LATITUDES, standard_atmosphere
 from jaxrad.io.targets.areas import BAND_EDGES
@@ -61,6 +60,8 @@ def synthetic_january(seed: int = 0, columns_per_band: int = 128) -> xr.Dataset:
     In each 5° band, every variable has the real distribution, and a Gaussian copula ties the
     variables and levels together. Longitude only numbers the draws.
     """
+    from scipy.stats import norm, qmc  # a fifth of the package's time to import
+
     table, rng = load_table("january"), np.random.default_rng(seed)
     levels, ranks = table["levels"], (np.arange(columns_per_band) + 0.5) / columns_per_band
     bands = []

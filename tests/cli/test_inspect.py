@@ -1,10 +1,24 @@
+import jax
+import pytest
 import xarray as xr
 
 from tests.io.samples import era5
 
 
-def test_it_shows_the_sources_and_a_column_without_the_model(jaxrad, monkeypatch):
-    monkeypatch.setattr("jaxrad.api._solve", None)
+@pytest.mark.parametrize("arguments", [(), ("state.nc",)])
+def test_it_compiles_nothing(jaxrad, caplog, arguments):
+    # A number of levels that no other test has compiled for.
+    era5().assign(clwc=lambda d: (d.t * 1e-8).drop_attrs().assign_attrs(units="kg kg**-1")).isel(
+        pressure_level=slice(1, None)
+    ).to_netcdf("state.nc")
+    with jax.log_compiles():
+        assert jaxrad("inspect", *arguments)[0] == 0
+        assert "Compiling" not in caplog.text
+        jax.jit(lambda x: x + 1)(1.0)
+    assert "Compiling" in caplog.text
+
+
+def test_it_shows_the_sources_and_a_column(jaxrad):
     era5().assign(u=lambda d: d.t).to_netcdf("state.nc")
     status, out, _ = jaxrad("inspect", "state.nc", "--column", 2)
     lines = [line.split() for line in out.splitlines()]

@@ -11,6 +11,7 @@ from jaxrad.io.assembly.reading import read_fields
 from jaxrad.io.notes import Notes
 from jaxrad.io.state import Options, State
 from jaxrad.model import Model
+from jaxrad.namespace import in_numpy
 from jaxrad.thermodynamics import relative_humidity
 
 
@@ -82,12 +83,14 @@ def _layers(state: State) -> Iterator[str]:
     air, clouds = state.atmosphere, state.clouds
     edges = air.pressure_interface
     middles = (edges[:, 1:] + edges[:, :-1]) / 2
+    with in_numpy():
+        humidity = relative_humidity(air.specific_humidity, air.temperature, middles)
     table = {
         "top, hPa": edges[:, :-1] / 100,
         "base, hPa": edges[:, 1:] / 100,
         "T, K": air.temperature,
         "q, g/kg": 1e3 * air.specific_humidity,
-        "RH, %": 100 * relative_humidity(air.specific_humidity, air.temperature, middles),
+        "RH, %": 100 * humidity,
     }
     if air.o3_vmr is not None:
         table["O3, ppm"] = 1e6 * air.o3_vmr

@@ -15,12 +15,14 @@ from jaxrad.io.assembly.sun import read_sunlight
 from jaxrad.io.assembly.surface import read_surface
 from jaxrad.io.state import Options, State
 from jaxrad.model import Model
+from jaxrad.namespace import in_numpy
 from jaxrad.record import map_fields
 from jaxrad.state import SPECIES, AerosolSpecies
 
 _ORIGINS = {"file": "from the file", "diagnose": "diagnosed from humidity", "none": "none"}
 
 
+@in_numpy()
 def read_fields(fields: Fields, options: Options, model: Model) -> State:
     """Read the columns, and note every default and everything ignored."""
     profiles, notes = plausible_atmosphere(fields), fields.notes
