@@ -2,13 +2,14 @@
 
 from jaxrad.io.builtin import ceres_targets, standard_atmospheres, synthetic_january
 from jaxrad.io.files import open_input
-from jaxrad.io.notes import IgnoredInputWarning, Notes
+from jaxrad.io.notes import DoubtfulInputWarning, IgnoredInputWarning, Notes
 from jaxrad.io.results.dataset import radiate_dataset, read_state
 from jaxrad.io.results.model_file import load_model, save_model
 from jaxrad.io.state import Options, State
 from jaxrad.io.targets.satellite import read_target_sets, read_targets
 
 __all__ = [
+    "DoubtfulInputWarning",
     "IgnoredInputWarning",
     "Notes",
     "Options",

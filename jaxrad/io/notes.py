@@ -7,6 +7,10 @@ class IgnoredInputWarning(UserWarning):
     """Part of the input had no effect, or could not be used."""
 
 
+class DoubtfulInputWarning(IgnoredInputWarning):
+    """The input may not mean what it was read as."""
+
+
 @dataclasses.dataclass
 class Notes:
     """Messages in order of first appearance. A file read in pieces gives each only once."""
@@ -19,8 +23,12 @@ class Notes:
         self.messages.setdefault(message, False)
 
     def warn(self, message: str, category: type[Warning] = IgnoredInputWarning) -> None:
-        """Report input that was ignored or unusable, or that gives doubtful fluxes."""
+        """Report input that was ignored or unusable."""
         self.messages[message], self.categories[message] = True, category
+
+    def doubt(self, message: str) -> None:
+        """Report input that may have been misread."""
+        self.warn(message, DoubtfulInputWarning)
 
     @property
     def warnings(self) -> list[str]:

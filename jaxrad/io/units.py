@@ -22,7 +22,7 @@ _SPELLINGS = {
     r"(deg(rees?)?[ _.]?|[^ -~]{1,2} ?|o)?(c|celsius)": "degC",
     r"(deg(rees?)?[ _.]?|[^ -~]{1,2} ?)?(f|fahrenheit)": "degF",
     r"(deg(rees?)?[ _.]?|[^ -~]{1,2} ?)?(k|kelvins?)": "K",
-    r"(deg(rees?)?|[^ -~]{1,2})[ _]?(n|north|e|east)?": "degree",
+    r"(deg(rees?)?|[^ -~]{1,2})[ _]?(n|north|e|east|latitude|longitude)?": "degree",
     r"%|pct|percent": "percent",
     r"gpm": "m",
     r"(#|molec\w*\.?|1)? ?(/ ?cm\^?3|cm\^?-3)": "cm**-3",
@@ -36,6 +36,7 @@ _SPELLINGS = {
     r"mol[ _]?(/|per|_)[ _]?mol|mol mol-1": "mol/mol",
     r"[uμ]m|microns?": "micrometer",
 }
+_SIGNS = str.maketrans("−", "-", "{}")
 
 
 @functools.cache
@@ -48,7 +49,7 @@ def _registry() -> Any:
 
 def _tidy(unit: str) -> str:
     """One spelling of signs and superscripts."""
-    return " ".join(unicodedata.normalize("NFKC", unit).replace("−", "-").split())
+    return " ".join(unicodedata.normalize("NFKC", unit).translate(_SIGNS).split())
 
 
 def _quantity(unit: str, values: Any) -> Any:

@@ -43,7 +43,26 @@ def as_thredds(d):
     return d.assign(Pressure_surface=pressure)
 
 
+def as_ncl(d):
+    """JRA-55, as NCL converts it."""
+    d = d.assign_coords({x: d[x].assign_attrs(long_name=y) for x, y in PLACE.items()})
+    return d.rename(
+        t="TMP_GDS0_ISBL", q="SPFH_GDS0_ISBL", sp="PRES_GDS0_SFC", lat="g0_lat_2", lon="g0_lon_3"
+    )
+
+
+PLACE = {"lat": "latitude", "lon": "longitude"}
 FORMS = {
+    "NCL": as_ncl,
+    "GrADS": lambda d: d.rename(t="tmpprs", q="spfhprs", sp="pressfc"),
+    "units in TeX": lambda d: d.assign(q=d.q.assign_attrs(units="kg kg^{-1}")),
+    "long names alone": lambda d: d.drop_vars(["t", "q"]).assign(
+        a=like(d.t, d.t, units="K", long_name="Temperature"),
+        b=like(d.q, d.q, units="1", long_name="Specific humidity"),
+    ),
+    "t whose long name is potential temperature": lambda d: d.assign(
+        t=like(d.t, d.t * (1e5 / d.level) ** (2 / 7), units="K", long_name="Potential temperature")
+    ),
     "r in g/kg": lambda d: d.assign(r=scaled(d.q / (1 - d.q), 1e3, "g/kg")).drop_vars("q"),
     "q that is a mixing ratio": lambda d: d.assign(
         q=like(d.q, d.q / (1 - d.q), units="1", standard_name="humidity_mixing_ratio")
@@ -89,6 +108,39 @@ def test_each_form_reads_alike(form, tmp_path):
 def test_a_contradicted_variable_is_named_with_the_reason(tmp_path):
     notes = read(tmp_path, FORMS["t that is the sea's"](column()))[1]
     assert "ignored: t, which has the standard name sea_water_temperature" in notes
+
+
+def test_coefficients_among_the_attributes_go_before_reference_pressures(tmp_path):
+    d, usual = hybrid(surface=70000.0), hybrid()
+    edges = (usual.hyai + usual.hybi * 1e5).values / 100
+    attrs = {"units": "mb", "long_name": "ref full pressure level"}
+    fv3 = d.drop_vars(["hyai", "hybi"]).rename(level="pfull", t="tmp", q="spfh", sp="pressfc")
+    fv3 = fv3.assign_coords(pfull=("pfull", (edges[1:] + edges[:-1]) / 2, attrs))
+    whole = fv3.assign_attrs(ak=d.hyai.values, bk=d.hybi.values)
+    assert_same(read(tmp_path, whole)[0], io.read_state(d))
+    with pytest.warns(io.DoubtfulInputWarning, match="coefficients are missing"):
+        io.read_state(fv3)
+
+
+def test_ozone_as_a_partial_pressure(tmp_path):
+    d = column()
+    fraction = 8e-6 / (1 + d.level / 2e3)
+    sonde = d.assign(o3=like(d.t, 1e3 * fraction * d.level, units="mPa"))
+    assert_same(read(tmp_path, sonde)[0], io.read_state(d.assign(o3_vmr=like(d.t, fraction))))
+    with pytest.raises(jr.InputError, match="--var o3=none"):
+        io.read_state(hybrid().pipe(lambda d: d.assign(o3=like(d.t, 3.0, units="mPa"))))
+
+
+@pytest.mark.parametrize(("name", "key"), [("r", "relative_humidity"), ("cl", "cloud_fraction")])
+def test_a_fraction_that_is_called_percent_is_doubted(name, key):
+    d = column()
+    d = d.assign({name: like(d.t, 0.6 * (d.level > 2e4), units="%")}).drop_vars(
+        ["q"] * (name == "r")
+    )
+    with pytest.warns(io.DoubtfulInputWarning, match=f"--var {key}={name}:1"):
+        io.read_state(d)
+    right = io.read_state(d.assign({name: scaled(d[name], 100, "%")}))
+    assert_same(io.read_state(d, variables={key: f"{name}:1"}), right)
 
 
 def test_each_level_takes_the_best_humidity_that_it_has(tmp_path):

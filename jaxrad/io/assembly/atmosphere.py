@@ -162,7 +162,7 @@ def _from_levels(fields: Fields, latitude: np.ndarray) -> Profiles:
     surface = _surface_pressure(fields, levels, temperature)
     lowest = np.fmax.reduce(np.where(np.isfinite(temperature), levels, np.nan), axis=1)
     if (surface - lowest > _WIDEST_GAP).mean() > 0.1:
-        fields.notes.warn(
+        fields.notes.doubt(
             "the lowest level is far above the ground; the air below it is made up, at 6.5 K/km, "
             "so the fluxes are only a guess"
         )

@@ -14,7 +14,7 @@ from jaxrad.io.spelling import canonical, parse_date
 
 # cfgrib's `time` is when the forecast began, so `valid_time` comes first. WRF has `Times`.
 _TIME_NAMES = ("valid_time", "time", "times", "xtime", "date", "datetime")
-_START_NAMES = ("forecast_reference_time", "init_time", "initial_time", "reftime")
+_START_NAMES = ("forecast_reference_time", "init_time", "initial_time", "reftime", "launch_time")
 _MONTH_STARTS = np.cumsum([0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30])
 _MONTH_LENGTHS = np.diff(_MONTH_STARTS, append=365)
 

@@ -25,6 +25,7 @@ from jaxrad.io.units import basis_of, convert, convertible
 _UNDECLARED_FILL = 1e19  # netCDF's and CMIP's default fills, which not every file declares
 _PRESSURES = ("pressure", "pressure_interface", "base_pressure")
 _VERSIONS = "expver"  # ERA5's final and preliminary data, each missing where the other is not
+_IN_PERCENT = {"relative_humidity": 0.015, "cloud_fraction": 0.01}  # the most, if mislabelled
 _BOLTZMANN = 1.380649e-23  # J/K
 
 
@@ -96,6 +97,8 @@ class Fields:
         ):
             raise InputError(f"{name} is a mass fraction, but its units are {unit!r}")
         check_range(name, values, quantity.like)
+        if key in _IN_PERCENT and unit.lower() in ("%", "percent"):
+            self._doubt_percent(key, values)
         return values
 
     def get(self, key: str) -> np.ndarray | None:
@@ -113,7 +116,7 @@ class Fields:
     def period(self, needed: bool = True) -> Period | None:
         """Each column's, as arrays."""
         if needed and (problem := self.dataset.attrs.get("jaxrad_no_date")):
-            self.notes.warn(f"the date is left out: {problem}")
+            self.notes.doubt(f"the date is left out: {problem}")
         parts = [self.dataset.variables.get(f"jaxrad_{name}") for name in Period._fields]
         if any(part is None or set(part.dims) - set(self.dims) for part in parts):
             return None
@@ -137,6 +140,14 @@ class Fields:
         """For a message about what is missing."""
         refused = (f"; {name} {reason}" for name, reason in self.refused.items())
         return f"found {listing(self.dataset)}{''.join(refused)}"
+
+    def _doubt_percent(self, key: str, fractions: np.ndarray) -> None:
+        name, most = self.names[key], np.fmax.reduce(fractions, None)
+        if 0.002 < most <= _IN_PERCENT[key]:
+            self.notes.doubt(
+                f"{name} is said to be in percent, but is nowhere above {100 * _IN_PERCENT[key]:g}"
+                f"; if it is a fraction, say so with --var {key}={name}:1"
+            )
 
     def _level_dim(self, name: str) -> str | None:
         return next((str(d) for d in self.dataset[name].dims if d in self.vertical), None)
@@ -168,8 +179,10 @@ class Fields:
     def _mole_fraction(self, key: str, values: np.ndarray, unit: str) -> np.ndarray:
         name = self.names[key]
         if unit and convertible(unit, "m-3"):
-            pressure = self.coordinate.a if self.coordinate else self["pressure"]
-            return convert(values, unit, "m-3", name) * _BOLTZMANN * self["temperature"] / pressure
+            partial = convert(values, unit, "m-3", name) * _BOLTZMANN * self["temperature"]
+            return partial / self._pressure_of(key)
+        if unit and convertible(unit, "Pa"):  # as from an ozonesonde
+            return convert(values, unit, "Pa", name) / self._pressure_of(key)
         labels = (name, self.dataset[name].attrs.get("standard_name", ""))
         said = {basis_of(unit), *(basis_in_name(canonical(x)) for x in labels)} - {None}
         if not said and name == key.upper() and unit:
@@ -182,6 +195,17 @@ class Fields:
             )
         values = convert(values, unit, "1", name) if unit else values
         return values / GASES[key][0] if said == {"mass"} else values
+
+    def _pressure_of(self, key: str) -> np.ndarray:
+        """Pa, at the levels of a gas that is not given as a fraction."""
+        if self._on_own_levels(key) and self._on_own_levels("pressure"):
+            return self["pressure"]
+        if self._on_own_levels(key) and self.coordinate and not self.coordinate.b.any():
+            return self.coordinate.a
+        raise InputError(
+            f"{self.names[key]} is no fraction, and its levels have no pressure variable to make "
+            f"it one; give it in mol/mol, or leave it out with --var {key}=none"
+        )
 
     def _columns(self, variable: xr.Variable) -> np.ndarray:
         extra = {d: n for d, n in variable.sizes.items() if d not in (*self.dims, _VERSIONS)}

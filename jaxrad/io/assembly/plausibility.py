@@ -4,6 +4,7 @@ It judges by most of the columns, and by the whole depth of each, so that invers
 and isothermal columns pass.
 """
 
+import copy
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -56,30 +57,35 @@ def check_clouds(atmosphere: Atmosphere, clouds: Clouds, notes: Notes) -> None:
     aloft = atmosphere.pressure_interface[:, 1:] < 40e2
     cover = np.nan_to_num(np.broadcast_to(clouds.fraction, aloft.shape))
     if (cover * aloft).sum() > 0.25 * cover.sum() > 0:
-        notes.warn("much of the cloud is above 40 hPa; are its levels upside down?")
+        notes.doubt("much of the cloud is above 40 hPa; are its levels upside down?")
 
 
 def _right_way_up(fields: Fields) -> Profiles:
     profiles = read_atmosphere(fields)
     given = _likeness(_sample(profiles.atmosphere))
-    if not min(given) < 0.3:
-        return profiles
-    fields.turned = True
-    turned = read_atmosphere(fields)
-    other = _likeness(_sample(turned.atmosphere))
-    if other.temperature > 0.3 and other.humidity > 0.6 and sum(other) > sum(given) + 0.7:
-        fields.notes.warn(
+    if min(given) < 0.3 and _is_better_turned(fields, given):
+        fields.turned = True
+        fields.notes.doubt(
             f"the profiles run against the pressures of {fields.level_dim}, "
             "as their temperature and humidity show; they are turned over"
         )
-        return turned
-    fields.turned = False
+        return read_atmosphere(fields)
     if given.humidity < -0.6 and given.temperature > 0.5:
         raise InputError(
             "the humidity rises with height through the whole column, while the temperature falls; "
             "is it upside down, or another quantity? `jaxrad inspect` shows what was read"
         )
     return profiles
+
+
+def _is_better_turned(fields: Fields, given: _Likeness) -> bool:
+    trial = copy.copy(fields)
+    trial.turned, trial.notes = True, Notes()  # its notes are of a reading that may not be kept
+    try:
+        other = _likeness(_sample(read_atmosphere(trial).atmosphere))
+    except InputError:
+        return False
+    return other.temperature > 0.3 and other.humidity > 0.6 and sum(other) > sum(given) + 0.7
 
 
 def _likeness(air: Atmosphere) -> _Likeness:
@@ -117,7 +123,7 @@ def _check_lapse_and_saturation(air: Atmosphere, notes: Notes) -> None:
     potential = air.temperature * (1e5 / pressure) ** (DRY_GAS_CONSTANT / HEAT_CAPACITY)
     fall = _typical((potential - np.minimum.accumulate(potential, axis=1)).max(1))
     if fall > 30:
-        notes.warn(
+        notes.doubt(
             f"potential temperature falls by {fall:.0f} K with height, which air cannot keep up; "
             "are the pressures those of these temperatures?"
         )
@@ -125,7 +131,7 @@ def _check_lapse_and_saturation(air: Atmosphere, notes: Notes) -> None:
     saturated = np.asarray(specific_humidity(1.0, air.temperature, pressure))
     excess = _typical((mass * air.specific_humidity).sum(1) / ((mass * saturated).sum(1) + 1e-9))
     if excess > 2:
-        notes.warn(
+        notes.doubt(
             f"the columns hold {excess:.0f} times the vapour that would saturate them; "
             "is the humidity in other units, or on other levels?"
         )

@@ -75,7 +75,7 @@ QUANTITIES = {
     "temperature": _profile(
         "K",
         "temperature",
-        "t ta temperature temperature_fl temp_layer temp tmp air tdry air_temperature",
+        "t ta temperature temperature_fl temp_layer temp tmp air tdry tt tabs air_temperature",
     ),
     "potential_temperature": _profile(
         "K", "", "theta th pt potential_temperature air_potential_temperature"
@@ -83,7 +83,7 @@ QUANTITIES = {
     # WRF holds departures from this pressure, and from a potential temperature of 300 K.
     "base_pressure": _profile("Pa", "", "wrf_base_pressure"),
     "specific_humidity": _profile(
-        "1", "specific_humidity", "q hus specific_humidity spfh shum qv h2o_mmr"
+        "1", "specific_humidity", "q hus specific_humidity spfh shum sphum qv h2o_mmr"
     ),
     "dew_point": _profile(
         "K",
@@ -136,19 +136,19 @@ QUANTITIES = {
         name: _profile("1", name, f"{name}_mmr" + f" aermr{n:02}" * (n < 12))
         for n, name in enumerate(SPECIES, start=1)
     },
-    "latitude": _column("degree", "latitude", "lat latitude xlat"),
-    "longitude": _column("degree", "", "lon longitude xlong"),
+    "latitude": _column("degree", "latitude", "lat latitude xlat xlat_m latcell"),
+    "longitude": _column("degree", "", "lon longitude xlong xlong_m loncell"),
     "surface_pressure": _column(
         "Pa",
         "surface_pressure",
         "sp ps aps psfc surface_pressure sfc_pressure pressure_surface pres_surface pres "
-        "surface_air_pressure",
+        "pres_sfc pressfc surface_air_pressure",
     ),
     "log_surface_pressure": _column("1", "", "lnsp lsp"),
     "skin_temperature": _column(
         "K",
         "temperature",
-        "skin_temperature skt ts tsk tskin sfc_skin_temp temperature_surface "
+        "skin_temperature skt ts tsk tskin tmpsfc sfc_skin_temp temperature_surface "
         "surface_temperature surface_skin_temperature",
     ),
     "screen_temperature": _column("K", "temperature", "t2m 2t t2 tas trefht temp2 2m_temperature"),
@@ -194,6 +194,11 @@ QUANTITIES = {
     ),
 }
 
+# These have long names that say enough, such as "Relative humidity".
+BY_LONG_NAME = (
+    *("temperature", "potential_temperature", "specific_humidity", "relative_humidity"),
+    *("surface_pressure", "skin_temperature", "latitude", "longitude"),
+)
 KNOWN_NAMES = frozenset(
     name for each in QUANTITIES.values() for name in (*each.aliases, *each.by_mass.split())
 )

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import xarray as xr
 
 from jaxrad.checks import InputError
-from jaxrad.io.assembly.quantities import GASES, ON_ANY_LEVEL, QUANTITIES
+from jaxrad.io.assembly.quantities import BY_LONG_NAME, GASES, ON_ANY_LEVEL, QUANTITIES
 from jaxrad.io.spelling import canonical
 from jaxrad.io.units import basis_of, convertible
 
@@ -15,11 +15,17 @@ from jaxrad.io.units import basis_of, convertible
 Choices = Mapping[str, str | tuple[str, str]]
 
 _AXES = ("vertical", "time")
-_LEVEL_SUFFIX = re.compile(r"_(isobaric|hybrid|p0_l10[05]_\w+)$")  # THREDDS's and NCL's
+# THREDDS's, wgrib2's, NCL's and GrADS's
+_LEVEL_SUFFIX = re.compile(r"(_(isobaric|hybrid|prl|p0_l10[05]_\w+|gds\d_(isbl|hybl)\w*)|prs)$")
+_SURFACE_SUFFIX = re.compile(r"_(p0_l1_\w+|gds\d_sfc)$")  # NCL's
 _FOREIGN = re.compile(  # standard names that are like ours, but of something else
     r"sea_water|soil|potential|virtual|wet_bulb|tendency|anomaly|wind|velocity|brightness"
-    r"|sea_level|standard_error|status_flag|cloud_top|tropopause|convective|depression"
+    r"|sea_level|standard_error|status_flag|cloud_top|tropopause|convective|depression|grid_l"
 )
+_OTHERWISE = {  # the same in long names, which are free text and so trusted less
+    "temperature": r"(potential|virtual|dew_?point|wet_bulb)_temp|tendency",
+    "surface_pressure": r"sea_level_pres|reduced_to|tendency",
+}
 
 
 class Recognised(NamedTuple):
@@ -90,12 +96,10 @@ def recognise(dataset: xr.Dataset, vertical: set[str]) -> Recognised:
     labels = {
         "chosen": {name: x.attrs.get("jaxrad_quantity", "") for name, x in numeric.items()},
         "formula_terms": {name: "surface_pressure" for name in numeric if terms.get(name) == "ps"},
-        "name": {
-            name: _LEVEL_SUFFIX.sub("", canonical(name)) for name in numeric if name not in terms
-        },
+        "name": {name: _plain_name(name) for name in numeric if name not in terms},
         **{
             source: {name: canonical(x.attrs.get(source, "")) for name, x in numeric.items()}
-            for source in ("standard_name", "GRIB_shortName")
+            for source in ("standard_name", "GRIB_shortName", "long_name")
         },
     }
     found = Recognised({}, {}, {})
@@ -105,6 +109,8 @@ def recognise(dataset: xr.Dataset, vertical: set[str]) -> Recognised:
             with_label.setdefault(label, []).append(name)
         certain = source in ("chosen", "formula_terms")
         for key, quantity in QUANTITIES.items():
+            if source == "long_name" and key not in BY_LONG_NAME:
+                continue
             aliases = [key] if certain else [*quantity.aliases, *quantity.by_mass.split()]
             for name in (name for alias in aliases for name in with_label.get(alias, ())):
                 if (
@@ -125,6 +131,10 @@ def recognise(dataset: xr.Dataset, vertical: set[str]) -> Recognised:
     for name in found.names.values():
         found.refused.pop(name, None)
     return found
+
+
+def _plain_name(name: str) -> str:
+    return _SURFACE_SUFFIX.sub("_surface", _LEVEL_SUFFIX.sub("", canonical(name)))
 
 
 def _formula_terms(dataset: xr.Dataset) -> dict[str, str]:
@@ -148,9 +158,9 @@ def _contradiction(key: str, variable: xr.Variable) -> str | None:
     """What the variable's attributes say against its being this quantity."""
     quantity, unit = QUANTITIES[key], str(variable.attrs.get("units", "")).strip()
     is_ratio = quantity.like in ("specific_humidity", "condensate")
-    is_density = key in GASES and unit and convertible(unit, "m-3")
+    is_amount = key in GASES and unit and (convertible(unit, "m-3") or convertible(unit, "Pa"))
     if (
-        (unit and not convertible(unit, quantity.unit) and not is_density)
+        (unit and not convertible(unit, quantity.unit) and not is_amount)
         or (quantity.like in ("relative_humidity", "fraction") and basis_of(unit))
         or (is_ratio and key not in GASES and unit in ("%", "percent"))
     ):
@@ -171,6 +181,9 @@ def _contradiction(key: str, variable: xr.Variable) -> str | None:
     others = {alias for each in kin for alias in each.aliases if alias.count("_")}
     if standard not in own and (standard in others or _FOREIGN.search(standard)):
         return f"has the standard name {standard}, so it is not {key}"
+    long = canonical(variable.attrs.get("long_name", ""))
+    if not standard and key in _OTHERWISE and re.search(_OTHERWISE[key], long):
+        return f"has the long name {variable.attrs['long_name']!r}, so it is not {key}"
     parameter = canonical(variable.attrs.get("GRIB_shortName", "unknown"))
     if quantity.extent == "profile" and parameter not in (*own, "unknown", ""):
         return f"is GRIB's {parameter}, so it is not {key}"

@@ -83,7 +83,7 @@ def read_coordinate(dataset: xr.Dataset, dim: str, notes: Notes) -> Coordinate:
     values = dataset[dim].values.astype(float)
     about = " ".join(map(str, (dim, *attrs.values()))).lower()
     if dim not in dataset.coords or not (
-        is_pressure or unit in ("", "1", "level", "layer", "sigma")
+        is_pressure or unit in ("", "1", "level", "layer", "sigma", "sigma_level")
     ):
         what = f"is in {unit!r}" if unit else "has no values"
         raise InputError(
@@ -98,8 +98,8 @@ def read_coordinate(dataset: xr.Dataset, dim: str, notes: Notes) -> Coordinate:
             f"(hyai and hybi, or CF formula_terms) or a pressure variable. If they are pressures, "
             f"say so with --var pressure={dim}:hPa"
         )
-    if "hybrid" in about:
-        notes.warn(f"{dim} is hybrid, but its coefficients are missing; read as fixed pressures")
+    if re.search(r"hybrid|\bref(erence)? .*pressure", about):  # FV3's is "ref full pressure level"
+        notes.doubt(f"{dim} is hybrid, but its coefficients are missing; read as fixed pressures")
     levels = pressure_levels(np.abs(values), unit if is_pressure else None, dim, notes)
     return Coordinate(levels, 0 * values, False, ())
 

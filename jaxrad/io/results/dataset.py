@@ -14,7 +14,7 @@ from jaxrad.engine.pieces import columns_per_call
 from jaxrad.io.assembly.atmosphere import layer_count
 from jaxrad.io.assembly.fields import Fields
 from jaxrad.io.assembly.reading import read_fields
-from jaxrad.io.notes import Notes
+from jaxrad.io.notes import DoubtfulInputWarning, Notes
 from jaxrad.io.results.output import assemble, flux_arrays, variable_sizes
 from jaxrad.io.state import Options, State
 from jaxrad.model import Model
@@ -41,11 +41,16 @@ def radiate_dataset(dataset: xr.Dataset, model: Model | None = None, **options: 
 def read_state(
     dataset: xr.Dataset, model: Model | None = None, notes: Notes | None = None, **options: Any
 ) -> State:
-    """The dataset's columns as records, for `jaxrad.radiate` or for calibration."""
-    chosen = Options(**options)
-    return read_fields(
-        Fields(dataset, notes or Notes(), chosen.variables), chosen, model or Model()
-    )
+    """The dataset's columns as records, for `jaxrad.radiate` or for calibration.
+
+    `notes` collects all that was assumed or ignored. Without it, only doubts are raised.
+    """
+    chosen, kept = Options(**options), notes or Notes()
+    state = read_fields(Fields(dataset, kept, chosen.variables), chosen, model or Model())
+    for message, category in kept.categories.items():
+        if notes is None and category is DoubtfulInputWarning:
+            warnings.warn(message, category, stacklevel=2)
+    return state
 
 
 def radiate_piece(
