@@ -117,7 +117,7 @@ def _zonal(
             panel.set(title=title, xlabel="Latitude")
             panel.grid(alpha=0.3)
         row[0].set_ylabel(f"{calendar.month_name[month]}, {unit}")
-        row[0].legend()
+        max(row, key=lambda panel: len(panel.lines)).legend()
     return figure
 
 
