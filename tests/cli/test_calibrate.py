@@ -7,8 +7,8 @@ import pytest
 
 import jaxrad as jr
 from jaxrad import io
-from jaxrad.calibrate import loop
-from jaxrad.calibrate.zonal import LIDAR_COVERS
+from jaxrad.calibrate import evaluate, loop, score, zonal_problem
+from jaxrad.calibrate.zonal import CLOUD_EFFECTS, LIDAR_COVERS
 from tests.io.samples import era5
 
 
@@ -88,11 +88,26 @@ def test_maps_of_cover_beside_zonal_fluxes(jaxrad, reference):
         state.isel({dim: slice(None, None, 4) for dim in state.sp.dims}).to_netcdf("state.nc")
     files = ("ceres_ebaf42_zonal_clim.nc", "calipso_goccp_tiers_tropics_2008.nc")
     targets = [x for name in files for x in ("--targets", reference / "satellite" / name)]
-    options = ("--model", "quick", "--boxes", "10x30", "--steps", 4, "-o", "fit")
-    status, out, _ = jaxrad("calibrate", "--state", "state.nc", *targets, *options)
+    options = ("--model", "quick", "--boxes", "10x30", "--steps", 4)
+    command = ("calibrate", "--state", "state.nc", *targets, *options)
+    status, out, _ = jaxrad(*command, "-o", "both")
     assert (status, "CERES and CALIPSO, 108 means" in out) == (0, True)
-    assert {"covers.png", "maps.png"} < set(os.listdir("fit"))
-    about = json.loads(Path("fit/model.json").read_text())["about"]
-    before, after = ([about[x][name] for name in LIDAR_COVERS] for x in ("rms_before", "rms_after"))
-    assert np.linalg.norm(after) < np.linalg.norm(before)
+    assert {"covers.png", "maps.png"} < set(os.listdir("both"))
+    about = json.loads(Path("both/model.json").read_text())["about"]
     assert about["earned"]["critical_humidity_low"] > 0.7 > about["earned"]["correlation_pole"]
+    assert about["rms_after"]["sw_cloud_effect"] < 0.5 * about["rms_before"]["sw_cloud_effect"]
+
+    jaxrad(*command, "--fit", ",".join(LIDAR_COVERS), "-o", "covers")
+    jaxrad(*command, "--fit", ",".join(CLOUD_EFFECTS), "-o", "fluxes")
+    with io.open_input("state.nc") as state:
+        lidar = zonal_problem(state, io.read_target_sets(targets[-1:], boxes=(10, 30)))
+
+    def cover_misfit(model):
+        scores = score(lidar, evaluate(model, lidar))
+        return np.linalg.norm([scores[name].rms for name in LIDAR_COVERS])
+
+    covers, both, fluxes = (
+        cover_misfit(io.load_model(f"{fit}/model.json")) for fit in ("covers", "both", "fluxes")
+    )
+    assert covers < cover_misfit(jr.preset("quick"))
+    assert covers < both < fluxes  # the fluxes pull against the covers, and a joint fit heeds each
