@@ -190,7 +190,7 @@ def main() -> None:
     only = parser.parse_args().only
     jax.config.update("jax_num_cpu_devices", len(os.sched_getaffinity(0)))
     if only != "speed":
-        accuracy(1_000_000)
+        accuracy(10_000_000)
     if only != "accuracy":
         speed()
 
