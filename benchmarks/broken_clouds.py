@@ -197,7 +197,7 @@ def main() -> None:
         return
     errors = {
         "table, 100 points": interpolation_errors(100, 4_000_000),
-        **{f"eq. 10, surface albedo {a}": equation_10_errors(20, 40_000, a) for a in (0.1, 0.6)},
+        **{f"eq. 10, surface albedo {a}": equation_10_errors(20, 400_000, a) for a in (0.1, 0.6)},
     }
     rows = [
         [name, *(100 * f(x) for x in each.T for f in (rms, lambda x: np.abs(x).max()))]
