@@ -35,7 +35,7 @@ def join_states(states: Sequence[State]) -> State:
     if len({jax.tree.structure(state) for state in alike}) > 1:
         raise InputError(
             "these states cannot be fitted together: some have interface temperatures, aerosol, "
-            "or a spectral albedo or emissivity, that the others lack"
+            "a mean sun, or a spectral albedo or emissivity, that the others lack"
         )
     return jax.tree.map(lambda *parts: np.concatenate(parts), *alike)
 

@@ -115,3 +115,9 @@ def hybrid(layers=20, name="midlatitude_summer", surface=101300.0):
     d = d.assign(hyai=("nhyi", a, {"units": "Pa"}), hybi=("nhyi", b, {"units": "1"}))
     attrs = {"standard_name": "hybrid_sigma_pressure", "units": "level", "positive": "down"}
     return d.assign_coords(level=("level", np.arange(1.0, layers + 1), attrs))
+
+
+def bounded(d, start, end, methods="area: time: mean"):
+    """In hours, and stamped at its end."""
+    d = d.assign(t=d.t.assign_attrs(cell_methods=methods), bnds=(("time", "nv"), [[start, end]]))
+    return d.assign_coords(time=("time", [end], d.time.attrs | {"bounds": "bnds"}))

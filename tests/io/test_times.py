@@ -7,7 +7,7 @@ import xarray as xr
 import jaxrad as jr
 from jaxrad import io
 from jaxrad.io.spelling import parse_date
-from tests.io.samples import assert_same, column, read
+from tests.io.samples import assert_same, bounded, column, read
 
 QUICK = jr.preset("quick")
 
@@ -68,12 +68,6 @@ FORMS = {
     ),
     "expver": with_versions,
 }
-
-
-def bounded(d, start, end, methods="area: time: mean"):
-    """In hours, and stamped at its end."""
-    d = d.assign(t=d.t.assign_attrs(cell_methods=methods), bnds=(("time", "nv"), [[start, end]]))
-    return d.assign_coords(time=("time", [end], d.time.attrs | {"bounds": "bnds"}))
 
 
 @pytest.mark.parametrize("form", FORMS)
