@@ -41,7 +41,8 @@ def write_table(
             return np.asarray(value).tolist()
         return np.vectorize(lambda x: float(f"{x:.{digits}g}"))(np.asarray(value)).tolist()
 
-    entries = {"script": f"calibration/{Path(script).name}", "credit": credit, **plain(content)}
+    path = Path(script).resolve().relative_to(DATA.resolve().parents[1]).as_posix()
+    entries = {"script": path, "credit": credit, **plain(content)}
     lines = [f"{json.dumps(k)}: {json.dumps(v, separators=(',', ':'))}" for k, v in entries.items()]
     (DATA / f"{name}.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
 

@@ -6,27 +6,42 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 
 from calibration.common import argument_parser
-from calibration.teach import GRIDS
+from calibration.training_set.build import GRIDS
 
 # A script reads what earlier stages wrote. The longest of a stage come first.
 STAGES = {
-    "constants": ["planck", "afgl", "ceres --reference", "c1_phase --reference"],
-    "inputs": ["effective_fraction", "particles --reference --work", "january --reference"],
-    "spectra": ["aerosols --ecrad", "cloud_scattering --ecrad"],
-    "teachers": [f"teach --reference --work --ecrad --layers {n}" for n in reversed(GRIDS)],
-    "gases": [
-        "fit_bands --reference --work",
-        *(f"fit_{x} --work{y}" for y in ("", " --quick") for x in ("fast", "shortwave")),
+    "constants": [
+        "tables.planck",
+        "tables.afgl",
+        "tables.ceres --reference",
+        "tables.c1_phase --reference",
     ],
-    "solar-clouds": [f"fit_solar_clouds --work --ecrad{x}" for x in ("", " --quick")],
-    "clouds": ["fit_taper --work", "ceres_january --reference"],
-    "satellite": ["satellite --reference"],
+    "inputs": [
+        "clouds_3d.effective_fraction",
+        "tables.particles --reference --work",
+        "tables.january --reference",
+    ],
+    "spectra": ["tables.aerosols --ecrad", "tables.cloud_scattering --ecrad"],
+    "training-set": [
+        f"training_set.build --reference --work --ecrad --layers {n}" for n in reversed(GRIDS)
+    ],
+    "gases": [
+        "gas_optics.fit_bands --reference --work",
+        *(f"gas_optics.fit_{x} --work{y}" for y in ("", " --quick") for x in ("fast", "shortwave")),
+    ],
+    "solar-clouds": [f"gas_optics.fit_solar_clouds --work --ecrad{x}" for x in ("", " --quick")],
+    "clouds": ["clouds_3d.fit_taper --work", "cloud_parameters.ceres_january --reference"],
+    "satellite": ["cloud_parameters.satellite --reference"],
 }
+
+
+def stage_name(given: str) -> str:
+    return "training-set" if given == "teachers" else given  # its name in 0.2.0
 
 
 def main() -> None:
     parser = argument_parser(__doc__, "reference", "ecrad", "work")
-    parser.add_argument("--only", choices=STAGES, nargs="+", default=list(STAGES))
+    parser.add_argument("--only", type=stage_name, choices=STAGES, nargs="+", default=list(STAGES))
     parser.add_argument("--jobs", type=int, default=os.cpu_count(), help="scripts at a time")
     args = parser.parse_args()
     args.work.mkdir(parents=True, exist_ok=True)

@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import jaxrad as jr
-from jaxrad.constants import GRAVITY, SECONDS_PER_DAY
+from jaxrad.core.constants import GRAVITY, SECONDS_PER_DAY
 
 ATMOSPHERE, MODEL = jr.standard_atmosphere("tropical"), jr.Model(longwave=jr.FastLongwave())
 EDGES = ATMOSPHERE.pressure_interface

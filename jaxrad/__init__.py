@@ -1,32 +1,37 @@
 """A differentiable column radiation model in pure JAX."""
 
-from jaxrad.api import diagnose_clouds, lidar_covers, optical_properties, radiate, radiate_daily
-from jaxrad.checks import InputError
-from jaxrad.climatology import standard_atmosphere
+from jaxrad._moved import OLD_PATHS as _OLD_PATHS
+from jaxrad.atmosphere.climatology import standard_atmosphere
+from jaxrad.atmosphere.sun import orbit_in, sun_position
+from jaxrad.atmosphere.thermodynamics import relative_humidity, specific_humidity
 from jaxrad.clouds.diagnosis import DiagnosticClouds
 from jaxrad.clouds.effective import broadband_fractions, effective_fraction
 from jaxrad.clouds.exponential import ExponentialOverlap
 from jaxrad.clouds.lidar import LidarCovers
 from jaxrad.clouds.overlap import SmearedOverlap, TierOverlap, configuration_weights
 from jaxrad.engine import plain_mode
-from jaxrad.fitted_ranges import ExtrapolationWarning
-from jaxrad.fluxes import Fluxes, LongwaveFlux, ShortwaveFlux
-from jaxrad.forcing import Forcing, adjusted_forcing
-from jaxrad.hosts import (
+from jaxrad.interface.api import (
+    diagnose_clouds,
+    lidar_covers,
+    optical_properties,
+    radiate,
+    radiate_daily,
+)
+from jaxrad.interface.forcing import Forcing, adjusted_forcing
+from jaxrad.interface.hosts import (
     clouds_from_mixing_ratios,
     interfaces_from_hybrid,
     interfaces_from_layers,
     skin_temperature_derivative,
 )
-from jaxrad.longwave import BandLongwave, FastLongwave
-from jaxrad.model import Model
+from jaxrad.interface.plain_solvers import MonochromaticFlux, solve_longwave, solve_shortwave
+from jaxrad.interface.training import trainable
 from jaxrad.optics.planck import BAND_EDGES
 from jaxrad.optics.properties import LongwaveOptics, Optics, Particles, ShortwaveOptics
 from jaxrad.optics.sunlight import SOLAR_BAND_EDGES
-from jaxrad.plain_solvers import MonochromaticFlux, solve_longwave, solve_shortwave
-from jaxrad.presets import preset
-from jaxrad.shortwave import DeltaEddington, FourStream
-from jaxrad.state import (
+from jaxrad.records.checks import InputError
+from jaxrad.records.fluxes import Fluxes, LongwaveFlux, ShortwaveFlux
+from jaxrad.records.state import (
     Aerosol,
     AerosolSpecies,
     Atmosphere,
@@ -37,9 +42,13 @@ from jaxrad.state import (
     Sun,
     Surface,
 )
-from jaxrad.sun import orbit_in, sun_position
-from jaxrad.thermodynamics import relative_humidity, specific_humidity
-from jaxrad.training import trainable
+from jaxrad.schemes.fitted_ranges import ExtrapolationWarning
+from jaxrad.schemes.longwave import BandLongwave, FastLongwave
+from jaxrad.schemes.model import Model
+from jaxrad.schemes.presets import preset
+from jaxrad.schemes.shortwave import DeltaEddington, FourStream
+
+__version__ = "0.2.0"
 
 __all__ = [
     "BAND_EDGES",
@@ -98,3 +107,5 @@ __all__ = [
     "sun_position",
     "trainable",
 ]
+
+_OLD_PATHS.install()

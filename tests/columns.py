@@ -4,8 +4,8 @@ import jax
 import numpy as np
 
 import jaxrad as jr
-from jaxrad.constants import GRAVITY, HEAT_CAPACITY, SECONDS_PER_DAY
-from jaxrad.record import map_fields
+from jaxrad.core.constants import GRAVITY, HEAT_CAPACITY, SECONDS_PER_DAY
+from jaxrad.core.record import map_fields
 
 EDGES = 100.0 * np.array([0, 10, 50, 120, 220, 320, 420, 540, 660, 760, 860, 940, 1000])
 LAYERS = BATCH = 12  # as many columns as layers, so that a swapped axis cannot hide

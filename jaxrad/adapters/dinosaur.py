@@ -10,7 +10,7 @@ import numpy as np
 from dinosaur import scales, time_integration
 
 import jaxrad as jr
-from jaxrad.constants import SECONDS_PER_DAY
+from jaxrad.core.constants import SECONDS_PER_DAY
 
 Step = Callable[[Any], Any]
 

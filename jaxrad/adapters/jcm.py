@@ -28,9 +28,9 @@ from jcm.physics.radiation.radiation_types import (
 )
 
 import jaxrad as jr
-from jaxrad.checks import is_known
-from jaxrad.numerics import ratio, scaled
-from jaxrad.precision import hide_settings, restore_settings
+from jaxrad.core.numerics import ratio, scaled
+from jaxrad.core.precision import hide_settings, restore_settings
+from jaxrad.records.checks import is_known
 
 # The host scales in-cloud water by 0.8 for its variability; this spread does about the same.
 _FRACTIONAL_STD = 0.7
@@ -98,21 +98,21 @@ class JaxradRadiation(PhysicsTerm):
         sunlight = diagnostics.get("surface_sunlight") or SurfaceSunlight.zeros(
             last.cos_zenith.shape, 0
         )
-        held = (last, sunlight, (cover.r_eff_liq, cover.r_eff_ice))
+        cached = (last, sunlight, (cover.r_eff_liq, cover.r_eff_ice))
         latitude, longitude = self.degrees.get_value()
         cos_zenith = host.current_cos_zenith(forcing.solar, longitude, latitude)
 
         def solve() -> Any:
             fields, *others = self._solve(state, diagnostics, forcing, terrain, cos_zenith)
-            return like_held((last.copy(**fields), *others))
+            return like_cached((last.copy(**fields), *others))
 
         def rescale() -> Any:
             data = host.rescale_cached_radiation(last, cos_zenith)
             change = ratio(data.surface_sw_down, last.surface_sw_down)
-            return like_held((data, scaled(change, sunlight), held[2]))
+            return like_cached((data, scaled(change, sunlight), cached[2]))
 
-        def like_held(results: Any) -> Any:
-            return jax.tree.map(lambda new, old: new.astype(old.dtype), results, held)
+        def like_cached(results: Any) -> Any:
+            return jax.tree.map(lambda new, old: new.astype(old.dtype), results, cached)
 
         due = host.radiation_should_compute(diagnostics, self.params.get_value())
         data, sunlight, radii = jax.lax.cond(due, solve, rescale)

@@ -1,5 +1,6 @@
 """Fitting a `Model`'s parameters with optax, and saying how well the data constrain them."""
 
+from jaxrad._moved import OLD_PATHS as _OLD_PATHS
 from jaxrad.calibrate.columns import column_problem
 from jaxrad.calibrate.loop import Calibration, Score, calibrate, score
 from jaxrad.calibrate.newton import gauss_newton
@@ -28,3 +29,5 @@ __all__ = [
     "top_of_atmosphere",
     "zonal_problem",
 ]
+
+_OLD_PATHS.add_attributes()

@@ -11,8 +11,8 @@ import numpy as np
 from jaxrad.calibrate.newton import GaussNewtonState
 from jaxrad.calibrate.parameters import Space, Vector
 from jaxrad.calibrate.problem import Problem
-from jaxrad.checks import InputError
 from jaxrad.io.results.model_file import read_json, write_json
+from jaxrad.records.checks import InputError
 
 FORMAT, VERSION = "jaxrad-checkpoint", 2
 
@@ -48,7 +48,7 @@ def describe_run(problem: Problem, space: Space, **settings: Any) -> dict[str, A
         + [rough(space.start)],
         "columns": [problem.columns, rough(jax.tree.leaves(problem.data)[0])],
         "targets": {name: rough(problem.observed[name]) for name in problem.errors},
-        "weak prior": bool(space.is_held.any()),
+        "weak prior": bool(space.has_weak_prior.any()),
         **settings,
     }
 

@@ -8,15 +8,15 @@ import xarray as xr
 
 from jaxrad.calibrate.join import complete_columns, join_states
 from jaxrad.calibrate.problem import Problem
-from jaxrad.checks import InputError
-from jaxrad.constants import SECONDS_PER_DAY, SOLAR_CONSTANT
+from jaxrad.core.constants import SECONDS_PER_DAY
 from jaxrad.io.assembly.fields import Fields
 from jaxrad.io.assembly.reading import read_fields
+from jaxrad.io.assembly.sun import sun_at_set_angle
 from jaxrad.io.notes import Notes
 from jaxrad.io.state import Options, State
 from jaxrad.io.targets.columns import column_targets
-from jaxrad.model import Model
-from jaxrad.state import Sun
+from jaxrad.records.checks import InputError
+from jaxrad.schemes.model import Model
 
 # The misfit, in W/m2, K/day or cover, that counts as one unit of loss.
 COLUMN_ERRORS = {
@@ -98,24 +98,28 @@ def _paired(
     if ours.shape != theirs.shape or (np.abs(ours - theirs) > 1e-3 * ours + 1).any():
         raise InputError("the target fluxes are not on the state's pressures; is it their state?")
     if not daily_mean and "incoming" in found:
-        state = _under_sun_of(state, found["incoming"], fields.get("irradiance"), notes)
+        # The fluxes do not record their sun, but what arrives at the top gives it away.
+        rescaled = _rescaled_to(found["incoming"], state)
+        if rescaled is None:
+            notes.add(
+                "the targets were computed under another sun than the state's; its angle is "
+                "found from their incoming flux and the state's irradiance"
+            )
+            state = state.replace(
+                sun=sun_at_set_angle(fields, incoming=found["incoming"]), suns=None
+            )
+        else:
+            state = rescaled
     complete = complete_columns(state, notes)
     return state.take(complete), {name: values[complete] for name, values in found.items()}
 
 
-def _under_sun_of(
-    state: State, incoming: np.ndarray, irradiance: np.ndarray | None, notes: Notes
-) -> State:
-    """The fluxes do not record their sun, but what arrives at the top gives it away."""
+def _rescaled_to(incoming: np.ndarray, state: State) -> State | None:
+    """The state under its own sun, if a slightly different solar constant gives this flux."""
     kind = "sun" if state.suns is None else "suns"
     sun = getattr(state, kind)
     own = (sun.cos_zenith.clip(0) * sun.irradiance).reshape(len(state), -1).sum(1)
     factor = np.nansum(incoming) / max(np.nansum(own), 1e-6)
     if abs(factor - 1) < 0.04 and not (np.abs(factor * own - incoming) > 0.5).any():
         return state.replace(**{kind: sun.replace(irradiance=np.float32(factor * sun.irradiance))})
-    # A run at a set angle ignores the date, and with it the distance to the sun.
-    source = f"{SOLAR_CONSTANT:g} W/m²" if irradiance is None else "the state's irradiance"
-    notes.add(f"the targets have another sun than the state; its angle is their flux over {source}")
-    beam = np.full(len(state), SOLAR_CONSTANT if irradiance is None else irradiance, np.float32)
-    cosine = np.float32(np.clip(incoming / beam, 0, 1))
-    return state.replace(sun=Sun(cos_zenith=cosine, irradiance=beam), suns=None)
+    return None

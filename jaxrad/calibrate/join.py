@@ -6,13 +6,13 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxrad.checks import InputError
-from jaxrad.climatology import default_ozone
+from jaxrad.atmosphere.climatology import default_ozone
+from jaxrad.core.record import map_fields
 from jaxrad.engine.layout import level_count
 from jaxrad.io.notes import Notes
 from jaxrad.io.state import State
-from jaxrad.record import map_fields
-from jaxrad.state import Convection
+from jaxrad.records.checks import InputError
+from jaxrad.records.state import Convection
 
 
 def complete_columns(state: State, notes: Notes) -> np.ndarray:

@@ -15,8 +15,8 @@ from jaxrad.calibrate.parameters import Parameter, Space
 from jaxrad.calibrate.problem import Problem
 from jaxrad.calibrate.steps import Stepper
 from jaxrad.calibrate.uncertainty import Uncertainty, estimate_uncertainty
-from jaxrad.checks import InputError
-from jaxrad.model import Model
+from jaxrad.records.checks import InputError
+from jaxrad.schemes.model import Model
 
 MOST_FOR_JACOBIAN = 32  # parameters; it costs a forward pass for each
 
@@ -55,9 +55,10 @@ class Calibration:
                 n: float(f"{e:.3g}")
                 for n, e in zip(self.names, self.uncertainty.errors, strict=True)
             }
-            summary["earned"] = dict(
-                zip(self.names, self.uncertainty.earned.round(2).tolist(), strict=True)
+            summary["uncertainty_reduction"] = dict(
+                zip(self.names, self.uncertainty.reduction.round(2).tolist(), strict=True)
             )
+            summary["earned"] = summary["uncertainty_reduction"]  # its name in 0.2.0
             summary["correlations"] = dict(zip(self.names, rows, strict=True))
             summary["warnings"] = list(self.uncertainty.warnings)
         return summary

@@ -48,15 +48,15 @@ def gauss_newton(
         identity = jnp.eye(len(scale), dtype=scale.dtype)
         matrix = best.curvature * jnp.outer(scale, scale) + (best.damping + 1e-6) * identity
         limit = longest_step / (1 + best.damping) / scale
-        step, held = jnp.zeros_like(scale), jnp.zeros(len(scale), bool)
-        # A coordinate that wants more than the limit is held at it, and the rest solved again.
+        step, clipped = jnp.zeros_like(scale), jnp.zeros(len(scale), bool)
+        # A coordinate whose step exceeds the limit is clipped, and the rest are solved again.
         for _ in range(min(len(scale), 8)):
             step = jnp.linalg.solve(
-                jnp.where(held[:, None], identity, matrix),
-                jnp.where(held, step, -scale * best.gradient),
+                jnp.where(clipped[:, None], identity, matrix),
+                jnp.where(clipped, step, -scale * best.gradient),
             )
-            excess = jnp.where(held, 0.0, jnp.abs(step) / limit)
-            held |= (excess > 1) & (excess == excess.max())
+            excess = jnp.where(clipped, 0.0, jnp.abs(step) / limit)
+            clipped |= (excess > 1) & (excess == excess.max())
             step = jnp.clip(step, -limit, limit)
         return best.point + scale * step - params, best
 

@@ -10,16 +10,16 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxrad.checks import InputError
-from jaxrad.model import Model
-from jaxrad.record import list_fields, map_fields
-from jaxrad.training import (
+from jaxrad.core.record import list_fields, map_fields
+from jaxrad.interface.training import (
     BOUNDS,
     Interval,
     checked_interval,
     default_parameters,
     full_path,
 )
+from jaxrad.records.checks import InputError
+from jaxrad.schemes.model import Model
 
 Vector = Float[Array, "free"]
 
@@ -66,7 +66,7 @@ class Space:
         self.interval = Interval(self.low, self.high)
         self.spread = (self.high - self.low) / np.sqrt(12)  # of a uniform draw between the bounds
         papers = np.concatenate([_papers_value(model, path, leaves[path]) for path in paths])
-        self.is_held = weak_prior & np.isfinite(papers) & np.isinf(self.prior_width)
+        self.has_weak_prior = weak_prior & np.isfinite(papers) & np.isinf(self.prior_width)
         margin = _START_INSIDE * (self.high - self.low)
         self.papers = np.clip(np.nan_to_num(papers), self.low + margin, self.high - margin)
 
@@ -87,7 +87,7 @@ class Space:
 
     def weak_cost(self, values: Vector) -> Float[Array, ""]:
         """Of a Gaussian at the papers' values, as wide as the bounds allow."""
-        return jnp.sum(self.is_held * ((values - self.papers) / self.spread) ** 2) / 2
+        return jnp.sum(self.has_weak_prior * ((values - self.papers) / self.spread) ** 2) / 2
 
 
 def with_values(model: Model, paths: tuple[str, ...], values: Any) -> Model:

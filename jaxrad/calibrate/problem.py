@@ -9,8 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from jaxrad.checks import InputError
-from jaxrad.model import Model
+from jaxrad.records.checks import InputError
+from jaxrad.schemes.model import Model
 
 Means = dict[str, Float[Array, "group ..."]]
 

@@ -9,7 +9,7 @@ import numpy as np
 from jaxrad.calibrate.checkpoint import Progress
 from jaxrad.calibrate.parameters import Space, Vector, with_values
 from jaxrad.calibrate.problem import Means, Predictor, Problem, Sample, on_devices
-from jaxrad.model import Model
+from jaxrad.schemes.model import Model
 
 
 class CalibrationError(RuntimeError):
@@ -96,7 +96,7 @@ class Stepper:
     def _means_at(self, values: Vector, sample: Sample) -> Means:
         return self.problem.means(self.space.model_at(values), sample)
 
-    def _held(self, misfit: Any, weak: Any) -> Any:
+    def _with_weak_prior(self, misfit: Any, weak: Any) -> Any:
         """The misfit with the weak prior's cost.
 
         With noise of unknown size, N observations have the log likelihood −N/2 ln(misfit). So the
@@ -125,11 +125,11 @@ class Stepper:
             return problem.cost(shifted)
 
         here = misfit(values), space.weak_cost(values)
-        loss, (by_misfit, by_weak) = jax.value_and_grad(self._held, (0, 1))(*here)
+        loss, (by_misfit, by_weak) = jax.value_and_grad(self._with_weak_prior, (0, 1))(*here)
 
         def quadratic(moved: Vector) -> Any:
-            held = by_misfit * misfit(moved) + by_weak * space.weak_cost(moved)
-            return held + space.prior_cost(moved)
+            cost = by_misfit * misfit(moved) + by_weak * space.weak_cost(moved)
+            return cost + space.prior_cost(moved)
 
         loss, gradient = loss + space.prior_cost(values), jax.grad(quadratic)(values)
         curvature = jax.hessian(quadratic)(values) * jnp.outer(stretch, stretch)
@@ -147,14 +147,14 @@ class Stepper:
                 noise = jax.lax.stop_gradient(self._sampling_noise(seen, means, counted))
                 means = jax.tree.map(lambda a, b: a + b - jax.lax.stop_gradient(b), seen, means)
             misfit = self.problem.cost(means, counted)
-            held = self._held(misfit - noise, self.space.weak_cost(values))
-            return held + noise + self.space.prior_cost(values)
+            cost = self._with_weak_prior(misfit - noise, self.space.weak_cost(values))
+            return cost + noise + self.space.prior_cost(values)
 
         return self._update(point, state, *jax.value_and_grad(loss_at)(point), value_fn=loss_at)
 
     def _sampling_noise(self, one: Means, other: Means, counted: Any) -> Any:
         """What it adds to a sample's squared misfit, and must not add to the prior's weight."""
-        if not self.space.is_held.any():
+        if not self.space.has_weak_prior.any():
             return 0.0
         middle = jax.tree.map(lambda a, b: (a + b) / 2, one, other)
         costs = [self.problem.cost(means, counted) for means in (one, other, middle)]

@@ -7,20 +7,21 @@ from jaxrad.calibrate.problem import Problem
 
 _STRONG_CORRELATION = 0.7
 _ASSUMPTIONS = (
-    "Error bars are one standard deviation, by Gauss-Newton. They take the model as linear across",
-    "a bar and right in its structure, and the misfit as noise. They hold for this host only.",
-    "Earned is the share by which the data narrowed a bar, from that of the prior alone.",
+    "Each error is one standard error, from the Jacobian at the optimum. It assumes that the model",
+    "is linear over that range, that its structure is right, and that the misfit is noise.",
+    "The values hold only for states like these. The reduction is the uncertainty reduction:",
+    "the fraction by which the data narrowed the standard error of the prior.",
 )
 
 
 def report(result: Calibration, problem: Problem) -> str:
     """The parameters and the scores, before and after, and what the data do not constrain."""
     uncertainty = result.uncertainty
-    lines = [f"{'parameter':<28}{'before':>10}{'after':>10}{'error':>10}{'earned':>8}"]
+    lines = [f"{'parameter':<28}{'before':>10}{'after':>10}{'error':>10}{'reduction':>11}"]
     for n, name in enumerate(result.names):
         lines.append(f"{name:<28}{result.start[n]:>10.3g}{result.values[n]:>10.3g}")
         if uncertainty:
-            lines[-1] += f"{f'± {uncertainty.errors[n]:.2g}':>10}{uncertainty.earned[n]:>z8.0%}"
+            lines[-1] += f"{f'± {uncertainty.errors[n]:.2g}':>10}{uncertainty.reduction[n]:>z11.0%}"
     lines += [
         "",
         f"{'misfit':<28}{'rms before':>12}{'rms after':>12}{'bias before':>13}{'bias after':>12}",

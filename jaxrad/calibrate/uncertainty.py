@@ -1,10 +1,10 @@
-"""Gauss-Newton error bars.
+"""Standard errors of the fitted parameters, from the Jacobian at the optimum.
 
-They assume that the model is linear in its parameters across a bar, that its structure is right,
-and that the misfit is Gaussian noise, independent between quantities. Unless the errors are
-known, each quantity's noise is measured from its residuals, with their correlation between
-neighbouring groups, or within clusters. The weak prior, or else the bounds, enter as a Gaussian as
-wide as a uniform spread between the bounds.
+They assume that the model is linear in its parameters across one standard error, that its
+structure is right, and that the misfit is Gaussian noise, independent between quantities. Unless
+the errors are known, each quantity's noise is measured from its residuals, with their correlation
+between neighbouring groups, or within clusters. The weak prior, or else the bounds, enter as a
+Gaussian with the standard deviation of a uniform distribution between the bounds.
 """
 
 import dataclasses
@@ -16,6 +16,7 @@ from scipy.signal import lfilter
 
 from jaxrad.calibrate.parameters import Space
 from jaxrad.calibrate.problem import Problem
+from jaxrad.core.record import restore_fields
 
 _UNCONSTRAINED = 0.5  # of the spread that the bounds alone allow
 _ON_BOUND = 0.01  # of the range
@@ -30,6 +31,14 @@ class Uncertainty:
     warnings: tuple[str, ...]
     # The share by which the data narrowed each bar, from that of the priors and bounds alone.
     earned: np.ndarray = dataclasses.field(default_factory=lambda: np.empty(0))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        restore_fields(self, state)
+
+    @property
+    def reduction(self) -> np.ndarray:
+        """The uncertainty reduction, 1 − (posterior standard error / prior standard error)."""
+        return self.earned
 
 
 def estimate_uncertainty(
@@ -50,8 +59,8 @@ def estimate_uncertainty(
     # The inverse of the sandwich covariance, which holds even though weights are not precisions.
     information = curvature @ np.linalg.pinv(noise, rtol=1e-12, hermitian=True) @ curvature
     from_data = np.sqrt(np.diag(np.linalg.inv(information + np.eye(len(values)))))
-    beforehand = 1 + (spread / space.prior_width) ** 2
-    covariance = np.linalg.inv(information + np.diag(beforehand))
+    prior_precision = 1 + (spread / space.prior_width) ** 2
+    covariance = np.linalg.inv(information + np.diag(prior_precision))
     errors = np.sqrt(np.diag(covariance))
 
     warnings = []
@@ -64,10 +73,11 @@ def estimate_uncertainty(
         if min(place[n], 1 - place[n]) < _ON_BOUND:
             side, bound = ("lower", space.low[n]) if place[n] < 0.5 else ("upper", space.high[n])
             warnings.append(
-                f"{name} sits on its {side} bound, {bound:g}, so its error bar is one-sided"
+                f"{name} sits on its {side} bound, {bound:g}, so its standard error is one-sided"
             )
-    correlation, earned = covariance / np.outer(errors, errors), 1 - errors * np.sqrt(beforehand)
-    return Uncertainty(errors * spread, correlation, tuple(warnings), earned)
+    correlation = covariance / np.outer(errors, errors)
+    reduction = 1 - errors * np.sqrt(prior_precision)
+    return Uncertainty(errors * spread, correlation, tuple(warnings), reduction)
 
 
 def _flat(values: np.ndarray) -> np.ndarray:
@@ -78,12 +88,12 @@ def _noise(problem: Problem, pulls: dict[str, np.ndarray], predicted: Mapping[st
     """The covariance of the loss's gradient."""
     observations, noise = sum((problem.weights_of(name) > 0).sum() for name in pulls), 0.0
     for name, pull in pulls.items():
-        size, likeness = np.broadcast_to(problem.errors[name], pull.shape[:-1]), 0.0
+        size, autocorrelation = np.broadcast_to(problem.errors[name], pull.shape[:-1]), 0.0
         if not problem.errors_known:
-            scale, likeness = _measure_noise(problem, name, np.asarray(predicted[name]))
+            scale, autocorrelation = _measure_noise(problem, name, np.asarray(predicted[name]))
             size = size * scale * np.sqrt(observations / max(observations - pull.shape[-1], 1))
         pull = pull * size[..., None]
-        noise += _flat(pull).T @ _flat(_correlate(pull, likeness))
+        noise += _flat(pull).T @ _flat(_correlate(pull, autocorrelation))
     return noise
 
 
@@ -110,11 +120,13 @@ def _measure_noise(problem: Problem, name: str, predicted: np.ndarray) -> tuple[
         (predicted - problem.observed[name]) / problem.errors[name]
     )
     power = max(np.sum(residuals**2), 1e-12)
-    likeness = np.clip(np.sum(residuals[1:] * residuals[:-1]) / power, 0, 0.95)
-    return np.sqrt(power / weights.sum()), likeness if problem.ordered else 0.0
+    autocorrelation = np.clip(np.sum(residuals[1:] * residuals[:-1]) / power, 0, 0.95)
+    return np.sqrt(power / weights.sum()), autocorrelation if problem.ordered else 0.0
 
 
-def _correlate(columns: np.ndarray, likeness: float) -> np.ndarray:
-    """Multiply by the matrix likeness ** |i − j|, without forming it."""
-    forward, backward = (lfilter([1], [1, -likeness], x, axis=0) for x in (columns, columns[::-1]))
+def _correlate(columns: np.ndarray, autocorrelation: float) -> np.ndarray:
+    """Multiply by the matrix autocorrelation ** |i − j|, without forming it."""
+    forward, backward = (
+        lfilter([1], [1, -autocorrelation], x, axis=0) for x in (columns, columns[::-1])
+    )
     return forward + backward[::-1] - columns

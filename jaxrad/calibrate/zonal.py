@@ -9,10 +9,9 @@ import numpy as np
 import xarray as xr
 from scipy import sparse
 
-from jaxrad.api import lidar_covers
 from jaxrad.calibrate.join import complete_columns, join_states
 from jaxrad.calibrate.problem import Members, Problem
-from jaxrad.checks import InputError
+from jaxrad.interface.api import lidar_covers
 from jaxrad.io.assembly.dates import mid_month, month_of
 from jaxrad.io.assembly.fields import Fields
 from jaxrad.io.assembly.reading import read_fields
@@ -20,7 +19,8 @@ from jaxrad.io.notes import Notes
 from jaxrad.io.state import Options, State
 from jaxrad.io.targets.areas import band_overlaps, box_overlaps
 from jaxrad.io.targets.months import ANY_MONTH
-from jaxrad.model import Model
+from jaxrad.records.checks import InputError
+from jaxrad.schemes.model import Model
 
 CLOUD_EFFECTS = ("lw_cloud_effect", "sw_cloud_effect")
 LIDAR_COVERS = ("lidar_high", "lidar_middle", "lidar_low", "lidar_total")

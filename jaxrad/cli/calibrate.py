@@ -7,15 +7,15 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from jaxrad.checks import InputError
 from jaxrad.cli import common
+from jaxrad.records.checks import InputError
 
 if TYPE_CHECKING:
     import xarray as xr
 
     from jaxrad.calibrate import Calibration, Problem
     from jaxrad.io import Notes
-    from jaxrad.model import Model
+    from jaxrad.schemes.model import Model
 
 Names = list[str] | None
 
@@ -69,7 +69,7 @@ def calibrate(
     from jaxrad import calibrate as fitting
     from jaxrad import io
     from jaxrad.calibrate.parameters import Space
-    from jaxrad.training import default_parameters
+    from jaxrad.interface.training import default_parameters
 
     if more_states and not state:
         raise InputError(f"unexpected argument {more_states[0]}; states follow --state")
@@ -171,7 +171,7 @@ def _problem(
 
 
 def _acting_on_given_clouds(model: "Model", names: list[str], asked: list[str]) -> list[str]:
-    from jaxrad.training import full_path
+    from jaxrad.interface.training import full_path
 
     idle = [name for name in names if full_path(model, name).startswith("cloud_scheme.")]
     if wrong := set(idle) & set(asked):

@@ -17,7 +17,7 @@ from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
 import jaxrad as jr
 from jaxrad.cli.cache import keep_compiled_programs
 from jaxrad.engine.modes import prefer_wide_vectors
-from jaxrad.presets import PRESETS
+from jaxrad.schemes.presets import PRESETS
 
 _MOST_DEVICES = 32
 _PICTURE_TYPES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")

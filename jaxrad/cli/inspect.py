@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from jaxrad.cli import common
-from jaxrad.model import Model
+from jaxrad.schemes.model import Model
 
 
 def inspect(

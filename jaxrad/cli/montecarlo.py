@@ -13,9 +13,9 @@ import numpy as np
 import typer
 
 from jaxrad import montecarlo as mc
-from jaxrad.checks import InputError
 from jaxrad.cli import common
 from jaxrad.montecarlo.estimate import MAX_PHOTONS, default_lanes
+from jaxrad.records.checks import InputError
 
 _BATCH = 1000  # photons in each lane between updates of the progress bar
 _MAP_CELLS, _CLOUDS_ACROSS, _MAP_PHOTONS = 96, 8, 2_000_000

@@ -8,9 +8,9 @@ from typing import Annotated
 
 import typer
 
-from jaxrad.checks import InputError
 from jaxrad.cli import common
-from jaxrad.state import Orbit
+from jaxrad.records.checks import InputError
+from jaxrad.records.state import Orbit
 
 
 class CloudSource(enum.StrEnum):

@@ -6,14 +6,14 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Int
 
+from jaxrad.atmosphere.thermodynamics import layer_thickness, relative_humidity
 from jaxrad.clouds.overlap import tier_of
-from jaxrad.constants import FREEZING_POINT, SECONDS_PER_DAY
-from jaxrad.namespace import xp
-from jaxrad.numerics import clamp, ratio, share_power
-from jaxrad.record import Scheme, map_fields
-from jaxrad.shapes import PerColumn, PerLayer
-from jaxrad.state import Atmosphere, Clouds, Convection
-from jaxrad.thermodynamics import layer_thickness, relative_humidity
+from jaxrad.core.constants import FREEZING_POINT, SECONDS_PER_DAY
+from jaxrad.core.namespace import xp
+from jaxrad.core.numerics import clamp, ratio, share_power
+from jaxrad.core.record import Scheme, map_fields
+from jaxrad.core.shapes import PerColumn, PerLayer
+from jaxrad.records.state import Atmosphere, Clouds, Convection
 
 Tier = Int[Array, "*batch layer"]
 

@@ -8,9 +8,9 @@ from typing import Any
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxrad.arrays import elementwise
-from jaxrad.numerics import clamp, ratio
-from jaxrad.tables import load_table
+from jaxrad.core.arrays import elementwise
+from jaxrad.core.numerics import clamp, ratio
+from jaxrad.core.tables import load_table
 
 Values = Float[Any, "..."]
 

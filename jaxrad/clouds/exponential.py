@@ -2,13 +2,13 @@
 
 import jax.numpy as jnp
 
-from jaxrad.air import Air
-from jaxrad.numerics import clamp, lesser, ratio
-from jaxrad.record import Scheme
-from jaxrad.shapes import Layers, PerColumn
+from jaxrad.atmosphere.air import Air
+from jaxrad.core.numerics import clamp, lesser, ratio
+from jaxrad.core.record import Scheme
+from jaxrad.core.shapes import Layers, PerColumn
+from jaxrad.records.state import Clouds
 from jaxrad.solvers.regions import Regions, Transfers
 from jaxrad.solvers.sweep import sweep
-from jaxrad.state import Clouds
 
 
 class ExponentialOverlap(Scheme):

@@ -2,12 +2,12 @@
 
 import jax.numpy as jnp
 
-from jaxrad.air import Air
+from jaxrad.atmosphere.air import Air
 from jaxrad.clouds.overlap import TierOverlap, by_tier
+from jaxrad.core.record import Record
+from jaxrad.core.shapes import PerColumn
 from jaxrad.optics.cloud import visible_depth
-from jaxrad.record import Record
-from jaxrad.shapes import PerColumn
-from jaxrad.state import Clouds
+from jaxrad.records.state import Clouds
 
 LIDAR_BOUNDARIES = (440e2, 680e2)  # Pa, as in CALIPSO-GOCCP
 _OPAQUE_DEPTH = 3.0  # half the shots are lost at this optical depth

@@ -6,19 +6,19 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
-from jaxrad.air import Air
-from jaxrad.arrays import takes_arrays
+from jaxrad.atmosphere.air import Air
 from jaxrad.clouds.effective import as_cuboids, effective_fraction
-from jaxrad.constants import DIFFUSIVITY
+from jaxrad.core.arrays import takes_arrays
+from jaxrad.core.constants import DIFFUSIVITY
+from jaxrad.core.namespace import xp
+from jaxrad.core.numerics import clamp, lesser, ratio, share_power
+from jaxrad.core.record import Scheme
+from jaxrad.core.shapes import Layers, PerColumn, Row
+from jaxrad.core.tables import load_table
 from jaxrad.engine import kernel
-from jaxrad.namespace import xp
-from jaxrad.numerics import clamp, lesser, ratio, share_power
 from jaxrad.optics.cloud import visible_depth
-from jaxrad.record import Scheme
-from jaxrad.shapes import Layers, PerColumn, Row
+from jaxrad.records.state import Clouds
 from jaxrad.solvers.tiers import Tiers
-from jaxrad.state import Clouds
-from jaxrad.tables import load_table
 
 TIERS = 3
 TIER_BOUNDARIES = (400e2, 700e2)  # Pa: high above the first, low below the second

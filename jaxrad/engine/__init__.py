@@ -1,16 +1,19 @@
-"""What makes the physics quick, and the only code that knows XLA or JAX's extension points.
+"""The code that makes the physics fast. Only this package knows XLA or JAX's extension points.
 
-The physics says three things to it: this formula is one `kernel`, march this step (`march_down`,
-`march_up`), and map this over columns (`map_columns`). None of them changes a value.
+The physics asks three things of it: to compile a formula as one `kernel`, to scan a step over the
+layers (`scan_down`, `scan_up`), and to map a calculation over columns (`map_columns`). None of them
+changes a value.
 """
 
 from jaxrad.engine.blocks import Task, skip_if
 from jaxrad.engine.kernels import kernel
 from jaxrad.engine.layout import all_at_once, each_column
-from jaxrad.engine.marching import march_down, march_up
 from jaxrad.engine.modes import plain_mode
 from jaxrad.engine.pieces import in_pieces
+from jaxrad.engine.scans import scan_down, scan_up
 from jaxrad.engine.sharding import map_columns
+
+march_down, march_up = scan_down, scan_up  # their names in 0.2.0
 
 __all__ = [
     "Task",
@@ -22,5 +25,7 @@ __all__ = [
     "march_down",
     "march_up",
     "plain_mode",
+    "scan_down",
+    "scan_up",
     "skip_if",
 ]

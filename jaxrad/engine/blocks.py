@@ -15,21 +15,21 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Int
 
+from jaxrad.core.record import list_fields
+from jaxrad.core.shapes import PerColumn, PerInterface
 from jaxrad.engine.formula import Formula, Mask, merge, nonzero, split
 from jaxrad.engine.hooks import Pruned, without_dead_code
 from jaxrad.engine.layout import batch_part, batch_shape, caller_layout, kernel_layout
 from jaxrad.engine.modes import is_plain, jax_version, vector_lanes
 from jaxrad.engine.primitives import define
 from jaxrad.engine.varying import vary_like
-from jaxrad.record import list_fields
-from jaxrad.shapes import PerColumn, PerInterface
 
 Result = TypeVar("Result")
 Solve = Callable[[list[Array]], list[Array]]
 
 # Layers times columns in a block. A CPU's block fits its core's cache; other backends need filling.
 _CPU_CELLS, _ACCELERATOR_CELLS = 1100, 2**21
-# Before JAX 0.12 each kernel of a march is slow to start, so blocks are wider. The last is for a
+# Before JAX 0.12 each kernel of a scan is slow to start, so blocks are wider. The last is for a
 # lone device, whose larger kernels XLA shares among the idle cores.
 _OLD_CPU_CELLS, _OLD_LEAST, _OLD_LEAST_ALONE = 3200, 40, 88
 _EACH_ONCE: dict[str, Any] = {

@@ -1,6 +1,6 @@
 """A traced function from arrays to arrays, and the functions that transformations derive from it.
 
-Kernels and marches carry a formula. Their derivatives are kernels and marches of derived
+Kernels and scans carry a formula. Their derivatives are kernels and scans of derived
 formulas, so a gradient is compiled with the same care as the values.
 """
 

@@ -27,7 +27,7 @@ def kernel(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]
     """Compute a function's results together, storing little else. Its gradient starts afresh.
 
     It suits elementwise work, with any broadcasts, slices and short sums. A kernel that is called
-    by another, or by the step of a march, becomes part of it.
+    by another, or by the step of a scan, becomes part of it.
     """
 
     @functools.wraps(function)

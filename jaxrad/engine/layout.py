@@ -13,9 +13,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
+from jaxrad.core.record import Axes, Tree, list_fields, map_fields
+from jaxrad.core.shapes import PerInterface, Row
 from jaxrad.engine.kernels import kernel
-from jaxrad.record import Axes, Tree, list_fields, map_fields
-from jaxrad.shapes import PerInterface, Row
 
 _EXTRA_LEVELS = {"layer": 0, "interface": 1, "inner_interface": -1}
 

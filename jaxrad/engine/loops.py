@@ -1,4 +1,4 @@
-"""The loop that a march compiles to, in the shape that XLA's CPU backend makes quickest."""
+"""The loop that a scan compiles to, in the shape that XLA's CPU backend makes quickest."""
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence

@@ -8,8 +8,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxrad.core.record import Axes, Tree, map_fields
 from jaxrad.engine.layout import batch_part, batch_shape
-from jaxrad.record import Axes, Tree, map_fields
 
 # Columns in a piece. A batch takes the smallest size that it needs only a few of.
 _CPU_SIZES, _ACCELERATOR_SIZES = (8, 176), (1024, 16384)

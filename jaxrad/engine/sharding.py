@@ -8,9 +8,9 @@ import jax
 import jax.numpy as jnp
 from jax.sharding import NamedSharding, PartitionSpec
 
+from jaxrad.core.record import Axes, list_fields, map_fields
 from jaxrad.engine.blocks import Task, map_blocks
 from jaxrad.engine.layout import batch_part, batch_shape
-from jaxrad.record import Axes, list_fields, map_fields
 
 
 def map_columns(task: Task, tree: Any) -> Any:

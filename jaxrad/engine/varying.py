@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from jaxrad.record import Tree
+from jaxrad.core.record import Tree
 
 
 def in_groups(

@@ -1,5 +1,6 @@
 """Files and xarray datasets."""
 
+from jaxrad._moved import OLD_PATHS as _OLD_PATHS
 from jaxrad.io.builtin import ceres_targets, standard_atmospheres, synthetic_january
 from jaxrad.io.files import open_input
 from jaxrad.io.notes import DoubtfulInputWarning, IgnoredInputWarning, Notes
@@ -25,3 +26,5 @@ __all__ = [
     "standard_atmospheres",
     "synthetic_january",
 ]
+
+_OLD_PATHS.add_attributes()

@@ -1,6 +1,9 @@
 """What a reader assumed or left out, which it must never do silently."""
 
 import dataclasses
+from typing import Any
+
+from jaxrad.core.record import restore_fields
 
 
 class IgnoredInputWarning(UserWarning):
@@ -17,6 +20,9 @@ class Notes:
 
     messages: dict[str, bool] = dataclasses.field(default_factory=dict)  # True for a warning
     categories: dict[str, type[Warning]] = dataclasses.field(default_factory=dict)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        restore_fields(self, state)
 
     def add(self, message: str) -> None:
         """Report a choice or a default."""

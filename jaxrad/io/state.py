@@ -7,14 +7,14 @@ from typing import Any, Literal
 import jax
 import numpy as np
 
-from jaxrad.api import diagnose_clouds, radiate, radiate_daily, radiate_under
-from jaxrad.checks import InputError
-from jaxrad.column import Suns
-from jaxrad.fluxes import Fluxes
-from jaxrad.model import Model
-from jaxrad.record import Record, static
-from jaxrad.shapes import PerColumn
-from jaxrad.state import Atmosphere, Clouds, Convection, Orbit, Sun, Surface
+from jaxrad.core.record import Record, restore_fields, static
+from jaxrad.core.shapes import PerColumn
+from jaxrad.interface.api import diagnose_clouds, radiate, radiate_daily, radiate_under
+from jaxrad.records.checks import InputError
+from jaxrad.records.fluxes import Fluxes
+from jaxrad.records.state import Atmosphere, Clouds, Convection, Orbit, Sun, Surface
+from jaxrad.schemes.column import Suns
+from jaxrad.schemes.model import Model
 
 CloudSource = Literal["file", "diagnose", "none"]
 
@@ -33,6 +33,9 @@ class Options:
     orbit: Orbit | None = None  # default: that of the file's year
     # The variable that holds a quantity, such as {"temperature": "tdry"} or "tdry:degC".
     variables: Mapping[str, str | tuple[str, str]] | None = None
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        restore_fields(self, state)
 
     def __post_init__(self) -> None:
         if self.clouds not in (None, "file", "diagnose", "none"):

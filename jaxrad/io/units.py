@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from jaxrad.checks import InputError
+from jaxrad.records.checks import InputError
 
 Basis = Literal["mass", "mole"]
 

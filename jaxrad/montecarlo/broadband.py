@@ -5,18 +5,18 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
-from jaxrad.air import Air
-from jaxrad.arrays import broadcasting
-from jaxrad.checks import InputError, check_inputs
-from jaxrad.constants import ICE_DENSITY, WATER_DENSITY
+from jaxrad.atmosphere.air import Air
+from jaxrad.core.arrays import broadcasting
+from jaxrad.core.constants import ICE_DENSITY, WATER_DENSITY
+from jaxrad.core.numerics import by_layer
 from jaxrad.engine.layout import kernel_layout
-from jaxrad.model import Model
 from jaxrad.montecarlo.scene import LayeredAir, PoissonClouds, Scene
-from jaxrad.numerics import by_layer
 from jaxrad.optics.sunlight import reflecting_ground
+from jaxrad.records.checks import InputError, check_inputs
+from jaxrad.records.state import Atmosphere, Clouds, Surface
+from jaxrad.schemes.model import Model
 from jaxrad.solvers.eddington import Depths, without_scaling
 from jaxrad.solvers.methods import TWO_STREAM
-from jaxrad.state import Atmosphere, Clouds, Surface
 
 
 @broadcasting

@@ -13,13 +13,13 @@ import numpy as np
 from jax.custom_derivatives import SymbolicZero
 from jaxtyping import Array, Float, PRNGKeyArray
 
-from jaxrad.arrays import broadcasting
-from jaxrad.checks import InputError
+from jaxrad.core.arrays import broadcasting
+from jaxrad.core.record import Record, list_fields
 from jaxrad.montecarlo import gridded, poisson
 from jaxrad.montecarlo.lanes import MAP_GROUPS, Settings, Tallies
 from jaxrad.montecarlo.scene import GriddedClouds, Scene
 from jaxrad.montecarlo.strata import stratify
-from jaxrad.record import Record, list_fields
+from jaxrad.records.checks import InputError
 
 MAX_PHOTONS = 10**9
 _ROUND = 2048  # photons in each lane; longer sums in float32 would drop their last digits

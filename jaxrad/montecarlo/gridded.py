@@ -14,6 +14,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, UInt32
 
+from jaxrad.core.numerics import ratio, total
 from jaxrad.engine import kernel
 from jaxrad.montecarlo.hashing import Draws
 from jaxrad.montecarlo.lanes import (
@@ -31,7 +32,6 @@ from jaxrad.montecarlo.media import Index, Mask, choose
 from jaxrad.montecarlo.phase import Direction, Lanes
 from jaxrad.montecarlo.scene import GriddedClouds, Scene
 from jaxrad.montecarlo.strata import stratify
-from jaxrad.numerics import ratio, total
 
 _IN_BOUNDS: dict[str, Any] = {"mode": "promise_in_bounds", "wrap_negative_indices": False}
 

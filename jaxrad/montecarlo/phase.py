@@ -6,9 +6,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxrad.checks import InputError
-from jaxrad.record import Record
-from jaxrad.tables import load_table
+from jaxrad.core.record import Record
+from jaxrad.core.tables import load_table
+from jaxrad.records.checks import InputError
 
 Lanes = Float[Array, "lane"]
 Direction = tuple[Lanes, Lanes, Lanes]  # x, y and up

@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, UInt32
 
+from jaxrad.core.numerics import mean_decay
 from jaxrad.engine import kernel
 from jaxrad.montecarlo.hashing import Draws
 from jaxrad.montecarlo.lanes import (
@@ -22,7 +23,6 @@ from jaxrad.montecarlo.media import ClosedEquations, Index, Mask, Medium, Realis
 from jaxrad.montecarlo.phase import Direction, Lanes
 from jaxrad.montecarlo.scene import PoissonClouds, Scene
 from jaxrad.montecarlo.strata import Coefficients, guide_for, stratify
-from jaxrad.numerics import mean_decay
 
 
 class _Photon(NamedTuple):

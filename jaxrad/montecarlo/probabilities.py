@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxrad.checks import InputError
+from jaxrad.records.checks import InputError
 
 Table = Float[Array, "*layers"]
 _SLACK = 1e-6

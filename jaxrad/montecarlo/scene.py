@@ -8,10 +8,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxrad.checks import InputError
+from jaxrad.core.record import Record, static
 from jaxrad.montecarlo.phase import HenyeyGreenstein, TabulatedPhase
 from jaxrad.montecarlo.probabilities import check_table, layer_covers, one_layer, require_within
-from jaxrad.record import Record, static
+from jaxrad.records.checks import InputError
 
 MAX_CLOUD_LAYERS = 10
 

@@ -7,17 +7,17 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxrad.air import Air
-from jaxrad.constants import DIFFUSIVITY, WATER_TO_AIR
+from jaxrad.atmosphere.air import Air
+from jaxrad.atmosphere.thermodynamics import saturation_over_water
+from jaxrad.core.constants import DIFFUSIVITY, WATER_TO_AIR
+from jaxrad.core.numerics import clamp, mix, total
+from jaxrad.core.shapes import ByTerm, Layers, Stacked
+from jaxrad.core.tables import load_table
 from jaxrad.engine import kernel
-from jaxrad.numerics import clamp, mix, total
 from jaxrad.optics.sunlight import SOLAR_WAVELENGTHS
 from jaxrad.optics.terms import Spectrum, term_mean
-from jaxrad.shapes import ByTerm, Layers, Stacked
+from jaxrad.records.state import SPECIES, Aerosol
 from jaxrad.solvers.methods import Method
-from jaxrad.state import SPECIES, Aerosol
-from jaxrad.tables import load_table
-from jaxrad.thermodynamics import saturation_over_water
 
 
 def solar_aerosol(air: Air, spectrum: Spectrum, method: Method) -> Stacked | None:
@@ -42,7 +42,7 @@ def thermal_aerosol(air: Air, spectrum: Spectrum) -> ByTerm | None:
 
     kinds = [_of_species(air, spectrum, by_band)[0]] if _species(air) else []
     if air.aerosol is not None and air.aerosol.longwave_absorption is not None:
-        grey = DIFFUSIVITY * air.held(air.aerosol.longwave_absorption)
+        grey = DIFFUSIVITY * air.clipped(air.aerosol.longwave_absorption)
         kinds.append(jnp.broadcast_to(grey, (len(spectrum), *grey.shape)))
     return total(kinds) if kinds else None
 
@@ -50,7 +50,7 @@ def thermal_aerosol(air: Air, spectrum: Spectrum) -> ByTerm | None:
 @kernel
 def _by_angstrom(air: Air, aerosol: Aerosol, log_wavelength: Array, method: Method) -> Stacked:
     colour = jnp.exp(-aerosol.angstrom_exponent * log_wavelength[:, None, None])
-    extinction = air.held(aerosol.optical_depth) * colour
+    extinction = air.clipped(aerosol.optical_depth) * colour
     return jnp.stack(
         method.particles(extinction, aerosol.single_scattering_albedo, aerosol.asymmetry)
     )

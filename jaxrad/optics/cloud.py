@@ -6,13 +6,13 @@ from typing import Any
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxrad.arrays import broadcasting
-from jaxrad.constants import ICE_DENSITY, WATER_DENSITY
+from jaxrad.core.arrays import broadcasting
+from jaxrad.core.constants import ICE_DENSITY, WATER_DENSITY
+from jaxrad.core.numerics import Values, clamp, mix
+from jaxrad.core.record import Record
+from jaxrad.core.shapes import ByTerm, TermLayers
 from jaxrad.engine import kernel
-from jaxrad.numerics import Values, clamp, mix
-from jaxrad.record import Record
-from jaxrad.shapes import ByTerm, TermLayers
-from jaxrad.state import Clouds
+from jaxrad.records.state import Clouds
 
 TYPICAL_RADIUS = {"liquid": 10e-6, "ice": 30e-6}  # m
 _RADIUS_RANGE = (1e-6, 1e-3)  # m; hosts often give 0 where there is no cloud

@@ -5,10 +5,10 @@ Each lies between the temperatures that it is made from, so no flux exceeds the 
 
 import jax.numpy as jnp
 
-from jaxrad.air import Air
-from jaxrad.constants import DRY_GAS_CONSTANT, GRAVITY, HEAT_CAPACITY
-from jaxrad.numerics import clamp, ratio
-from jaxrad.shapes import Interfaces, Layers, Row
+from jaxrad.atmosphere.air import Air
+from jaxrad.core.constants import DRY_GAS_CONSTANT, GRAVITY, HEAT_CAPACITY
+from jaxrad.core.numerics import clamp, ratio
+from jaxrad.core.shapes import Interfaces, Layers, Row
 from jaxrad.solvers.sweep import sweep
 
 _DEEPEST_LAPSE = 0.08  # scale heights

@@ -6,14 +6,14 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from jaxrad.air import Air
-from jaxrad.checks import InputError
-from jaxrad.constants import DIFFUSIVITY
-from jaxrad.numerics import by_layer, clamp, mix
+from jaxrad.atmosphere.air import Air
+from jaxrad.core.constants import DIFFUSIVITY
+from jaxrad.core.numerics import by_layer, clamp, mix
+from jaxrad.core.shapes import ByTerm, Stacked, TermLayers
 from jaxrad.optics.planck import BAND_EDGES, typical_emission
 from jaxrad.optics.properties import LongwaveOptics, Particles, ShortwaveOptics
 from jaxrad.optics.terms import SolarOptics, Spectrum, ThermalOptics, term_mean
-from jaxrad.shapes import ByTerm, Stacked, TermLayers
+from jaxrad.records.checks import InputError
 from jaxrad.solvers.eddington import Depths, without_scaling
 from jaxrad.solvers.methods import Method
 
@@ -54,7 +54,7 @@ def adopt_solar(own: SolarOptics, given: ShortwaveOptics, air: Air, method: Meth
         own = _on_terms(own, own.spectrum, spectrum)._replace(spectrum=spectrum)
 
     def depth(name: str, value: TermLayers) -> ByTerm:
-        return air.held(_by_term(f"sw.{name}", value, len(own.spectrum)))
+        return air.clipped(_by_term(f"sw.{name}", value, len(own.spectrum)))
 
     def particles(name: str, x: Particles) -> Stacked:
         albedo, asymmetry = (
@@ -84,7 +84,7 @@ def adopt_thermal(own: ThermalOptics, given: LongwaveOptics, air: Air) -> Therma
     terms = _BANDS if own.spectrum is None else len(own.spectrum)
     changes = _given_depths(given).items()
     own = own._replace(
-        **{k: DIFFUSIVITY * air.held(_by_term(f"lw.{k}", x, terms)) for k, x in changes}
+        **{k: DIFFUSIVITY * air.clipped(_by_term(f"lw.{k}", x, terms)) for k, x in changes}
     )
     if own.gas is None and own.cloud_backscatter is not None:
         raise InputError("optics.lw.cloud_backscatter needs FastLongwave; the bands do not scatter")

@@ -10,12 +10,12 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxrad.air import Air
-from jaxrad.constants import GRAVITY
+from jaxrad.atmosphere.air import Air
+from jaxrad.core.constants import GRAVITY
+from jaxrad.core.numerics import mix
+from jaxrad.core.record import Record, static
+from jaxrad.core.shapes import ByTerm, Layers
 from jaxrad.engine import kernel
-from jaxrad.numerics import mix
-from jaxrad.record import Record, static
-from jaxrad.shapes import ByTerm, Layers
 
 # Mole fractions to which amounts are scaled. "air" stands for O2 and N2.
 REFERENCE_AMOUNTS = {

@@ -6,17 +6,17 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxrad.air import Air
-from jaxrad.arrays import broadcasting
-from jaxrad.constants import STEFAN_BOLTZMANN
+from jaxrad.atmosphere.air import Air
+from jaxrad.core.arrays import broadcasting
+from jaxrad.core.constants import STEFAN_BOLTZMANN
+from jaxrad.core.numerics import by_layer, clamp, mix, ratio
+from jaxrad.core.shapes import Row
+from jaxrad.core.tables import load_table
 from jaxrad.engine import kernel
-from jaxrad.numerics import by_layer, clamp, mix, ratio
 from jaxrad.optics.emitting import emitting_temperatures
-from jaxrad.shapes import Row
+from jaxrad.records.state import Surface
 from jaxrad.solvers.emission import Planck
 from jaxrad.solvers.layout import Ground
-from jaxrad.state import Surface
-from jaxrad.tables import load_table
 
 # In cm⁻¹. The last band also carries all the emission beyond its edge.
 BAND_EDGES = (

@@ -8,8 +8,8 @@ from typing import Any
 
 from jaxtyping import Float
 
-from jaxrad.record import Record
-from jaxrad.shapes import PerTermAndLayer
+from jaxrad.core.record import Record
+from jaxrad.core.shapes import PerTermAndLayer
 
 
 class Particles(Record):

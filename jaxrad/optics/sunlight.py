@@ -6,10 +6,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
+from jaxrad.core.shapes import TermRow
 from jaxrad.optics.terms import Spectrum, term_mean
-from jaxrad.shapes import TermRow
+from jaxrad.records.state import SpectralAlbedo, Surface
 from jaxrad.solvers.layout import Ground
-from jaxrad.state import SpectralAlbedo, Surface
 
 # In cm⁻¹, from the near infrared to the ultraviolet.
 SOLAR_BAND_EDGES = (

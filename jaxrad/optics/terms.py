@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeAlias
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxrad.shapes import ByTerm, Stacked
+from jaxrad.core.shapes import ByTerm, Stacked
 
 Spectrum: TypeAlias = Float[Any, "term band"]
 

@@ -8,7 +8,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from jaxrad.constants import SECONDS_PER_DAY
+from jaxrad.core.constants import SECONDS_PER_DAY
 from jaxrad.io.assembly.regrid import interpolate
 from jaxrad.io.results.budget import budget, grid_axes
 

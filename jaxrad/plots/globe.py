@@ -7,8 +7,8 @@ from matplotlib.figure import Figure
 import jaxrad as jr
 from jaxrad import io
 from jaxrad.io.results.budget import budget
-from jaxrad.model_format import model_to_dict
 from jaxrad.plots.fluxes import draw_heating, draw_section
+from jaxrad.schemes.model_format import model_to_dict
 
 _PANELS = {
     "olr": "Outgoing longwave",

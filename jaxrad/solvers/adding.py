@@ -5,7 +5,7 @@ from typing import NamedTuple, Protocol, Self, TypeVar
 import jax
 import jax.numpy as jnp
 
-from jaxrad.numerics import Values
+from jaxrad.core.numerics import Values
 from jaxrad.solvers.diffuse import (
     Light,
     Response,
@@ -30,7 +30,7 @@ class Inflow(NamedTuple):
 
     up: Light  # from below
     down: Light  # diffuse, from above
-    drive: Values  # sunlight: the beam from above; thermal: the share of the cell that emits
+    source: Values  # shortwave: the beam from above; longwave: the share of the cell that emits
 
 
 class Outflow(NamedTuple):
@@ -89,12 +89,14 @@ class ScatteringSlab(NamedTuple):
 
         `up` enters the layer from below, and `inflow` the slab from above.
         """
-        falling = self.beam_scattered_down * inflow.drive + self.transmittance * inflow.down
-        beam = self.beam * inflow.drive
+        falling = self.beam_scattered_down * inflow.source + self.transmittance * inflow.down
+        beam = self.beam * inflow.source
         leaving = bounces(layer.reflectance, self.reflectance_bottom) * (
             layer.transmittance * up + layer.beam_reflectance * beam + layer.reflectance * falling
         )
-        return leaving, sunlit(layer, beam, falling + self.reflectance_bottom * leaving, up)
+        return leaving, shortwave_streams(
+            layer, beam, falling + self.reflectance_bottom * leaving, up
+        )
 
 
 class EmittingSlab(NamedTuple):
@@ -119,18 +121,20 @@ class EmittingSlab(NamedTuple):
 
     def pass_up(self, layer: Emitter, up: Values, inflow: Inflow) -> tuple[Values, Streams]:
         """Like `ScatteringSlab.pass_up`."""
-        area = inflow.drive
+        area = inflow.source
         down = area * self.emitted_down + self.transmittance * inflow.down
-        return layer.transmittance * up + layer.rising(down, area), warmed(layer, down, up, area)
+        return layer.transmittance * up + layer.rising(down, area), longwave_streams(
+            layer, down, up, area
+        )
 
 
-def sunlit(layer: Scatterer, beam: Values, down: Light, up: Light) -> Streams:
+def shortwave_streams(layer: Scatterer, beam: Values, down: Light, up: Light) -> Streams:
     """The streams at a layer, from the beam and the diffuse light that enter it."""
     absorbed = layer.beam_absorptance * beam + layer.absorptance * (down + up)
     return Streams(down=beam + flux(down), up=flux(up), absorbed=absorbed, direct=beam)
 
 
-def warmed(layer: Emitter, down: Values, up: Values, area: Share) -> Streams:
+def longwave_streams(layer: Emitter, down: Values, up: Values, area: Share) -> Streams:
     """The streams at a layer, of which `area` emits, from the radiation that enters it."""
     emitted = area * layer.emitted_down + layer.rising(down, area)
     return Streams(down=down, up=up, absorbed=layer.absorptance * (down + up) - emitted)

@@ -8,9 +8,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxrad.engine import kernel, march_down
-from jaxrad.numerics import clamp, ratio
-from jaxrad.shapes import FormLayers, Layers, TermLayers
+from jaxrad.core.numerics import clamp, ratio
+from jaxrad.core.shapes import Layers, RegionLayers, TermLayers
+from jaxrad.engine import kernel, scan_down
 from jaxrad.solvers.emission import Emitter, Planck, attenuate
 from jaxrad.solvers.layout import Ground, Layout, Skies
 from jaxrad.solvers.pairs import BandFlux, Edges, GasPath, Source, exchange
@@ -22,7 +22,7 @@ _FLUX_SCALE = 600.0  # W/m2; rounding in a flux difference stays below this many
 
 def solve_bands(
     gas: GasPath,
-    cloud_depth: FormLayers,
+    cloud_depth: RegionLayers,
     planck: Planck,
     ground: Ground,
     layout: Layout,
@@ -36,7 +36,7 @@ def solve_bands(
 
 
 @kernel
-def _seen_from_ground(from_top: GasPath, cloud: FormLayers, source: Source) -> Emitter:
+def _seen_from_ground(from_top: GasPath, cloud: RegionLayers, source: Source) -> Emitter:
     """The gas as a stack of grey layers, which it is when seen from one level.
 
     What the ground sends up depends on the clouds above it, and this lets the layout's own solver
@@ -64,8 +64,8 @@ def band_absorption(up: BandFlux, down: BandFlux, mass: Layers) -> Layers:
     around = own + sweep(passes, own) + sweep(passes, own, upward=True)
     expected = mass * ratio(around[:, 0], around[:, 1])
     departure, noise = absorbed - expected, _FLUX_SCALE * float(jnp.finfo(mass.dtype).eps)
-    doubt = 1 / clamp((departure / noise) ** 2, 1.0, 1e12)
-    return jnp.where(thin, expected + departure * (1 - doubt), absorbed)
+    noisiness = 1 / clamp((departure / noise) ** 2, 1.0, 1e12)
+    return jnp.where(thin, expected + departure * (1 - noisiness), absorbed)
 
 
 def _running_sum(gas: GasPath) -> GasPath:
@@ -75,14 +75,14 @@ def _running_sum(gas: GasPath) -> GasPath:
         return jax.tree.map(jnp.add, above, layer), above
 
     padded = jax.tree.map(lambda x: jnp.pad(x, ((0, 1), (0, 0), (0, 0))), gas)
-    return march_down(add, jax.tree.map(lambda x: jnp.zeros_like(x[0]), gas), padded)[1]
+    return scan_down(add, jax.tree.map(lambda x: jnp.zeros_like(x[0]), gas), padded)[1]
 
 
 @kernel
 def _describe_layers(
-    gas: GasPath, cloud_depth: FormLayers, planck: Planck
-) -> tuple[Source, FormLayers]:
-    """Each layer as a source, and the transmission of its forms' cloud."""
+    gas: GasPath, cloud_depth: RegionLayers, planck: Planck
+) -> tuple[Source, RegionLayers]:
+    """Each layer as a source, and the transmission of the cloud in each of its regions."""
     # Gauss-Legendre in the square root of the distance, along which strong lines are linear.
     nodes, weights = np.polynomial.legendre.leggauss(3)
     roots = (nodes + 1) / 2

@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 
 import jax
 
-from jaxrad.numerics import reciprocal
+from jaxrad.core.numerics import reciprocal
 
 Light: TypeAlias = Any  # an array or a `Pair`
 Response: TypeAlias = Any  # an array, a `Matrix` or a `Symmetric`

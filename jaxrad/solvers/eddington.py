@@ -4,8 +4,16 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 
+from jaxrad.core.numerics import (
+    Values,
+    clamp,
+    decay_series,
+    mean_decay,
+    near_zero,
+    ratio,
+    reciprocal,
+)
 from jaxrad.engine import kernel
-from jaxrad.numerics import Values, clamp, decay_series, mean_decay, near_zero, ratio, reciprocal
 from jaxrad.solvers.diffuse import Light, Response
 
 _MOST_ASYMMETRY = 0.98  # the cloud tables of a version 1 file can imply more than 1

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 
+from jaxrad.core.numerics import Values, decay_series, near_zero, ratio, reciprocal
 from jaxrad.engine import kernel
-from jaxrad.numerics import Values, decay_series, near_zero, ratio, reciprocal
 
 
 class Ramp(NamedTuple):

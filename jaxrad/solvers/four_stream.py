@@ -14,8 +14,8 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
+from jaxrad.core.numerics import Values, decay_series, mean_decay, near_zero, reciprocal
 from jaxrad.engine import kernel
-from jaxrad.numerics import Values, decay_series, mean_decay, near_zero, reciprocal
 from jaxrad.solvers.diffuse import (
     COSINES,
     Matrix,

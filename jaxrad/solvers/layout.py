@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxrad.shapes import FormLayers, Interfaces, Layers, Row, TermLayers, TermRow
+from jaxrad.core.shapes import Interfaces, Layers, RegionLayers, Row, TermLayers, TermRow
 from jaxrad.solvers.eddington import Scatterer
 from jaxrad.solvers.emission import Emitter
 
@@ -66,23 +66,23 @@ class Ground(NamedTuple):
     source: TermRow  # longwave: emission in W/m2; shortwave: albedo for the beam
 
 
-class Sight(NamedTuple):
+class LinesOfSight(NamedTuple):
     """Lines of sight have a state, a tuple of arrays, that is carried down a layer at a time."""
 
-    weights: Sequence[Row]  # for `mean_sight`
+    weights: Sequence[Row]  # for `cloud_transmission`
     start: Sequence[Layers]  # the state of lines that start at the top of each layer
-    layers: Any  # for `extend_sight`, with the layer axis first
+    layers: Any  # for `cross_layer`, with the layer axis first
 
 
 class Layout(Protocol):
-    """How the clear and cloudy forms of the layers are arranged across the cell.
+    """How the clear and cloudy regions of the layers are arranged across the cell.
 
-    Form 0 is clear.
+    Region 0 is clear.
     """
 
     @property
-    def water(self) -> Float[Array, "layer form column"]:
-        """Each form's multiple of the layer's in-cloud optical depth."""
+    def water(self) -> Float[Array, "layer region column"]:
+        """Each region's multiple of the layer's in-cloud optical depth."""
 
     @property
     def cover(self) -> Row:
@@ -99,18 +99,18 @@ class Layout(Protocol):
     def emit(self, layers: Emitter, ground: Ground, by_term: bool = False) -> Skies[Sky]:
         """Pass the emission of the layers and the ground through the column."""
 
-    def sight(self) -> Sight:
+    def lines_of_sight(self) -> LinesOfSight:
         """What the band model needs to follow lines of sight through the clouds."""
 
     @staticmethod
-    def extend_sight(state: Sequence[Array], layer: Any, opacities: list[Array]) -> Sequence[Array]:
-        """Cross a layer, given 1 − transmittance for each of its cloudy forms."""
+    def cross_layer(state: Sequence[Array], layer: Any, opacities: list[Array]) -> Sequence[Array]:
+        """Cross a layer, given 1 − transmittance for each of its cloudy regions."""
 
     @staticmethod
-    def mean_sight(state: Sequence[Array], weights: Sequence[Array]) -> Array:
-        """The mean transmission of the lines."""
+    def cloud_transmission(state: Sequence[Array], weights: Sequence[Array]) -> Array:
+        """The clouds' transmission along the lines, averaged over the cell."""
 
 
-def in_forms(layout: Layout, in_cloud: TermLayers) -> FormLayers:
-    """An in-cloud optical depth as each form of the layers has it."""
+def in_regions(layout: Layout, in_cloud: TermLayers) -> RegionLayers:
+    """An in-cloud optical depth as each region of the layers has it."""
     return layout.water[:, :, None] * in_cloud[:, None]

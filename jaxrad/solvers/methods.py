@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Callable
 from typing import Any
 
-from jaxrad.numerics import Values
+from jaxrad.core.numerics import Values
 from jaxrad.solvers.eddington import Depths, Scatterer, delta_scale, eddington, molecular_depths
 from jaxrad.solvers.four_stream import Moments, delta_m, four_stream, molecular_moments
 

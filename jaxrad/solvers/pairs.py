@@ -13,11 +13,11 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxrad.engine import kernel, march_down
-from jaxrad.numerics import Values, reciprocal
-from jaxrad.shapes import FormLayers
+from jaxrad.core.numerics import Values, reciprocal
+from jaxrad.core.shapes import RegionLayers
+from jaxrad.engine import kernel, scan_down
 from jaxrad.solvers.emission import Planck
-from jaxrad.solvers.layout import Layout, Sight, Skies
+from jaxrad.solvers.layout import Layout, LinesOfSight, Skies
 
 BandFlux = Float[Array, "interface band column"]
 Levels = Float[Array, "level band_and_column"]
@@ -84,7 +84,7 @@ class Lines(NamedTuple):
 
     depth: Levels  # of the gas
     gas: Levels  # its transmission
-    sight: Sequence[Levels]  # the layout's state
+    cloud: Sequence[Levels]  # the layout's state
 
 
 class Observers(NamedTuple):
@@ -92,7 +92,7 @@ class Observers(NamedTuple):
 
     path: GasPath  # from the top to each level
     source: Source  # of each layer
-    weights: Sequence[Array]  # for `Layout.mean_sight`
+    weights: Sequence[Array]  # for `Layout.cloud_transmission`
 
 
 class FarLayer(NamedTuple):
@@ -101,8 +101,8 @@ class FarLayer(NamedTuple):
     seen: Float[Array, "level 1"]  # 1 for the observers that are above it, else 0
     path: GasPath  # from the top to its bottom
     source: Source
-    opacities: list[Array]  # of its cloudy forms
-    arrangement: Sequence[Any]  # for `Layout.extend_sight`
+    opacities: list[Array]  # of its cloudy regions
+    arrangement: Sequence[Any]  # for `Layout.cross_layer`
 
 
 class View(NamedTuple):
@@ -113,7 +113,7 @@ class View(NamedTuple):
 
 
 def exchange(
-    from_top: GasPath, cloud: FormLayers, source: Source, layout: Layout
+    from_top: GasPath, cloud: RegionLayers, source: Source, layout: Layout
 ) -> Skies[tuple[BandFlux, BandFlux]]:
     """The upward and the downward flux of the air's own emission.
 
@@ -121,7 +121,7 @@ def exchange(
     that look down through a group of layers, and takes up their lines of sight where the last
     tile left them. Bands and columns share one axis, so that the kernels' loops are long.
     """
-    layer_count, forms, bands, columns = cloud.shape
+    layer_count, regions, bands, columns = cloud.shape
     groups, size = _tiling(layer_count)
 
     def grouped(x: Array) -> Array:
@@ -131,18 +131,19 @@ def exchange(
 
     edges = np.minimum(size * np.arange(groups)[:, None] + np.arange(size + 1), layer_count)
     paths = jax.tree.map(lambda x: x.reshape(len(x), -1)[edges], from_top)
-    opacities = [1 - form for form in jnp.unstack(cloud, axis=1)[1:]]
+    opacities = [1 - region for region in jnp.unstack(cloud, axis=1)[1:]]
     weights, *by_layer = jax.tree.map(
-        lambda x: jnp.tile(x, bands), layout.sight() if opacities else Sight((), (), ())
+        lambda x: jnp.tile(x, bands),
+        layout.lines_of_sight() if opacities else LinesOfSight((), (), ()),
     )
-    source, opacities, sight, arrangement = jax.tree.map(grouped, (source, opacities, *by_layer))
+    source, opacities, starts, arrangement = jax.tree.map(grouped, (source, opacities, *by_layer))
     zeros = jnp.zeros_like(cloud, shape=(size + 1, bands * columns))
-    nothing = [zeros] * min(forms, 2)
+    nothing = [zeros] * min(regions, 2)
     triangle = np.tri(size, size + 1, dtype=cloud.dtype)[..., None]
 
     @kernel
     def set_up(lines: Lines, near: Array, far: Array) -> tuple[Observers, View, FarLayer]:
-        fresh = Lines(zeros, zeros + 1, tuple(zeros + x[near, 0] for x in sight))
+        fresh = Lines(zeros, zeros + 1, tuple(zeros + x[near, 0] for x in starts))
         lines = jax.tree.map(functools.partial(jnp.where, near == far), fresh, lines)
         layers = FarLayer(
             jnp.where(near == far, triangle, 1.0),
@@ -155,12 +156,12 @@ def exchange(
     def tile(carry: tuple[Lines, Array, Array], pair: Array) -> tuple[Any, None]:
         (lines, ups, downs), (near, far) = carry, pair
         observers, view, layers = set_up(lines, near, far)
-        view, down = march_down(functools.partial(_cross, layout, observers), view, layers)
+        view, down = scan_down(functools.partial(_cross, layout, observers), view, layers)
         ups = _add_at(ups, near, jnp.stack(view.ups, axis=1)[:-1])
         return (view.lines, ups, _add_at(downs, far, jnp.stack(down, axis=1))), None
 
     totals = jnp.zeros_like(cloud, shape=(groups, size, len(nothing), bands * columns))
-    start = (Lines(zeros, zeros, (zeros,) * len(sight)), totals, totals)
+    start = (Lines(zeros, zeros, (zeros,) * len(starts)), totals, totals)
     (_, *fluxes), _ = jax.lax.scan(
         jax.checkpoint(tile, prevent_cse=False),
         start,
@@ -182,14 +183,14 @@ def _cross(
     near = view.lines
     path = jax.tree.map(lambda end, start: layer.seen * (end - start), layer.path, observers.path)
     depth = path.depth()
-    far = Lines(depth, jnp.exp(-depth), near.sight)
+    far = Lines(depth, jnp.exp(-depth), near.cloud)
 
     # The clouds' transmission to the layer's top and bottom in each sky. None is no cloud.
     clouds: list[Edges | None] = [None]
     if layer.opacities:
         opacities = [layer.seen * opacity for opacity in layer.opacities]
-        far = far._replace(sight=layout.extend_sight(near.sight, layer.arrangement, opacities))
-        means = (layout.mean_sight(lines.sight, observers.weights) for lines in (near, far))
+        far = far._replace(cloud=layout.cross_layer(near.cloud, layer.arrangement, opacities))
+        means = (layout.cloud_transmission(lines.cloud, observers.weights) for lines in (near, far))
         clouds.insert(0, Edges(*means))
 
     gas, added = Edges(near.gas, far.gas), far.depth - near.depth

@@ -12,25 +12,32 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxrad.engine import march_down, march_up
-from jaxrad.numerics import parts, scaled, total
-from jaxrad.record import Record
-from jaxrad.shapes import Row, TermRow
-from jaxrad.solvers.adding import Albedo, Share, Sunlight, as_slab, sunlit, warmed
+from jaxrad.core.numerics import parts, scaled, total
+from jaxrad.core.record import Record
+from jaxrad.core.shapes import Row, TermRow
+from jaxrad.engine import scan_down, scan_up
+from jaxrad.solvers.adding import (
+    Albedo,
+    Share,
+    Sunlight,
+    as_slab,
+    longwave_streams,
+    shortwave_streams,
+)
 from jaxrad.solvers.diffuse import flux
 from jaxrad.solvers.eddington import Scatterer
 from jaxrad.solvers.emission import Emitter
-from jaxrad.solvers.layout import Ground, Item, Sight, Skies, Sky, Streams
+from jaxrad.solvers.layout import Ground, Item, LinesOfSight, Skies, Sky, Streams
 
 # For each destination and each origin, the share of the origin's light that goes there.
 Transfers = Sequence[Sequence[Float[Array, "*layer column"]]]
 
 
 class Regions(Record):
-    """A `Layout` in which each form covers its own part of each layer."""
+    """A `Layout` in which each region covers its own part of each layer."""
 
-    water: Float[Array, "layer form column"]
-    area: Float[Array, "layer form column"]
+    water: Float[Array, "layer region column"]
+    area: Float[Array, "layer region column"]
     # Across the bottom of each layer. Each origin sums to 1; at the ground, nothing moves.
     downward: Transfers
     upward: Transfers
@@ -62,8 +69,8 @@ class Regions(Record):
         like = layers.beam_reflectance
         surface = Albedo.of_ground(Ground(*jnp.broadcast_arrays(*ground, sun)[:2]), like)
         incoming = [Sunlight.from_space(area * sun, like) for area in _areas(self.area[0])]
-        planetary, under = march_up(reflect, [surface] * len(incoming), (layers, self.downward))
-        at_ground, streams = march_down(descend, incoming, (layers, under, self.downward))
+        planetary, under = scan_up(reflect, [surface] * len(incoming), (layers, self.downward))
+        at_ground, streams = scan_down(descend, incoming, (layers, under, self.downward))
         at_top = [x.beam * flux(albedo.beam) for x, albedo in zip(incoming, planetary, strict=True)]
         return Skies._make(
             Sky(sky, top_up, down.flux, down.beam)
@@ -93,42 +100,42 @@ class Regions(Record):
                 region.transmittance * up + region.rising(down, area)
                 for region, down, up, area in regions
             ]
-            skies = _by_sky([warmed(*region) for region in regions])
+            skies = _by_sky([longwave_streams(*region) for region in regions])
             return leaving, skies if by_term else _broadband(skies)
 
         lowest = _areas(self.area[-1])
         from_space = [jnp.zeros_like(ground.source)] * len(lowest)
-        at_ground, downs = march_down(descend, from_space, (layers, self.area, self.downward))
+        at_ground, downs = scan_down(descend, from_space, (layers, self.area, self.downward))
         from_ground = [
             area * ground.source + ground.reflectance * down
             for area, down in zip(lowest, at_ground, strict=True)
         ]
-        at_top, streams = march_up(rise, from_ground, (layers, self.area, downs, self.upward))
+        at_top, streams = scan_up(rise, from_ground, (layers, self.area, downs, self.upward))
         return Skies._make(map(Sky, streams, _by_sky(at_top), _by_sky(at_ground)))
 
-    def sight(self) -> Sight:
+    def lines_of_sight(self) -> LinesOfSight:
         """The state is the part of each line's light that is in each region."""
-        return Sight(weights=(), start=jnp.unstack(self.area, axis=1), layers=self.downward)
+        return LinesOfSight(weights=(), start=jnp.unstack(self.area, axis=1), layers=self.downward)
 
     @staticmethod
-    def extend_sight(
+    def cross_layer(
         state: Sequence[Array], layer: Transfers, opacities: list[Array]
     ) -> Sequence[Array]:
         cloudy = (x * (1 - opacity) for x, opacity in zip(state[1:], opacities, strict=True))
         return tuple(_transfer(layer, [state[0], *cloudy]))
 
     @staticmethod
-    def mean_sight(state: Sequence[Array], weights: Sequence[Array]) -> Array:
+    def cloud_transmission(state: Sequence[Array], weights: Sequence[Array]) -> Array:
         return total(state)
 
 
 def _regions(layer: Item) -> list[Item]:
-    forms = parts(layer)
-    return [*forms, forms[0]]
+    regions = parts(layer)
+    return [*regions, regions[0]]
 
 
-def _areas(of_forms: Float[Array, "form column"]) -> list[Share]:
-    return [*jnp.unstack(of_forms), 1.0]
+def _areas(areas: Float[Array, "region column"]) -> list[Share]:
+    return [*jnp.unstack(areas), 1.0]
 
 
 def _by_sky(regions: Sequence[Item]) -> Skies[Item]:
@@ -148,7 +155,9 @@ def _transfer(shares: Iterable[Sequence[Array]], regions: Sequence[Item]) -> lis
 def _pass_down(layer: Scatterer, under: Albedo, entering: Sunlight) -> tuple[Sunlight, Streams]:
     """What leaves the bottom of one region of a layer, and the fluxes into that region."""
     leaving = entering.through(as_slab(layer), under)
-    return leaving, sunlit(layer, entering.beam, entering.diffuse, under.reflect(leaving))
+    return leaving, shortwave_streams(
+        layer, entering.beam, entering.diffuse, under.reflect(leaving)
+    )
 
 
 def _broadband(skies: Skies[Streams]) -> Skies[Streams]:

@@ -5,7 +5,7 @@ from typing import Any
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
-from jaxrad.engine import march_down, march_up
+from jaxrad.engine import scan_down, scan_up
 
 Stack = Float[Array, "layer ..."]
 
@@ -29,4 +29,4 @@ def sweep(
         leaving = gain * entering if source is None else gain * entering + source
         return leaving if restart is None else jnp.where(restart, start, leaving), entering
 
-    return (march_up if upward else march_down)(cross, start, (gain, source, restart))[1]
+    return (scan_up if upward else scan_down)(cross, start, (gain, source, restart))[1]

@@ -1,8 +1,9 @@
 """The sum over eight cloud configurations (Galin's eqs. 9-11), at the cost of two columns.
 
-On the way down, each tier is reduced to one slab in its clear and one in its cloudy form. The
-configurations are solved on those slabs alone. Transfer is linear, so on the way up it is enough
-to send the probability-weighted boundary fluxes through each form once.
+On the way down, the clear region and the cloudy region of each tier are each reduced to one slab.
+The configurations are solved on those slabs alone. Transfer is linear, so on the way up it is
+enough to send the probability-weighted boundary fluxes through each region once. Equations S1 to S9
+are in docs/derivations/configuration_sum.md.
 
 With one tier, this is the plain solver for a uniform column.
 """
@@ -15,10 +16,10 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
-from jaxrad.engine import kernel, march_down, march_up
-from jaxrad.numerics import choose, parts, scaled, total
-from jaxrad.record import Record
-from jaxrad.shapes import Layers, Row, TermRow
+from jaxrad.core.numerics import choose, parts, scaled, total
+from jaxrad.core.record import Record
+from jaxrad.core.shapes import Layers, Row, TermRow
+from jaxrad.engine import kernel, scan_down, scan_up
 from jaxrad.solvers.adding import (
     EmittingSlab,
     Inflow,
@@ -32,9 +33,9 @@ from jaxrad.solvers.adding import (
 from jaxrad.solvers.diffuse import Light
 from jaxrad.solvers.eddington import Scatterer
 from jaxrad.solvers.emission import Emitter
-from jaxrad.solvers.layout import Ground, Layer, Sight, Skies, Sky, Streams
+from jaxrad.solvers.layout import Ground, Layer, LinesOfSight, Skies, Sky, Streams
 
-CLEAR = 0  # form
+CLEAR = 0  # region
 
 
 class Place(NamedTuple):
@@ -46,18 +47,18 @@ class Place(NamedTuple):
 
 
 class Tiers(Record):
-    """A `Layout` of tiers, each of which takes one form across the whole cell."""
+    """A `Layout` of tiers, each of which is wholly clear or wholly cloudy in a configuration."""
 
-    water: Float[Array, "layer form column"]
+    water: Float[Array, "layer region column"]
     tier: Int[Array, "layer column"]  # from 0, never decreasing downward
-    weights: Float[Array, "*tiers column"]  # the probability of each choice of forms
+    weights: Float[Array, "*tiers column"]  # the probability of each configuration
     cover: Row
 
     @classmethod
-    def uniform(cls, water: Float[Array, "layer form column"], cover: Row) -> "Tiers":
-        """One tier, always in its last form."""
-        forms = water.shape[1]
-        weights = jnp.where(jnp.arange(forms)[:, None] == forms - 1, jnp.ones_like(cover), 0.0)
+    def uniform(cls, water: Float[Array, "layer region column"], cover: Row) -> "Tiers":
+        """One tier, whose last region fills the cell."""
+        regions = water.shape[1]
+        weights = jnp.where(jnp.arange(regions)[:, None] == regions - 1, jnp.ones_like(cover), 0.0)
         return cls(
             water=water, tier=jnp.zeros_like(water[:, 0], jnp.int32), weights=weights, cover=cover
         )
@@ -76,20 +77,20 @@ class Tiers(Record):
         empty = EmittingSlab(reflectance=None if layers.reflectance is None else 0.0)
         return self._solve(empty, layers, functools.partial(join_emitting, ground=ground), by_term)
 
-    def sight(self) -> Sight:
-        """The state is the transmission of each tier's cloud."""
+    def lines_of_sight(self) -> LinesOfSight:
+        """The state is the transmission of each tier's cloud (eq. S9)."""
         inside = [(self.tier == n).astype(self.water.dtype) for n in range(self._count)]
-        return Sight(self._flat_weights(), tuple(map(jnp.ones_like, inside)), inside)
+        return LinesOfSight(self._flat_weights(), tuple(map(jnp.ones_like, inside)), inside)
 
     @staticmethod
-    def extend_sight(
+    def cross_layer(
         state: Sequence[Array], layer: Sequence[Array], opacities: list[Array]
     ) -> Sequence[Array]:
         (opacity,) = opacities
         return tuple(x * (1 - inside * opacity) for x, inside in zip(state, layer, strict=True))
 
     @staticmethod
-    def mean_sight(state: Sequence[Array], weights: Sequence[Array]) -> Array:
+    def cloud_transmission(state: Sequence[Array], weights: Sequence[Array]) -> Array:
         for passed in reversed(state):
             pairs = zip(weights[::2], weights[1::2], strict=True)
             weights = [clear + passed * cloudy for clear, cloudy in pairs]
@@ -115,7 +116,7 @@ class Tiers(Record):
         return Skies(*(Sky(sky, *out) for sky, out in zip(streams, outflows, strict=True)))
 
     def _descend(self, empty: Slab[Layer], layers: Layer) -> tuple[Slab, Slab]:
-        """Grow a slab down through each tier, in every form.
+        """Grow a slab down through each tier, in every region.
 
         Returns the slab that meets each layer from above, and the one that meets the ground.
         """
@@ -125,7 +126,7 @@ class Tiers(Record):
             return _within_tier(slab, place, empty).above(layer), slab
 
         start = jax.tree.map(lambda x: jnp.full_like(jax.tree.leaves(layers)[0][0], x), empty)
-        lowest, above = march_down(grow, start, (layers, self._places()))
+        lowest, above = scan_down(grow, start, (layers, self._places()))
         return above, lowest
 
     @kernel
@@ -145,20 +146,20 @@ class Tiers(Record):
     def _sum_configurations(
         self, tiers: Slab, join: Callable[..., Joined]
     ) -> tuple[list[Inflow], Skies[Outflow]]:
-        """Solve every configuration, and weight it by its probability.
+        """Solve every configuration, and weight it by its probability (eq. S4).
 
-        Returns what enters each tier by each route, and what leaves the column. The routes are
-        the all-sky flux's share in each form, and then the clear-sky flux.
+        Returns each component of the flux into each tier (eq. S6), and what leaves the column. The
+        components are the all-sky flux into each region, and then the clear-sky flux.
         """
-        axes = range(self._count)  # of the configurations: each is one tier's form
+        axes = range(self._count)  # of the configurations: each is one tier's region
         shape = (*self.weights.shape[:-1], *jax.tree.leaves(tiers)[0].shape[2:])
 
         def others(tier: int) -> tuple[int, ...]:
             return tuple(axis for axis in axes if axis != tier)
 
-        def in_configurations(tier: int, forms: Slab) -> Slab:
+        def in_configurations(tier: int, regions: Slab) -> Slab:
             return jax.tree.map(
-                lambda x: jnp.broadcast_to(jnp.expand_dims(x, others(tier)), shape), forms
+                lambda x: jnp.broadcast_to(jnp.expand_dims(x, others(tier)), shape), regions
             )
 
         solved = join(list(map(in_configurations, axes, parts(tiers))))
@@ -166,39 +167,41 @@ class Tiers(Record):
         weighted = scaled(jnp.broadcast_to(self.weights[..., None, :], shape), solved)
         clear = jax.tree.map(lambda x: x[(CLEAR,) * self._count], solved)
 
-        def by_route(tier: int) -> Inflow:
+        def by_component(tier: int) -> Inflow:
             return jax.tree.map(
                 lambda shares, alone: jnp.concatenate([shares.sum(others(tier)), alone[None]]),
                 weighted.inflows[tier],
                 clear.inflows[tier],
             )
 
-        inflows = list(map(by_route, axes))
+        inflows = list(map(by_component, axes))
         return inflows, Skies(jax.tree.map(lambda x: x.sum(axes), weighted.outflow), clear.outflow)
 
     def _ascend(
         self, empty: Slab[Layer], layers: Layer, above: Slab, inflows: list[Inflow], by_term: bool
     ) -> Skies[Streams]:
-        """Pass each route's flux up through its form of the layers."""
-        routes = [*range(self.water.shape[1]), CLEAR]  # the form that each goes through
+        """Pass each component up through its region of the layers, and sum them (eq. S7)."""
+        components = [*range(self.water.shape[1]), CLEAR]  # the region that each goes through
 
         def rise(
             ups: list[Light], here: tuple[Layer, Slab, Place]
         ) -> tuple[list[Light], Skies[Streams]]:
             layer, slab, place = here
-            forms, slabs = parts(layer), parts(slab)
+            regions, slabs = parts(layer), parts(slab)
             entering = _of_tier(inflows, place.tier)
 
-            def cross(form: int, up: Light, inflow: Inflow) -> tuple[Light, Streams]:
+            def cross(region: int, up: Light, inflow: Inflow) -> tuple[Light, Streams]:
                 up = choose(place.below == place.tier, up, inflow.up)
-                return _within_tier(slabs[form], place, empty).pass_up(forms[form], up, inflow)
+                return _within_tier(slabs[region], place, empty).pass_up(
+                    regions[region], up, inflow
+                )
 
-            leaving, streams = zip(*map(cross, routes, ups, parts(entering)), strict=True)
+            leaving, streams = zip(*map(cross, components, ups, parts(entering)), strict=True)
             skies = Skies(all_sky=total(streams[:-1]), clear=streams[-1])
             return list(leaving), skies if by_term else jax.tree.map(lambda x: x.sum(0), skies)
 
-        start = [jax.tree.map(lambda x: jnp.zeros_like(x[0]), inflows[0].up)] * len(routes)
-        skies = march_up(rise, start, (layers, above, self._places()))[1]
+        start = [jax.tree.map(lambda x: jnp.zeros_like(x[0]), inflows[0].up)] * len(components)
+        skies = scan_up(rise, start, (layers, above, self._places()))[1]
         return skies if self.water.shape[1] > 1 else Skies(skies.clear, skies.clear)
 
 

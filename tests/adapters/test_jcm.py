@@ -10,7 +10,7 @@ pytestmark = [pytest.mark.host, pytest.mark.filterwarnings("ignore")]
 @pytest.fixture
 def host():
     pytest.importorskip("jcm", reason="needs the jcm extra")
-    from benchmarks import jcm_step
+    from benchmarks.performance import jcm_step
 
     return jcm_step
 

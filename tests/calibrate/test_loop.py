@@ -177,7 +177,9 @@ def test_the_weak_prior_holds_what_the_data_cannot_see_and_spares_a_perfect_fit(
     )
     assert (held.values[2], loose.values[2]) == pytest.approx((0.25, 0.9), abs=0.01)
     assert held.uncertainty.earned == pytest.approx([0.99, 0.96, 0], abs=0.01)
-    assert "earned" in report(held, problem(0.05))
+    assert held.uncertainty.reduction is held.uncertainty.earned
+    assert held.summary()["uncertainty_reduction"] == held.summary()["earned"]
+    assert "reduction" in report(held, problem(0.05))
     assert calibrate(jr.Model(), problem(), FREE).values == pytest.approx([2, 0.3], abs=1e-5)
 
 

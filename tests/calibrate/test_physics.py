@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 
 import jaxrad as jr
-from calibration import twin
+from calibration.cloud_parameters import twin
 from jaxrad import calibrate, io
 from jaxrad.calibrate.zonal import CLOUD_EFFECTS
 from tests.io.samples import era5

@@ -13,7 +13,7 @@ import xarray as xr
 
 import jaxrad as jr
 from jaxrad.io import read_state, standard_atmospheres
-from jaxrad.model_format import model_from_dict
+from jaxrad.schemes.model_format import model_from_dict
 from tests.io.samples import SOUNDING, era5
 
 

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import jaxrad as jr
-from benchmarks import broken_clouds
+from benchmarks.clouds_3d import broken_clouds
 from benchmarks.common import rms
 from jaxrad import montecarlo as mc
 from tests.columns import assert_same_fluxes, column, solve

@@ -45,7 +45,7 @@ def test_what_is_not_used_is_not_computed(transform):
             return sum((getattr(fluxes, name).up ** 2).sum() for name in part)
 
         text = jax.jit(transform(loss)).lower(tall(200)).as_text()
-        # The layers' arrays are (layer, form, term, column), for a block of any width.
+        # The layers' arrays are (layer, region, term, column), for a block of any width.
         return set(re.findall(r"<137x2x(12|16)x\d+xf32", text)), text.count("multiply")
 
     longwave_terms, shortwave_terms = {"16"}, {"12"}

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import jaxrad as jr
-from jaxrad.record import map_fields
+from jaxrad.core.record import map_fields
 from tests.columns import FRACTION, assert_same_fluxes, blend, column
 
 COUNT = 300  # more than a block, and no multiple of one

@@ -1,4 +1,4 @@
-"""Kernels and marches under JAX's transformations, against the same code in plain mode."""
+"""Kernels and scans under JAX's transformations, against the same code in plain mode."""
 
 import ast
 import re
@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import jaxrad as jr
-from jaxrad.engine import kernel, march_down, march_up
+from jaxrad.engine import kernel, scan_down, scan_up
 
 PACKAGE = Path(jr.__file__).parent
 X = np.random.default_rng(0).uniform(0.2, 1, (5, 3, 4)).astype("f4")
@@ -30,8 +30,8 @@ def toy(x, scale):
 
     gain, sums, bright = formula(x, 2)
     start = (jnp.ones_like(x[0]), jnp.ones_like(x[0]), jnp.int32(0))
-    last, (states, totals, _) = march_down(step, start, (gain, bright))
-    (top, *_), _ = march_up(step, last, (gain * states, bright))
+    last, (states, totals, _) = scan_down(step, start, (gain, bright))
+    (top, *_), _ = scan_up(step, last, (gain * states, bright))
     return (top**2).sum() + (totals * sums).sum()
 
 
@@ -78,7 +78,7 @@ def test_the_engine_imports_no_physics():
         for node in ast.walk(ast.parse(file.read_text("utf-8")))
         if isinstance(node, ast.ImportFrom) and re.match(r"jaxrad(?!\.engine)", node.module)
     }
-    assert imported == {"jaxrad.record", "jaxrad.shapes"}
+    assert imported == {"jaxrad.core.record", "jaxrad.core.shapes"}
 
 
 def test_only_the_engine_knows_jaxs_extension_points():

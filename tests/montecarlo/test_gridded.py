@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import jaxrad as jr
-from benchmarks.cumulus import SPACING, THICKNESS, cumulus
+from benchmarks.clouds_3d.cumulus import SPACING, THICKNESS, cumulus
 from jaxrad import montecarlo as mc
 
 KEY = jax.random.key(0)
@@ -29,7 +29,7 @@ def field():
 
 @pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler")
 def test_cumulus_against_the_c_loop(field, tmp_path):
-    source = Path(__file__).parents[2] / "benchmarks/grid_loop.c"
+    source = Path(__file__).parents[2] / "benchmarks/clouds_3d/grid_loop.c"
     subprocess.run(["cc", "-O2", source, "-o", tmp_path / "loop", "-lm"], check=True)
     field.extinction.tofile(tmp_path / "field")
     arguments = map(str, (300_000, tmp_path / "field", 67, 50, SPACING, THICKNESS, 0.5))

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import jaxrad as jr
-from benchmarks import montecarlo as cases
-from benchmarks.broken_clouds import coarse_atmosphere, equation_10_errors
-from benchmarks.eddington import disort
+from benchmarks.clouds_3d import montecarlo as cases
+from benchmarks.clouds_3d.broken_clouds import coarse_atmosphere, equation_10_errors
+from benchmarks.validation.eddington import disort
 from jaxrad import montecarlo as mc
 
 KEY = jax.random.key(0)

@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 
 import jaxrad as jr
-from benchmarks.aerosol import aerosol_errors
 from benchmarks.common import model_of
-from jaxrad.constants import GRAVITY
+from benchmarks.validation.aerosol import aerosol_errors
+from jaxrad.core.constants import GRAVITY
+from jaxrad.core.tables import load_table
 from jaxrad.optics.aerosol import humidity_shares
-from jaxrad.tables import load_table
 from tests.columns import EDGES, LAYERS, column
 
 

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 import jaxrad as jr
-from benchmarks import wild_columns
 from benchmarks.common import model_of
-from jaxrad.constants import STEFAN_BOLTZMANN
+from benchmarks.validation import wild_columns
+from jaxrad.core.constants import STEFAN_BOLTZMANN
 from tests.columns import EDGES, LAYERS, column, forward_mode, middle, solve, stack
 
 LOWEST = np.arange(LAYERS) == LAYERS - 1

@@ -3,12 +3,12 @@ import numpy as np
 import pytest
 
 import jaxrad as jr
-from calibration.planck import band_shares
-from jaxrad.climatology import default_ozone
-from jaxrad.constants import STEFAN_BOLTZMANN
+from calibration.tables.planck import band_shares
+from jaxrad.atmosphere.climatology import default_ozone
+from jaxrad.core.constants import STEFAN_BOLTZMANN
+from jaxrad.core.tables import load_table
 from jaxrad.optics.cloud import Shifrin
 from jaxrad.optics.planck import band_planck, planck_powers
-from jaxrad.tables import load_table
 from tests.columns import EDGES, assert_same_fluxes, column, split
 
 FAST = jr.Model(longwave=jr.FastLongwave())

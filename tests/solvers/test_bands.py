@@ -3,7 +3,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from jaxrad.arrays import broadcasting
+from jaxrad.core.arrays import broadcasting
 from jaxrad.solvers.bands import solve_bands
 from jaxrad.solvers.emission import Planck
 from jaxrad.solvers.layout import Ground
@@ -26,15 +26,15 @@ def test_fluxes_match_a_direct_integration_of_goodys_transmission(tiling, monkey
         def block(x):
             return jnp.asarray(x, "f4")[:, None, None]
 
-        forms = jnp.array([0.0, 1.0])[:, None] * jnp.ones((5, 1, 1))
+        regions = jnp.array([0.0, 1.0])[:, None] * jnp.ones((5, 1, 1))
         layout, ground = (
-            Tiers.uniform(forms, jnp.ones(1)),
+            Tiers.uniform(regions, jnp.ones(1)),
             Ground(jnp.zeros((1, 1)), jnp.full((1, 1), skin)),
         )
         gas = GasPath([block(weak)], [block(strong)], block(grey))
         return solve_bands(
             gas,
-            forms[..., None] * block(cloud)[:, None],
+            regions[..., None] * block(cloud)[:, None],
             Planck.through(*map(block, (planck[:-1], middle(planck), planck[1:]))),
             ground,
             layout,

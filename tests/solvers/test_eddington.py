@@ -5,7 +5,7 @@ import pytest
 from scipy.linalg import expm
 
 from benchmarks.common import rms
-from benchmarks.eddington import errors
+from benchmarks.validation.eddington import errors
 from jaxrad.solvers.eddington import delta_scale, eddington
 from jaxrad.solvers.emission import Planck, grey_emitter
 

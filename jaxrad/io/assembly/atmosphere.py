@@ -5,15 +5,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxrad.checks import InputError, check_pressure
-from jaxrad.climatology import default_ozone
-from jaxrad.constants import DRY_GAS_CONSTANT, GRAVITY, HEAT_CAPACITY, WATER_TO_AIR
+from jaxrad.atmosphere.climatology import default_ozone
+from jaxrad.core.constants import DRY_GAS_CONSTANT, GRAVITY, HEAT_CAPACITY, WATER_TO_AIR
 from jaxrad.io.assembly.fields import Fields
 from jaxrad.io.assembly.humidity import read_humidity
 from jaxrad.io.assembly.levels import LAPSE_EXPONENT, LAPSE_RATE, Added, Layering, standard
 from jaxrad.io.assembly.regrid import interpolate, onto_layers, onto_levels
 from jaxrad.io.assembly.vertical import Coordinate
-from jaxrad.state import SPECIES, Atmosphere
+from jaxrad.records.checks import InputError, check_pressure
+from jaxrad.records.state import SPECIES, Atmosphere
 
 _WELL_MIXED = ("co2", "ch4", "n2o", "cfc11", "cfc12")
 _RAGGED = ("cloud_fraction", "liquid", "ice", "snow_water", *SPECIES)
@@ -131,11 +131,11 @@ def _completed(key: str, values: np.ndarray, edges: np.ndarray, latitude: np.nda
     if key == "o3":
         usual = default_ozone(edges[:, :-1], edges[:, 1:], latitude[:, None])
         return np.where(np.isnan(values), usual, values)
-    held = interpolate(middles, middles, values)
+    extended = interpolate(middles, middles, values)
     if key in _EXPONENTIAL:
         usual = standard("h2o", middles) * (1 if key == "h2o" else WATER_TO_AIR)
-        return np.where(aloft, np.minimum(held, usual), held)
-    return held
+        return np.where(aloft, np.minimum(extended, usual), extended)
+    return extended
 
 
 def _from_levels(fields: Fields, latitude: np.ndarray) -> Profiles:

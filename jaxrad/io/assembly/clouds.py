@@ -2,18 +2,18 @@
 
 import numpy as np
 
-from jaxrad.checks import InputError
+from jaxrad.atmosphere.thermodynamics import layer_thickness
 from jaxrad.clouds.diagnosis import DiagnosticClouds, liquid_share
 from jaxrad.clouds.exponential import ExponentialOverlap
 from jaxrad.clouds.overlap import tier_of
-from jaxrad.hosts import clouds_from_mixing_ratios
+from jaxrad.interface.hosts import clouds_from_mixing_ratios
 from jaxrad.io.assembly.atmosphere import Profiles
 from jaxrad.io.assembly.fields import Fields
 from jaxrad.io.spelling import canonical
 from jaxrad.io.state import CloudSource
-from jaxrad.model import Model
-from jaxrad.state import Clouds, Convection
-from jaxrad.thermodynamics import layer_thickness
+from jaxrad.records.checks import InputError
+from jaxrad.records.state import Clouds, Convection
+from jaxrad.schemes.model import Model
 
 _WATERS = ("liquid", "ice", "snow_water")
 _LEAST_WATER = 1e-9  # kg/kg; less is what advection and packing leave in clear air

@@ -9,8 +9,8 @@ import cftime
 import numpy as np
 import xarray as xr
 
-from jaxrad.checks import InputError
 from jaxrad.io.spelling import canonical, parse_date
+from jaxrad.records.checks import InputError
 
 # cfgrib's `time` is when the forecast began, so `valid_time` comes first. WRF has `Times`.
 _TIME_NAMES = ("valid_time", "time", "times", "xtime", "date", "datetime")

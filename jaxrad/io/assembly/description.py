@@ -5,14 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from jaxrad.checks import InputError
+from jaxrad.atmosphere.thermodynamics import relative_humidity
+from jaxrad.core.namespace import in_numpy
 from jaxrad.io.assembly.fields import Fields
 from jaxrad.io.assembly.reading import read_fields
 from jaxrad.io.notes import Notes
 from jaxrad.io.state import Options, State
-from jaxrad.model import Model
-from jaxrad.namespace import in_numpy
-from jaxrad.thermodynamics import relative_humidity
+from jaxrad.records.checks import InputError
+from jaxrad.schemes.model import Model
 
 
 def describe(dataset: xr.Dataset, options: Options, model: Model, column: int = 0) -> Iterator[str]:

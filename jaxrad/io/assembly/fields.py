@@ -6,7 +6,6 @@ from collections.abc import Iterable
 import numpy as np
 import xarray as xr
 
-from jaxrad.checks import MAX_LAYERS, InputError, check_range
 from jaxrad.io.assembly.periods import Period
 from jaxrad.io.assembly.preparation import leading_name, prepared
 from jaxrad.io.assembly.quantities import GASES, ON_ANY_LEVEL, QUANTITIES, SPECTRAL, basis_in_name
@@ -21,6 +20,7 @@ from jaxrad.io.assembly.vertical import (
 from jaxrad.io.notes import Notes
 from jaxrad.io.spelling import canonical
 from jaxrad.io.units import basis_of, convert, convertible
+from jaxrad.records.checks import MAX_LAYERS, InputError, check_range
 
 _UNDECLARED_FILL = 1e19  # netCDF's and CMIP's default fills, which not every file declares
 _PRESSURES = ("pressure", "pressure_interface", "base_pressure")

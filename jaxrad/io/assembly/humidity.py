@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from jaxrad.checks import InputError
-from jaxrad.constants import FREEZING_POINT, WATER_TO_AIR
-from jaxrad.io.assembly.fields import Fields
-from jaxrad.io.assembly.levels import STRATOSPHERE
-from jaxrad.thermodynamics import (
+from jaxrad.atmosphere.thermodynamics import (
     humidity_from_vapour_pressure,
     saturation_over_ice,
     saturation_over_water,
 )
+from jaxrad.core.constants import FREEZING_POINT, WATER_TO_AIR
+from jaxrad.io.assembly.fields import Fields
+from jaxrad.io.assembly.levels import STRATOSPHERE
+from jaxrad.records.checks import InputError
 
 _FINE = ("specific_humidity", "h2o")
 _MEASURES = (*_FINE, "dew_point", "dew_point_depression", "mixing_ratio", "relative_humidity")
@@ -58,10 +58,10 @@ def read_humidity(
         if not (wanted & np.isnan(humidity)).any():
             break
     # Relative humidity and dew point are too coarse to measure a few parts per million.
-    held = np.where(coarse & (pressure < STRATOSPHERE), humidity.clip(1.2e-6, 5e-6), humidity)
-    if not np.array_equal(held, humidity, equal_nan=True):
-        fields.notes.add("humidity above 90 hPa is held between 1.2 and 5 mg/kg")
-    return held
+    clipped = np.where(coarse & (pressure < STRATOSPHERE), humidity.clip(1.2e-6, 5e-6), humidity)
+    if not np.array_equal(clipped, humidity, equal_nan=True):
+        fields.notes.add("humidity above 90 hPa is clipped to between 1.2 and 5 mg/kg")
+    return clipped
 
 
 def _as_specific(

@@ -4,7 +4,7 @@ import xarray as xr
 
 from jaxrad.io.assembly.vertical import is_vertical
 from jaxrad.io.notes import Notes
-from jaxrad.state import SPECIES
+from jaxrad.records.state import SPECIES
 
 _WRF = {"T": "potential_temperature", "P": "pressure", "PB": "base_pressure"}
 

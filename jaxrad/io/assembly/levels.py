@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxrad import thermodynamics
-from jaxrad.climatology import default_ozone
-from jaxrad.constants import DRY_GAS_CONSTANT, GRAVITY, WATER_TO_AIR
+from jaxrad.atmosphere import thermodynamics
+from jaxrad.atmosphere.climatology import default_ozone
+from jaxrad.core.constants import DRY_GAS_CONSTANT, GRAVITY, WATER_TO_AIR
+from jaxrad.core.tables import load_table
 from jaxrad.io.assembly.regrid import interpolate
 from jaxrad.io.notes import Notes
-from jaxrad.tables import load_table
 
 _STANDARD_LEVELS = 100.0 * np.array(
     [0.3, 1, 2, 5, 10, 20, 30, 50, 70, 100, 150, 200, 250, 300, 400, 500]

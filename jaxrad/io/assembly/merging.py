@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from jaxrad.checks import InputError
 from jaxrad.io.assembly.dates import find_time
 from jaxrad.io.assembly.vertical import is_vertical
 from jaxrad.io.formats import Source
+from jaxrad.records.checks import InputError
 
 _UNCHANGING = {"z", "lsm", "orog", "land", "hgt"}
 

@@ -9,14 +9,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxrad.checks import InputError
-from jaxrad.constants import DRY_GAS_CONSTANT, HEAT_CAPACITY
+from jaxrad.atmosphere.thermodynamics import specific_humidity
+from jaxrad.core.constants import DRY_GAS_CONSTANT, HEAT_CAPACITY
 from jaxrad.io.assembly.atmosphere import Profiles, read_atmosphere
 from jaxrad.io.assembly.fields import Fields
 from jaxrad.io.assembly.levels import LOW_TOP, standard
 from jaxrad.io.notes import Notes
-from jaxrad.state import Atmosphere, Clouds
-from jaxrad.thermodynamics import specific_humidity
+from jaxrad.records.checks import InputError
+from jaxrad.records.state import Atmosphere, Clouds
 
 _MOST_COLUMNS = 200  # that are looked at
 _SURFACE_PRESSURES = (450e2, 1120e2)  # Pa; one that the file does not give must be between them

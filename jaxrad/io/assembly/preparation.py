@@ -3,7 +3,6 @@
 import numpy as np
 import xarray as xr
 
-from jaxrad.checks import InputError
 from jaxrad.io.assembly.dates import UnreadableDateError, is_time
 from jaxrad.io.assembly.layouts import in_usual_layout
 from jaxrad.io.assembly.periods import read_period
@@ -12,6 +11,7 @@ from jaxrad.io.assembly.recognition import Choices, Recognised, listing, recogni
 from jaxrad.io.assembly.soundings import as_sounding
 from jaxrad.io.assembly.vertical import sample, vertical_dims
 from jaxrad.io.notes import Notes
+from jaxrad.records.checks import InputError
 
 TEMPERATURES = ("temperature", "temperature_interface", "potential_temperature")
 

@@ -3,9 +3,9 @@
 import re
 from typing import Literal, NamedTuple
 
-from jaxrad.constants import OZONE_TO_AIR, WATER_TO_AIR
+from jaxrad.core.constants import OZONE_TO_AIR, WATER_TO_AIR
 from jaxrad.io.units import Basis
-from jaxrad.state import SPECIES
+from jaxrad.records.state import SPECIES
 
 
 class Quantity(NamedTuple):

@@ -5,8 +5,8 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxrad.checks import check_inputs
-from jaxrad.fitted_ranges import ExtrapolationWarning, outside_fit
+from jaxrad.core.namespace import in_numpy
+from jaxrad.core.record import map_fields
 from jaxrad.io.assembly.atmosphere import Profiles
 from jaxrad.io.assembly.clouds import cloud_source, read_clouds, read_convection
 from jaxrad.io.assembly.fields import Fields
@@ -14,10 +14,10 @@ from jaxrad.io.assembly.plausibility import check_clouds, needs_air_above, plaus
 from jaxrad.io.assembly.sun import read_sunlight
 from jaxrad.io.assembly.surface import read_surface
 from jaxrad.io.state import Options, State
-from jaxrad.model import Model
-from jaxrad.namespace import in_numpy
-from jaxrad.record import map_fields
-from jaxrad.state import SPECIES, AerosolSpecies
+from jaxrad.records.checks import check_inputs
+from jaxrad.records.state import SPECIES, AerosolSpecies
+from jaxrad.schemes.fitted_ranges import ExtrapolationWarning, outside_fit
+from jaxrad.schemes.model import Model
 
 _ORIGINS = {"file": "from the file", "diagnose": "diagnosed from humidity", "none": "none"}
 

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import xarray as xr
 
-from jaxrad.checks import InputError
 from jaxrad.io.assembly.quantities import BY_LONG_NAME, GASES, ON_ANY_LEVEL, QUANTITIES
 from jaxrad.io.spelling import canonical
 from jaxrad.io.units import basis_of, convertible
+from jaxrad.records.checks import InputError
 
 # For each quantity, a variable's name, with or without its unit: "tdry:degC" or ("tdry", "degC").
 Choices = Mapping[str, str | tuple[str, str]]

@@ -3,11 +3,11 @@
 import numpy as np
 import xarray as xr
 
-from jaxrad.checks import InputError
 from jaxrad.io.assembly.dates import find_time
 from jaxrad.io.assembly.quantities import QUANTITIES
 from jaxrad.io.assembly.recognition import recognise
 from jaxrad.io.assembly.vertical import is_vertical
+from jaxrad.records.checks import InputError
 
 MOST_LEVELS = 300  # a sounding with more is averaged down to this many
 _LEAST_SPAN = 0.1  # of the pressure, over rows that are not called levels; weather gives less

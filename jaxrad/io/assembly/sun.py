@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from jaxrad.column import Suns
-from jaxrad.constants import SOLAR_CONSTANT
+from jaxrad.atmosphere.sun import daylight_quadrature, orbit_in, sun_position
+from jaxrad.core.constants import SOLAR_CONSTANT
 from jaxrad.io.assembly.fields import Fields
 from jaxrad.io.assembly.periods import Period
 from jaxrad.io.state import Options
-from jaxrad.state import Orbit, Sun
-from jaxrad.sun import daylight_quadrature, orbit_in, sun_position
+from jaxrad.records.state import Orbit, Sun
+from jaxrad.schemes.column import Suns
 
 _EQUINOX = 79.0
 _DAYS, _HOURS = 24, 8  # samples of a long period, and of each of its days
@@ -28,7 +28,7 @@ def read_sunlight(fields: Fields, options: Options, latitude: np.ndarray) -> dic
     is_long = period is not None and bool((period.length > 0.99).all())
     is_placed = "latitude" in fields and (is_long or "longitude" in fields)
     if period is None or (not options.daily_mean and (is_given or not is_placed)):
-        return found | {"sun": _given_sun(fields, options)}
+        return found | {"sun": sun_at_set_angle(fields, options.cos_zenith)}
     if options.daily_mean and not (period.length > 1.5).all():
         return found
     irradiance = fields.get("irradiance")
@@ -65,19 +65,32 @@ def _orbit(period: Period | None) -> Orbit:
     )
 
 
-def _given_sun(fields: Fields, options: Options) -> Sun:
-    cos_zenith: Any = options.cos_zenith
-    if cos_zenith is None and "cos_zenith" in fields:
-        cos_zenith = fields["cos_zenith"]
-    elif cos_zenith is None and "zenith" in fields:
-        cos_zenith = np.cos(np.deg2rad(fields["zenith"]))
-    elif cos_zenith is None:
-        fields.notes.add("no sun angle, nor a date and place; using cos(zenith) = 0.5")
-        cos_zenith = 0.5
-    if "irradiance" in fields:
-        return Sun(cos_zenith=cos_zenith, irradiance=fields["irradiance"])
-    fields.notes.add(f"no solar irradiance; using {SOLAR_CONSTANT:g} W/m²")
-    return Sun(cos_zenith=cos_zenith)
+def sun_at_set_angle(
+    fields: Fields, cos_zenith: Any = None, incoming: np.ndarray | None = None
+) -> Sun:
+    """A sun that ignores the date. Its irradiance is the file's, or else the solar constant.
+
+    Its angle is `cos_zenith`, or the one that brings the `incoming` flux, or else the file's.
+    """
+    if cos_zenith is None and incoming is None:
+        cos_zenith = _cos_zenith(fields)
+    irradiance: Any = fields.get("irradiance")
+    if irradiance is None:
+        fields.notes.add(f"the file has no solar irradiance; using {SOLAR_CONSTANT:g} W/m²")
+        irradiance = SOLAR_CONSTANT
+    if incoming is not None:
+        cos_zenith = np.clip(incoming / irradiance, 0, 1)
+    cos_zenith, irradiance = (np.full(fields.count, x, "f4") for x in (cos_zenith, irradiance))
+    return Sun(cos_zenith=cos_zenith, irradiance=irradiance)
+
+
+def _cos_zenith(fields: Fields) -> Any:
+    if "cos_zenith" in fields:
+        return fields["cos_zenith"]
+    if "zenith" in fields:
+        return np.cos(np.deg2rad(fields["zenith"]))
+    fields.notes.add("the file has no sun angle, nor a date and place; using cos(zenith) = 0.5")
+    return 0.5
 
 
 def _mean_sun(

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from jaxrad.checks import InputError
 from jaxrad.io.assembly.atmosphere import Profiles
 from jaxrad.io.assembly.fields import Fields
-from jaxrad.state import SpectralAlbedo, Surface
+from jaxrad.records.checks import InputError
+from jaxrad.records.state import SpectralAlbedo, Surface
 
 _ALBEDO = {
     "water": 0.07,

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from jaxrad.checks import InputError
 from jaxrad.io.notes import Notes
 from jaxrad.io.spelling import canonical
 from jaxrad.io.units import convert, convertible
+from jaxrad.records.checks import InputError
 
 _VERTICAL_NAME = re.compile(
     r".*(lev|layer|isobaric|hybrid|sigma|pres|interface|bottom_top|height|altitude).*"

@@ -5,11 +5,11 @@ from collections.abc import Collection
 
 import xarray as xr
 
-from jaxrad.checks import InputError
 from jaxrad.io.formats.grib import open_grib
 from jaxrad.io.formats.netcdf import open_netcdf
 from jaxrad.io.formats.sounding import open_sounding
 from jaxrad.io.formats.zarr import is_zarr, open_zarr
+from jaxrad.records.checks import InputError
 
 Source = str | os.PathLike[str]
 

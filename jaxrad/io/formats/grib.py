@@ -7,7 +7,7 @@ from pathlib import Path
 
 import xarray as xr
 
-from jaxrad.checks import InputError
+from jaxrad.records.checks import InputError
 
 # GRIB reuses a name for each type of level. These are the single levels that are read.
 _SINGLE_LEVELS = {

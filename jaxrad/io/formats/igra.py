@@ -2,8 +2,8 @@
 
 import re
 
-from jaxrad.checks import InputError
 from jaxrad.io.formats.table import Column, Table
+from jaxrad.records.checks import InputError
 
 _HEADER = re.compile(
     r"#\w{11} (\d{4}) (\d\d) (\d\d) (\d\d) (\d\d)(\d\d) +(\d+) .* (-?\d+) +(-?\d+)\s*"

@@ -7,7 +7,7 @@ from pathlib import Path
 import scipy.io
 import xarray as xr
 
-from jaxrad.checks import InputError
+from jaxrad.records.checks import InputError
 
 
 def open_netcdf(path: str | os.PathLike[str]) -> xr.Dataset:

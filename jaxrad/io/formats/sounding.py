@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from jaxrad.checks import InputError
 from jaxrad.io.formats.igra import read_igra
 from jaxrad.io.formats.spc import read_spc
 from jaxrad.io.formats.table import Table, read_table
 from jaxrad.io.formats.text import read_text
 from jaxrad.io.formats.wyoming import read_wyoming
 from jaxrad.io.spelling import has_time_of_day, parse_date
+from jaxrad.records.checks import InputError
 
 _TIMES = ("valid_time", "datetime", "date_time", "timestamp", "date", "time")
 _EXAMPLE = "pressure (hPa),temperature (C),dew point (C)"

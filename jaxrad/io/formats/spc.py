@@ -3,8 +3,8 @@
 import datetime
 import re
 
-from jaxrad.checks import InputError
 from jaxrad.io.formats.table import Column, Table
+from jaxrad.records.checks import InputError
 
 _COLUMNS = {"pressure": "hPa", "hght": "m", "temp": "C", "dwpt": "C", "wdir": "", "wspd": ""}
 

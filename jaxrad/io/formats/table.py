@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxrad.checks import InputError
 from jaxrad.io.spelling import canonical
 from jaxrad.io.units import convertible
+from jaxrad.records.checks import InputError
 
 _HEADER_WITHIN = 200  # lines
 _MISSING = {

@@ -4,7 +4,7 @@ import codecs
 import os
 import re
 
-from jaxrad.checks import InputError
+from jaxrad.records.checks import InputError
 
 MAX_TEXT_BYTES = 20_000_000
 _MARKS = {

@@ -3,9 +3,9 @@
 import datetime
 import re
 
-from jaxrad.checks import InputError
 from jaxrad.io.formats.table import Column, Table
 from jaxrad.io.spelling import canonical
+from jaxrad.records.checks import InputError
 
 
 def read_wyoming(text: str, path: str) -> Table | None:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import xarray as xr
 
-from jaxrad.checks import InputError
+from jaxrad.records.checks import InputError
 
 _MARKS = ("zarr.json", ".zgroup", ".zmetadata")
 

@@ -7,7 +7,7 @@ import uuid
 from collections.abc import Iterator
 from pathlib import Path
 
-from jaxrad.checks import InputError
+from jaxrad.records.checks import InputError
 
 
 @contextlib.contextmanager

@@ -9,7 +9,8 @@ import jax
 import numpy as np
 import xarray as xr
 
-from jaxrad.checks import InputError
+from jaxrad.core.precision import hide_settings, restore_settings
+from jaxrad.core.record import list_fields
 from jaxrad.engine.pieces import columns_per_call
 from jaxrad.io.assembly.atmosphere import layer_count
 from jaxrad.io.assembly.fields import Fields
@@ -17,9 +18,8 @@ from jaxrad.io.assembly.reading import read_fields
 from jaxrad.io.notes import DoubtfulInputWarning, Notes
 from jaxrad.io.results.output import assemble, flux_arrays, variable_sizes
 from jaxrad.io.state import Options, State
-from jaxrad.model import Model
-from jaxrad.precision import hide_settings, restore_settings
-from jaxrad.record import list_fields
+from jaxrad.records.checks import InputError
+from jaxrad.schemes.model import Model
 
 
 def radiate_dataset(dataset: xr.Dataset, model: Model | None = None, **options: Any) -> xr.Dataset:

@@ -4,11 +4,11 @@ import json
 import os
 from typing import Any
 
-from jaxrad.checks import InputError
 from jaxrad.io.formats.text import read_text
 from jaxrad.io.results.atomic import replacing
-from jaxrad.model import Model
-from jaxrad.model_format import model_from_dict, model_to_dict
+from jaxrad.records.checks import InputError
+from jaxrad.schemes.model import Model
+from jaxrad.schemes.model_format import model_from_dict, model_to_dict
 
 
 def save_model(

@@ -1,22 +1,22 @@
 """Fluxes as a CF dataset with ecRad's variable names, top first."""
 
-import importlib.metadata
 import json
 from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from jaxrad.fluxes import Fluxes
+from jaxrad import __version__
 from jaxrad.io.assembly.dates import find_time
 from jaxrad.io.assembly.fields import Fields
 from jaxrad.io.assembly.sun import has_mean_sun
 from jaxrad.io.state import Options
-from jaxrad.longwave import BandLongwave
-from jaxrad.model import Model
-from jaxrad.model_format import model_to_dict
 from jaxrad.optics.planck import BAND_EDGES
 from jaxrad.optics.sunlight import SOLAR_BAND_EDGES
+from jaxrad.records.fluxes import Fluxes
+from jaxrad.schemes.longwave import BandLongwave
+from jaxrad.schemes.model import Model
+from jaxrad.schemes.model_format import model_to_dict
 
 OUTPUT_VERSION = 1
 _AT_SURFACE = {
@@ -170,7 +170,7 @@ def assemble(fields: Fields, arrays: dict[str, Any], model: Model, options: Opti
     attrs = {
         "Conventions": "CF-1.8",
         "title": "Radiative fluxes" + (f" for: {title}" if title else ""),
-        "source": f"jaxrad {version()}",
+        "source": f"jaxrad {__version__}",
         "comment": "\n".join(fields.notes.lines()),
         "sunlight": sunlight_of(fields, options),
         "jaxrad_output_version": OUTPUT_VERSION,
@@ -183,10 +183,3 @@ def sunlight_of(fields: Fields, options: Options) -> str:
     if options.daily_mean:
         return "daily mean"
     return "time mean" if has_mean_sun(fields, options) else "instantaneous"
-
-
-def version() -> str:
-    try:
-        return importlib.metadata.version("jaxrad")
-    except importlib.metadata.PackageNotFoundError:
-        return "(not installed)"

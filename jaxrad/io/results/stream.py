@@ -15,7 +15,7 @@ from jaxrad.io.assembly.fields import Fields
 from jaxrad.io.results.dataset import radiate_piece
 from jaxrad.io.results.output import kept_coordinates
 from jaxrad.io.state import Options
-from jaxrad.model import Model
+from jaxrad.schemes.model import Model
 
 _CELLS_PER_PIECE = 500_000  # levels times columns
 

@@ -3,10 +3,10 @@
 import numpy as np
 import xarray as xr
 
-from jaxrad.checks import InputError
-from jaxrad.constants import GRAVITY, HEAT_CAPACITY, SECONDS_PER_DAY
+from jaxrad.core.constants import GRAVITY, HEAT_CAPACITY, SECONDS_PER_DAY
 from jaxrad.io.formats import Source, file_kind, open_file
 from jaxrad.io.units import convert
+from jaxrad.records.checks import InputError
 
 _PROFILES = {"pressure_hl": "Pa"} | {
     f"flux_{way}_{part}": "W m-2" for part in ("lw", "sw") for way in ("up", "dn")

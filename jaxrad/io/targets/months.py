@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from jaxrad.checks import InputError
 from jaxrad.io.assembly.dates import UnreadableDateError, find_time, month_of
 from jaxrad.io.assembly.periods import Period, read_period
 from jaxrad.io.formats.table import Table, read_table
 from jaxrad.io.formats.text import read_text
 from jaxrad.io.notes import Notes
 from jaxrad.io.spelling import canonical
+from jaxrad.records.checks import InputError
 
 ANY_MONTH = 0
 _LONGEST_MONTH = 45  # days; a longer mean is of no month

@@ -15,7 +15,6 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from jaxrad.checks import InputError
 from jaxrad.io.formats import Source, file_kind, open_file
 from jaxrad.io.notes import Notes
 from jaxrad.io.spelling import canonical
@@ -28,6 +27,7 @@ from jaxrad.io.targets.areas import (
 )
 from jaxrad.io.targets.months import from_text, with_months
 from jaxrad.io.units import convert
+from jaxrad.records.checks import InputError
 
 Boxes = tuple[float, float]  # degrees of latitude and of longitude
 

@@ -1,0 +1,120 @@
+"""Timing several codes in turns, so that they meet the same noise."""
+
+import contextlib
+import io
+import os
+import pickle
+import subprocess
+import sys
+import tarfile
+import tempfile
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from benchmarks.common import LONGWAVES, OVERLAPS, model_of
+from benchmarks.performance.columns import benchmark_columns
+from jaxrad.engine.pieces import columns_per_call
+from jaxrad.io import read_state
+
+ROOT = Path(__file__).parents[2]
+CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+TURNS = 7
+
+
+class Job(NamedTuple):
+    """What `benchmarks.performance.worker` is to time."""
+
+    longwave: str = "fast"
+    overlap: str = "tiers"
+    layers: int = 137
+    mode: str = "fluxes"
+    part: str = "everything"
+    sharded: bool = True
+    calls: float = 8  # the batch, in units of what the commands send to a device at a time
+
+    @property
+    def columns(self) -> int:
+        share = self.calls / 8 if self.longwave == "bands" else self.calls
+        return round(share * columns_per_call(jax.default_backend()))
+
+
+class Contender(NamedTuple):
+    rate: Callable[[], float]  # runs once, and gives the columns a second
+    first_call: float = np.nan  # processor seconds
+
+
+def inputs_for(reference: Path, job: Job) -> tuple[object, ...]:
+    columns = benchmark_columns(reference, job.layers, job.columns)
+    state = read_state(columns, model_of(job.longwave, job.overlap))
+    return jax.device_get((state.atmosphere, state.surface, state.sun, state.clouds))
+
+
+@contextlib.contextmanager
+def checked_out(commit: str) -> Iterator[Path]:
+    """A folder that holds the package as it was."""
+    archive = subprocess.check_output(["git", "archive", commit, "jaxrad"], cwd=ROOT)
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        tarfile.open(fileobj=io.BytesIO(archive)) as files,
+    ):
+        files.extractall(folder, filter="data")
+        yield Path(folder)
+
+
+@contextlib.contextmanager
+def started(reference: Path, job: Job, code: Path = ROOT, flags: str = "") -> Iterator[Contender]:
+    """A worker that has compiled the job with the package in `code`, and no cache."""
+    schemes = {"longwave": LONGWAVES.get(job.longwave), "overlap": OVERLAPS[job.overlap]}
+    details = job._asdict() | {
+        "inputs": [_as_fields(record) for record in inputs_for(reference, job)],
+        "schemes": {role: kind.__name__ for role, kind in schemes.items() if kind},
+        "cores": CORES,
+    }
+    environment = os.environ | {
+        "PYTHONPATH": str(code),
+        "JAX_ENABLE_COMPILATION_CACHE": "false",
+        "XLA_FLAGS": f"{os.environ.get('XLA_FLAGS', '')} {flags}".strip(),
+    }
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "job").write_bytes(pickle.dumps(details))
+        command = [
+            sys.executable,
+            "-P",
+            ROOT / "benchmarks/performance/worker.py",
+            Path(folder, "job"),
+        ]
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+        with subprocess.Popen(command, **pipes, text=True, env=environment) as worker:
+
+            def seconds() -> float:
+                if line := worker.stdout.readline():
+                    return float(line)
+                raise RuntimeError(f"the jaxrad in {code} failed; does it run on this JAX?")
+
+            def rate() -> float:
+                print(file=worker.stdin, flush=True)
+                return job.columns / seconds()
+
+            yield Contender(rate, first_call=seconds())
+
+
+def _as_fields(record: Any) -> tuple[str, dict[str, Any]]:
+    """Plain data, since an earlier commit cannot unpickle today's records."""
+    kind = type(record)
+    fields = {k: x for k, x in vars(record).items() if x is not getattr(kind, k, None)}
+    return kind.__name__, fields
+
+
+def take_turns(contenders: Mapping[str, Contender], turns: int = TURNS) -> dict[str, np.ndarray]:
+    """Each one's rate in every turn."""
+    rates = np.array([[each.rate() for each in contenders.values()] for _ in range(turns)])
+    return dict(zip(contenders, rates.T, strict=True))
+
+
+def ratio(rates: Mapping[str, np.ndarray], name: str, other: str) -> float | str:
+    """The median over the turns, or a blank if either code took no part."""
+    return float(np.median(rates[name] / rates[other])) if {name, other} <= rates.keys() else ""

@@ -1,0 +1,1 @@
+"""Fits of the cloud parameters: the shipped presets, and a twin experiment."""

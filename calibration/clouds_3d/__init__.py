@@ -1,0 +1,1 @@
+"""The tables of 3D cloud effects, which come from jaxrad's own Monte Carlo."""

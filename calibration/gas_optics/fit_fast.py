@@ -1,0 +1,137 @@
+"""Fit the longwave k-terms to the reference fluxes, through jaxrad's own solver."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+import jaxrad as jr
+from calibration.common import write_table
+from calibration.gas_optics import absorbers, fitting
+from calibration.gas_optics.absorbers import Start
+from calibration.gas_optics.fitting import Draw, Weights
+from calibration.gas_optics.losses import Batch, Errors, as_block, flux_errors
+from calibration.tables.planck import band_shares
+from jaxrad.core.constants import DIFFUSIVITY
+from jaxrad.optics.planck import BAND_EDGES
+
+ABSORBERS = [
+    *[Start("h2o", n) for n in (0.0, 0.3, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0, 1.0, 1.0)],
+    *[Start("h2o", 1.0, 2.0)] * 3,
+    *[Start("co2", n, 0.7) for n in (-0.5, -0.2, 0.0, 0.3, 0.5, 0.7, 0.8, 0.9, 1.0, 1.0)],
+    *[Start("o3", n, 0.9) for n in (-0.2, 0.0, 0.2, 0.4, 0.6)],
+    *[Start(gas, n, 0.55) for gas in ("ch4", "n2o") for n in (0.0, 0.3, 0.6)],
+    *[Start("cfc11"), Start("cfc12")],
+]
+# Where each term starts: its weight in each band, and its column optical depth in each gas.
+TERMS = [
+    ({7: 3, 9: 2, 8: 0.5}, {"h2o": 0.02, "cfc11": 0.003, "cfc12": 0.003, "co2": 0.01}),
+    ({7: 2, 9: 1, 10: 1, 8: 0.3}, {"h2o": 0.08, "o3": 0.05, "co2": 0.02}),
+    ({3: 1, 6: 0.5, 7: 0.6, 10: 1, 11: 0.3}, {"h2o": 0.3, "co2": 0.1, "ch4": 0.03, "n2o": 0.03}),
+    ({2: 0.3, 3: 2, 11: 1, 15: 0.5}, {"h2o": 1.5, "co2": 0.1, "ch4": 0.2, "n2o": 0.2}),
+    ({2: 1, 3: 1, 11: 1, 12: 1, 15: 1}, {"h2o": 8, "ch4": 0.3, "n2o": 0.3}),
+    ({1: 0.5, 2: 2, 3: 0.4, 12: 1, 13: 1, 14: 1, 15: 1}, {"h2o": 50, "ch4": 0.1}),
+    ({0: 1, 1: 2, 2: 1, 13: 1, 14: 2}, {"h2o": 400}),
+    ({0: 1, 1: 1, 2: 0.3, 14: 1}, {"h2o": 4000}),
+    ({0: 0.2, 1: 0.1, 2: 0.03, 14: 0.1}, {"h2o": 1e5}),
+    ({4: 1, 6: 2}, {"co2": 1.0, "h2o": 0.5, "o3": 0.05}),
+    ({4: 2, 5: 0.2, 6: 1.5, 16: 1}, {"co2": 6, "h2o": 1, "o3": 0.1}),
+    ({4: 1, 5: 3, 6: 0.6, 16: 1}, {"co2": 50, "h2o": 1}),
+    ({4: 0.2, 5: 1, 6: 0.1}, {"co2": 500}),
+    ({4: 0.02, 5: 0.12}, {"co2": 1e4}),
+    ({8: 1}, {"o3": 1.5, "h2o": 0.03}),
+    ({8: 0.4}, {"o3": 12, "h2o": 0.03}),
+]
+QUICK_ABSORBERS = [
+    *[Start("h2o", n) for n in (0.0, 0.4, 0.7, 0.9, 1.0)],
+    *[Start("h2o", 1.0, 2.0)] * 2,
+    *[Start("co2", n, 0.6) for n in (-0.5, -0.1, 0.3, 0.6, 0.9, 1.0)],
+    *[Start("o3", n, 0.8) for n in (-0.2, 0.1, 0.4)],
+    *[Start("ch4", 0.3, 0.5), Start("n2o", 0.3, 0.55), Start("cfc11"), Start("cfc12")],
+]
+QUICK_TERMS = [
+    ({7: 3, 9: 2, 8: 0.5}, {"h2o": 0.03, "cfc11": 0.003, "cfc12": 0.003, "co2": 0.01}),
+    ({3: 1, 6: 0.5, 7: 1, 9: 0.5, 10: 1, 11: 0.3}, {"h2o": 0.3, "co2": 0.1, "ch4": 0.03}),
+    ({2: 1, 3: 3, 11: 2, 12: 1, 15: 1}, {"h2o": 3, "co2": 0.1, "ch4": 0.2, "n2o": 0.2}),
+    ({1: 0.5, 2: 2, 3: 0.4, 12: 1, 13: 1, 14: 1, 15: 1}, {"h2o": 50, "ch4": 0.1}),
+    ({0: 2, 1: 2, 2: 1, 13: 1, 14: 2}, {"h2o": 1500}),
+    ({4: 2, 5: 0.5, 6: 2, 16: 1}, {"co2": 4, "h2o": 1, "o3": 0.1}),
+    ({4: 0.6, 5: 3, 6: 0.4, 16: 1}, {"co2": 150, "h2o": 1}),
+    ({8: 1}, {"o3": 3, "h2o": 0.03}),
+]
+WEIGHTS = Weights(
+    near={
+        **{"top": 2, "surface": 1.6, "profile": 0.4, "heating": 30, "heating aloft": 1},
+        **{"cloudy top": 0.2, "cloudy surface": 0.2, "cloudy profile": 0.05, "cloudy heating": 0.5},
+        **{"forcing": 25, "scattering": 0.1, "cloud adjustment": 0.5},
+    },
+    far={
+        **{"top": 0.25, "surface": 0.08, "profile": 0.03, "heating": 1.5, "heating aloft": 0.05},
+        "forcing": 0.4,
+    },
+)
+DRAWS = {8: Draw(24, 8, 0.1), 21: Draw(22, 10, 0.2), 54: Draw(17, 7, 0.62), 160: Draw(8, 0, 0.08)}
+
+
+def starting_point(starts: list[Start], terms: list[Any]) -> dict[str, Any]:
+    spectrum = np.full((len(terms), len(BAND_EDGES) - 1), 0.003)
+    for row, (bands, _) in zip(spectrum, terms, strict=True):
+        row[list(bands)] = list(bands.values())
+    return {
+        "spectrum": np.log(spectrum),
+        "gas": absorbers.initial_gas_optics(starts, [depths for _, depths in terms], 1e-3, 0.7),
+        "cloud": np.zeros((2, len(terms), 2)),  # absorption and backscatter, term, phase
+    }
+
+
+def build(free: dict[str, Any], starts: list[Start], mie: np.ndarray) -> jr.FastLongwave:
+    """A term's cloud optics are those of its bands, times a fitted factor."""
+    spectrum = jax.nn.softmax(free["spectrum"], axis=0)
+    weights = spectrum * band_shares(260.0)
+    cloud = DIFFUSIVITY * (weights / weights.sum(1, keepdims=True)) @ mie
+    absorption, backscatter = cloud * jnp.repeat(jnp.exp(0.3 * free["cloud"]), 5, axis=2)
+    return jr.FastLongwave(
+        spectrum=spectrum,
+        gas=absorbers.gas_optics_from(free["gas"], absorbers.gases_of(starts)),
+        cloud_absorption=absorption,
+        cloud_backscatter=backscatter,
+    )
+
+
+def main() -> None:
+    args = fitting.parse_arguments(__doc__, 30000, "quick")
+    name, starts, terms = (
+        ("quick_longwave", QUICK_ABSORBERS, QUICK_TERMS)
+        if args.quick
+        else ("fast", ABSORBERS, TERMS)
+    )
+    mie = np.load(args.work / "particles.npz")["thermal"]
+
+    def errors_of(free: dict[str, Any], batch: Batch) -> Errors:
+        scheme = build(free, starts, mie)
+        air, surface, _, clouds, layout = as_block(batch)
+        cloudy, clear = scheme.fluxes(air, surface, clouds, layout)
+        scattered, _ = scheme.replace(scattering=True).fluxes(air, surface, clouds, layout)
+        change = jr.LongwaveFlux(
+            up=scattered.up - cloudy.up, down=scattered.down - cloudy.down, heating_rate=0.0
+        )
+        up, down = batch["flux_up_lw"], batch["flux_dn_lw"]
+        gap = flux_errors(
+            change, batch["flux_up_lw_scattering"] - up, batch["flux_dn_lw_scattering"] - down, air
+        )
+        return {
+            **flux_errors(clear, batch["flux_up_lw_clear"], batch["flux_dn_lw_clear"], air),
+            **flux_errors(cloudy, up, down, air, "cloudy "),
+            "scattering": gap["top"] + gap["surface"],
+            "cloud adjustment": jnp.mean(free["cloud"] ** 2),
+        }
+
+    free = fitting.fit(name, args, starting_point(starts, terms), errors_of, WEIGHTS, DRAWS)
+    scheme = build(free, starts, mie)
+    tables = fitting.as_table(scheme, "spectrum", "gas", "cloud_absorption", "cloud_backscatter")
+    write_table(name, __file__, fitting.CREDIT, tables)
+
+
+if __name__ == "__main__":
+    main()

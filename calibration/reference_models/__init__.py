@@ -1,0 +1,1 @@
+"""The radiation codes to whose fluxes the gas optics are fitted."""

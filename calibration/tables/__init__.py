@@ -1,0 +1,1 @@
+"""Tables that are computed or averaged directly from published data."""

@@ -1,0 +1,59 @@
+"""Humidity and hydrostatics. All functions broadcast."""
+
+from typing import Any
+
+from jaxtyping import Array, Float
+
+from jaxrad.core.arrays import elementwise
+from jaxrad.core.constants import DRY_GAS_CONSTANT, FREEZING_POINT, GRAVITY, WATER_TO_AIR
+from jaxrad.core.namespace import xp
+from jaxrad.core.numerics import clamp
+
+Input = Float[Any, "..."]
+Output = Float[Array, "..."]
+
+
+def saturation_over_water(temperature: Input) -> Output:
+    """Saturation vapour pressure over liquid water, Pa (Buck 1981)."""
+    celsius = temperature - FREEZING_POINT
+    return 611.21 * xp.exp(17.502 * celsius / (celsius + 240.97))
+
+
+def saturation_over_ice(temperature: Input) -> Output:
+    celsius = temperature - FREEZING_POINT
+    return 611.21 * xp.exp(22.587 * celsius / (celsius + 273.86))
+
+
+def saturation_pressure(temperature: Input) -> Output:
+    """Saturation vapour pressure, Pa: over water above 0 °C, ice below −20 °C, blended between."""
+    over_ice = saturation_over_ice(temperature)
+    liquid = clamp(1 + (temperature - FREEZING_POINT) / 20, 0.0, 1.0)
+    return liquid * saturation_over_water(temperature) + (1 - liquid) * over_ice
+
+
+@elementwise
+def relative_humidity(specific_humidity: Input, temperature: Input, pressure: Input) -> Output:
+    """Vapour pressure over `saturation_pressure`."""
+    vapour = pressure * specific_humidity / (WATER_TO_AIR + (1 - WATER_TO_AIR) * specific_humidity)
+    return vapour / saturation_pressure(temperature)
+
+
+def humidity_from_vapour_pressure(vapour_pressure: Input, pressure: Input) -> Output:
+    """Specific humidity, kg/kg."""
+    vapour = xp.minimum(vapour_pressure, pressure)
+    return WATER_TO_AIR * vapour / (pressure - (1 - WATER_TO_AIR) * vapour)
+
+
+@elementwise
+def specific_humidity(relative_humidity: Input, temperature: Input, pressure: Input) -> Output:
+    """The inverse of `relative_humidity`."""
+    vapour = relative_humidity * saturation_pressure(temperature)
+    return humidity_from_vapour_pressure(vapour, pressure)
+
+
+def layer_thickness(top: Input, bottom: Input, temperature: Input, humidity: Input) -> Output:
+    """Depth in m between two pressures; two scale heights for a layer that reaches 0 Pa."""
+    virtual_temperature = temperature * (1 + (1 / WATER_TO_AIR - 1) * humidity)
+    open_top = top <= 0
+    e_folds = xp.where(open_top, 2.0, xp.log1p((bottom - top) / xp.where(open_top, 1.0, top)))
+    return DRY_GAS_CONSTANT / GRAVITY * virtual_temperature * e_folds

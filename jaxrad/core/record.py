@@ -1,0 +1,144 @@
+"""The base of every record: a frozen, keyword-only dataclass that is a pytree."""
+
+import dataclasses
+import functools
+import typing
+from collections.abc import Callable, Iterable
+from typing import Any, Self, TypeVar, dataclass_transform
+
+import jax
+import numpy as np
+
+from jaxrad.core.arrays import as_array
+
+Axes = tuple[str, ...] | None
+"""The names of a field's axes after its batch axes; None for a table, which has no batch axes."""
+
+Tree = TypeVar("Tree")
+
+
+def static(*, default: Any = dataclasses.MISSING) -> Any:
+    """Declare a field that selects code and so is no pytree leaf."""
+    return dataclasses.field(default=default, metadata={"static": True})
+
+
+@dataclass_transform(
+    kw_only_default=True, frozen_default=True, field_specifiers=(dataclasses.field, static)
+)
+class _Frozen:
+    def __init_subclass__(cls) -> None:
+        dataclasses.dataclass(frozen=True, kw_only=True, eq=False)(cls)
+        _register(cls)
+
+
+def _register(cls: Any) -> None:
+    fields = dataclasses.fields(cls)
+    fixed = [field.name for field in fields if field.metadata.get("static")]
+    traced = [field.name for field in fields if field.name not in fixed]
+    keys = [jax.tree_util.GetAttrKey(name) for name in traced]
+
+    def flatten(record: Any) -> tuple[list[Any], tuple[Any, ...]]:
+        children = [(key, getattr(record, key.name)) for key in keys]
+        return children, tuple(getattr(record, name) for name in fixed)
+
+    def unflatten(settings: tuple[Any, ...], children: Iterable[Any]) -> Any:
+        # JAX rebuilds records around placeholders, which the constructor must not see.
+        record = object.__new__(cls)
+        vars(record).update(zip(fixed + traced, [*settings, *children], strict=True))
+        return record
+
+    jax.tree_util.register_pytree_with_keys(cls, flatten, unflatten)
+
+
+class Record(_Frozen):
+    """A frozen pytree, built by keyword."""
+
+    def __post_init__(self) -> None:
+        # A list or a DataArray would be a branch of the pytree, and an integer has no gradient.
+        for name in field_axes(self):
+            value = getattr(self, name)
+            vars(self)[name] = float(value) if isinstance(value, int) else as_array(value)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        restore_fields(self, state)
+
+    def replace(self, **changes: Any) -> Self:
+        """Return a copy with some fields changed."""
+        return dataclasses.replace(self, **changes)  # type: ignore[type-var]
+
+
+class Scheme(Record):
+    """A record whose parameters are NumPy scalars, since filters for arrays pass floats by."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._wrap_floats()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        self._wrap_floats()
+
+    def _wrap_floats(self) -> None:
+        for name in field_axes(self):
+            if type(value := getattr(self, name)) is float:
+                vars(self)[name] = np.float64(value)
+
+
+def restore_fields(record: Any, state: dict[str, Any]) -> None:
+    """Unpickle a dataclass. Fields that were added after it was pickled take their defaults."""
+    for field in dataclasses.fields(record):
+        if field.name in state:
+            vars(record)[field.name] = state[field.name]
+        elif field.default_factory is not dataclasses.MISSING:
+            vars(record)[field.name] = field.default_factory()
+        elif field.default is not dataclasses.MISSING:
+            vars(record)[field.name] = field.default
+    vars(record).update(state)
+
+
+def field_axes(record: Any) -> dict[str, Axes]:
+    """The axes of each array field of a record, as its annotation has them."""
+    return _annotated_axes(record.__class__)
+
+
+@functools.cache
+def _annotated_axes(cls: Any) -> dict[str, Axes]:
+    axes: dict[str, Axes] = {}
+    for field in dataclasses.fields(cls):
+        for option in (field.type, *typing.get_args(field.type)):
+            if hasattr(option, "dim_str"):
+                names = option.dim_str.split()
+                axes[field.name] = tuple(names[1:]) if names[:1] == ["*batch"] else None
+    return axes
+
+
+def map_fields(function: Callable[[str, Axes, Any], Any], tree: Tree) -> Tree:
+    """Apply `function(dotted name, axes, value)` to every leaf of a tree of records.
+
+    The leaves of a field that is itself a pytree all have that field's name and axes.
+    """
+
+    def visit(node: Any, name: str, axes: Axes) -> Any:
+        if not _is_record(node):
+            return function(name, axes, node)
+
+        def visit_child(path: Any, child: Any) -> Any:
+            field = path[0].name
+            return visit(child, f"{name}.{field}" if name else field, field_axes(node).get(field))
+
+        return jax.tree.map_with_path(
+            visit_child, node, is_leaf=lambda other: _is_record(other) and other is not node
+        )
+
+    return jax.tree.map(lambda node: visit(node, "", None), tree, is_leaf=_is_record)
+
+
+def list_fields(tree: Any) -> list[tuple[str, Axes, Any]]:
+    """List the dotted name, axes and value of every leaf of a tree of records, in order."""
+    found: list[tuple[str, Axes, Any]] = []
+    map_fields(lambda *entry: found.append(entry), tree)
+    return found
+
+
+def _is_record(node: Any) -> bool:
+    return isinstance(node, Record)

@@ -1,0 +1,1 @@
+"""The longwave and shortwave schemes, and the `Model` that combines them with a cloud scheme."""

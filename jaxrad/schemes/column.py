@@ -1,0 +1,176 @@
+"""The physics of one block of columns: state -> optics -> overlap -> solver -> fluxes."""
+
+from typing import Any, cast
+
+import jax
+from jaxtyping import Float
+
+from jaxrad.atmosphere.air import Air
+from jaxrad.atmosphere.air_above import extended, without_added
+from jaxrad.atmosphere.sun import daylight_quadrature
+from jaxrad.clouds.lidar import LidarCovers, seen_from_above
+from jaxrad.clouds.overlap import TierOverlap
+from jaxrad.core.arrays import broadcasting
+from jaxrad.core.numerics import clamp
+from jaxrad.core.precision import restore_settings
+from jaxrad.core.record import Record, static
+from jaxrad.core.shapes import PerColumn, PerInterface
+from jaxrad.engine import Task, kernel, skip_if
+from jaxrad.optics.planck import BAND_EDGES
+from jaxrad.optics.properties import Optics
+from jaxrad.optics.sunlight import SOLAR_BAND_EDGES
+from jaxrad.records.checks import InputError
+from jaxrad.records.fluxes import Fluxes, ShortwaveFlux, zero_fluxes
+from jaxrad.records.state import Atmosphere, Clouds, Orbit, Sun, Surface
+from jaxrad.schemes.longwave import BandLongwave
+from jaxrad.schemes.model import Model
+from jaxrad.schemes.own_optics import OwnOptics
+from jaxrad.solvers.layout import Layout, Skies
+from jaxrad.solvers.tiers import Tiers
+
+_BAND_BULK = 4  # the band model's working memory for a layer, over the fast scheme's
+
+
+class Day(Record):
+    """Stands in for the sun when the 24-hour mean is wanted."""
+
+    day: PerColumn
+    solar_constant: PerColumn
+    orbit: Orbit
+    nodes: int = static()
+
+
+class Suns(Record):
+    """Several suns whose fluxes add up, as for the mean over some period."""
+
+    cos_zenith: Float[Any, "*batch sun"]
+    irradiance: Float[Any, "*batch sun"]
+
+
+class Scene(Record):
+    """Everything that fluxes depend on."""
+
+    atmosphere: Atmosphere
+    surface: Surface
+    sun: Sun | Day | Suns
+    clouds: Clouds | None
+    model: Model
+    optics: Optics | None = None
+    surface_first: PerColumn | None = None  # 1 or 0; `Model.optics` sees the caller's order
+    per_band: bool = static(default=False)
+
+
+@broadcasting
+def solve_block(scene: Scene) -> Fluxes:
+    """Fluxes for a scene in the kernels' layout."""
+    scene = restore_settings(scene)
+    if scene.atmosphere.air_above:
+        atmosphere, clouds = extended(scene.atmosphere, scene.clouds)
+        return without_added(solve_block(scene.replace(atmosphere=atmosphere, clouds=clouds)))
+    model, air = scene.model, Air.from_block(scene.atmosphere)
+    clouds, layout = arrange_clouds(air, scene.clouds, model.overlap)
+    thermal, solar = _options(scene, air, clouds)
+    lw, lw_clear = model.longwave.fluxes(air, scene.surface, clouds, layout, **thermal)
+    if not scene.per_band:
+        lw, lw_clear = (flux.replace(band_up=None, band_down=None) for flux in (lw, lw_clear))
+    elif lw.band_up is None and isinstance(model.longwave, BandLongwave):
+        raise InputError("longwave fluxes by band need BandLongwave's own gases")
+
+    def in_sun(sun: Sun) -> Skies[ShortwaveFlux]:
+        overlap, lit = model.overlap, layout
+        if clouds and isinstance(overlap, TierOverlap) and overlap.aspect_ratio is not None:
+            albedo = model.shortwave.visible_albedo(scene.surface)
+            lit = overlap.in_sunlight(cast(Tiers, layout), air, clouds, sun.cos_zenith, albedo)
+        return model.shortwave.fluxes(air, scene.surface, sun, clouds, lit, **solar)
+
+    def by_day(sun: Sun) -> Skies[ShortwaveFlux]:
+        return skip_if((sun.cos_zenith <= 0).all(), lambda: in_sun(sun))
+
+    if isinstance(scene.sun, Sun):
+        sw, sw_clear = by_day(scene.sun)
+    else:
+        each = jax.lax.map(by_day, _in_turn(scene.sun, air))
+        sw, sw_clear = jax.tree.map(lambda x: x.sum(0), each)
+    return Fluxes(lw=lw, lw_clear=lw_clear, sw=sw, sw_clear=sw_clear, cloud_cover=layout.cover)
+
+
+def _in_turn(suns: Day | Suns, air: Air) -> Sun:
+    """Along a first axis."""
+    if isinstance(suns, Suns):
+        return Sun(cos_zenith=suns.cos_zenith, irradiance=suns.irradiance)
+    return daylight_quadrature(suns.day, air.latitude, suns.solar_constant, suns.nodes, suns.orbit)
+
+
+@broadcasting
+def optics_block(scene: Scene) -> Optics:
+    """The optical properties that `solve_block` would use."""
+    scene = restore_settings(scene)
+    if scene.atmosphere.air_above:
+        atmosphere, clouds = extended(scene.atmosphere, scene.clouds)
+        return without_added(optics_block(scene.replace(atmosphere=atmosphere, clouds=clouds)))
+    air = Air.from_block(scene.atmosphere)
+    return _own_optics(
+        scene, air, arrange_clouds(air, scene.clouds, scene.model.overlap)[0]
+    ).shown()
+
+
+@broadcasting
+def lidar_block(scene: Scene) -> LidarCovers:
+    scene = restore_settings(scene)
+    air, overlap = Air.from_block(scene.atmosphere), cast(TierOverlap, scene.model.overlap)
+    return seen_from_above(overlap, air, _clipped(air, cast(Clouds, scene.clouds)))
+
+
+@kernel
+def arrange_clouds(air: Air, clouds: Clouds | None, overlap: Any) -> tuple[Clouds | None, Layout]:
+    """Clouds clipped to their physical range, and their arrangement across the cell."""
+    if clouds is None:
+        return None, Tiers.clear(air.temperature)
+    clouds = _clipped(air, clouds)
+    return clouds, overlap.arrange(air, clouds)
+
+
+def _clipped(air: Air, clouds: Clouds) -> Clouds:
+    return clouds.replace(
+        fraction=air.clipped(clamp(clouds.fraction, high=1.0)),
+        liquid_path=air.clipped(clouds.liquid_path),
+        ice_path=air.clipped(clouds.ice_path),
+    )
+
+
+def _own_optics(scene: Scene, air: Air, clouds: Clouds | None) -> OwnOptics:
+    own = OwnOptics(scene.model, air, clouds, Optics())
+    return own.after_model(scene.atmosphere, scene.surface_first).overridden(scene.optics)
+
+
+def _options(scene: Scene, air: Air, clouds: Clouds | None) -> tuple[dict[str, Any], ...]:
+    """For the longwave and the shortwave. A user's subclass need take only those that are used."""
+    thermal: dict[str, Any] = {}
+    solar: dict[str, Any] = {"per_band": True} if scene.per_band else {}
+    own = _own_optics(scene, air, clouds)
+    if own.changes.lw is not None:
+        thermal["optics"] = own.thermal()
+    if own.changes.sw is not None:
+        solar["optics"] = own.solar(scene.model.shortwave.method)
+    return thermal, solar
+
+
+def column_task(model: Model) -> Task:
+    """`solve_block`, with what the engine needs in order to map it over columns."""
+    bulk = _BAND_BULK if isinstance(model.longwave, BandLongwave) else 1
+    return Task(solve=solve_block, blank=_blank, pressure=pressure_of, idle=_is_dark, bulk=bulk)
+
+
+def _blank(scene: Scene) -> Fluxes:
+    pressure = pressure_of(scene)
+    has_bands = scene.per_band and isinstance(scene.model.longwave, BandLongwave)
+    bands = has_bands * (len(BAND_EDGES) - 1), scene.per_band * (len(SOLAR_BAND_EDGES) - 1)
+    return zero_fluxes(pressure.dtype, pressure.shape[-1] - 1, *bands)
+
+
+def pressure_of(scene: Scene) -> PerInterface:
+    return scene.atmosphere.pressure_interface
+
+
+def _is_dark(scene: Scene) -> PerColumn:
+    return isinstance(scene.sun, Sun) and scene.sun.cos_zenith <= 0
