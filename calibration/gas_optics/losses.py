@@ -85,5 +85,5 @@ def flux_errors(flux: Any, up: jax.Array, down: jax.Array, air: Air, prefix: str
 
 
 def robust(error: jax.Array, scale: float) -> jax.Array:
-    """The square of a small error; linear in a large one, so that no freak column rules."""
+    """The square of a small error; linear in a large one, so that no outlier dominates (eq. G8)."""
     return 2 * scale**2 * (jnp.sqrt(1 + (error / scale) ** 2) - 1)

@@ -20,11 +20,20 @@ _SUNLIGHT = ("visible_direct", "visible_diffuse", "near_ir_direct", "near_ir_dif
 
 
 class JaxradRadiation(_Radiation_SW, _Radiation_LW):
-    """Longwave and shortwave, with climlab's usual inputs, units and diagnostics.
+    """A climlab process for longwave and shortwave, with the inputs and diagnostics of its RRTMG.
 
-    Water paths `clwp` and `ciwp` are in-cloud, in g/m2. Radii `r_liq` and `r_ice` are in µm, and
-    0 means the model's. Ozone left out of `absorber_vmr` is jaxrad's climatology, so nothing is
-    downloaded. RRTMG's other inputs are honoured or refused by name.
+    The water paths `clwp` and `ciwp` are in-cloud, in g/m². The radii `r_liq` and `r_ice` are in
+    µm, and 0 selects the model's. If `absorber_vmr` has no ozone, jaxrad's climatology is used, so
+    nothing is downloaded.
+
+    Args:
+        model: The schemes to use. The default is `jaxrad.Model()`.
+        return_spectral_olr: Whether to add the diagnostic `OLR_spectral`, in the 17 bands of
+            `BandLongwave`. The default is False.
+        **kwargs: The inputs of climlab's RRTMG, in climlab's units.
+
+    Raises:
+        InputError: If an input of RRTMG has a value that jaxrad cannot honour.
     """
 
     def __init__(

@@ -17,10 +17,26 @@ Step = Callable[[Any], Any]
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class JaxradRadiation(time_integration.ExplicitODE):
-    """Heating for a `primitive_equations.State`, on sigma or hybrid levels.
+    """Radiative heating for a `primitive_equations.State`, on sigma or hybrid levels.
 
-    Its arrays, like those of `surface` and `gases`, are on the nodes: (longitude, latitude), and
-    then levels. Build it inside the function that you differentiate, with the model being trained.
+    The arrays of `surface` and `gases` are on the nodes, with the axes (longitude, latitude) and
+    then any levels. Build the term inside the function that you differentiate, with the model that
+    is being trained.
+
+    Attributes:
+        coords: dinosaur's coordinate system.
+        physics_specs: dinosaur's physical constants and scales.
+        reference_temperature: The reference temperature of each layer, in dinosaur's units.
+        surface: The prescribed surface.
+        model: The schemes to use. The default has `FastLongwave`.
+        day: The time at which `sim_time` is 0 (days since 1 January, 00:00 UTC). The default is 79.
+        daily_mean: Whether to average the sunlight over 24 hours. The default is False, but a state
+            with no `sim_time` always has the daily mean.
+        humidity_key: The name of the spectral tracer that holds specific humidity (kg/kg). The
+            default is `"specific_humidity"`.
+        gases: Further fields of `Atmosphere`, such as `co2_vmr`. By default there are none.
+        clouds: A function from the state and its `Atmosphere` to `Clouds` or None. By default the
+            model diagnoses the clouds.
     """
 
     coords: Any
@@ -31,14 +47,24 @@ class JaxradRadiation(time_integration.ExplicitODE):
         default_factory=lambda: jr.Model(longwave=jr.FastLongwave())
     )
     _: dataclasses.KW_ONLY
-    day: float = 79.0  # since 1 January, 00:00 UTC, when `sim_time` is 0
-    daily_mean: bool = False  # as it is for a state that has no `sim_time`
-    humidity_key: str = "specific_humidity"  # the tracer, in kg/kg and spectral
-    gases: Mapping[str, Any] = dataclasses.field(default_factory=dict)  # fields of `Atmosphere`
-    # From the state and its `Atmosphere` to `Clouds` or None. Default: the model diagnoses them.
+    day: float = 79.0
+    daily_mean: bool = False
+    humidity_key: str = "specific_humidity"
+    gases: Mapping[str, Any] = dataclasses.field(default_factory=dict)
     clouds: Callable[[Any, jr.Atmosphere], jr.Clouds | None] | None = None
 
     def atmosphere(self, state: Any) -> jr.Atmosphere:
+        """Convert a spectral state to columns of air.
+
+        Args:
+            state: dinosaur's state.
+
+        Returns:
+            The columns in SI units, with the batch axes (longitude, latitude).
+
+        Raises:
+            InputError: If the state has no humidity tracer.
+        """
         if self.humidity_key not in state.tracers:
             raise jr.InputError(
                 f"the state has no tracer {self.humidity_key!r}; it has {list(state.tracers)}"
@@ -63,7 +89,16 @@ class JaxradRadiation(time_integration.ExplicitODE):
         )
 
     def fluxes(self, state: Any, ahead: float = 0.0) -> jr.Fluxes:
-        """Under the sun of a time that is `ahead` of the state's, in dinosaur's units."""
+        """Compute the fluxes and heating rates of a state.
+
+        Args:
+            state: dinosaur's state.
+            ahead: How much later than the state the sun is taken, in dinosaur's unit of time. The
+                default is 0.
+
+        Returns:
+            The fluxes in SI units, with the batch axes (longitude, latitude).
+        """
         air, day = self.atmosphere(state), self.day
         clouds = self.clouds(state, air) if self.clouds else jr.diagnose_clouds(air, self.model)
         if state.sim_time is not None:
@@ -75,7 +110,16 @@ class JaxradRadiation(time_integration.ExplicitODE):
         return jr.radiate(air, self.surface, sun, clouds, self.model)
 
     def explicit_terms(self, state: Any, ahead: float = 0.0) -> Any:
-        """The tendency of the whole state. An integrator asks for it at every stage of a step."""
+        """Compute the tendency of a state. An integrator asks for it at every stage of a step.
+
+        Args:
+            state: dinosaur's state.
+            ahead: How much later than the state the sun is taken, in dinosaur's unit of time. The
+                default is 0.
+
+        Returns:
+            A state whose temperature holds the radiative heating, and whose other fields are 0.
+        """
         heating = jnp.moveaxis(self.fluxes(state, ahead).heating_rate, -1, 0)
         heating *= self._in_si("second") / self._in_si("degK")
         grid, zeros = self.coords.horizontal, jax.tree.map(jnp.zeros_like, state)
@@ -90,9 +134,22 @@ class JaxradRadiation(time_integration.ExplicitODE):
         integrator: Callable[[Any, float], Step] = time_integration.imex_rk_sil3,
         filters: Sequence[Any] = (),
     ) -> Step:
-        """A function that takes `steps` steps of the `equations` under one radiation call.
+        """Make a function that takes several time steps under one radiation call.
 
         The heating is that of the first state, under the sun of the middle of the steps.
+
+        Args:
+            steps: The number of time steps for each radiation call.
+            equations: The other terms of the model, such as the primitive equations.
+            dt: The time step, in dinosaur's units.
+            integrator: One of dinosaur's time integrators. The default is `imex_rk_sil3`.
+            filters: Filters to apply after each step. By default there are none.
+
+        Returns:
+            A function from a state to the state after those steps.
+
+        Raises:
+            InputError: If `steps` is below 1.
         """
         if steps < 1:
             raise jr.InputError(f"steps is {steps}, but must be at least 1")

@@ -1,7 +1,4 @@
-"""A radiation term for jcm, the JAX climate model.
-
-physics = echam_physics(radiation_scheme=JaxradRadiation())
-"""
+"""A radiation term for jcm, the JAX climate model."""
 
 import dataclasses
 from typing import Any, ClassVar
@@ -58,9 +55,17 @@ _SUNLIGHT = tuple(field.name for field in dataclasses.fields(SurfaceSunlight))  
 
 
 class JaxradRadiation(PhysicsTerm):
-    """The host's clouds, gases and aerosol, radiated by a jaxrad `Model`.
+    """A jcm physics term that computes radiation from the host's clouds, gases and aerosol.
 
-    `model` is an `nnx.Param`, so gradients reach it. The host's `params` apply too.
+    Use it as `echam_physics(radiation_scheme=JaxradRadiation())`.
+
+    Args:
+        model: The schemes to use. The model is held as an `nnx.Param`, so gradients reach it. The
+            default has `FastLongwave` and `ExponentialOverlap(fractional_std=0.7)`.
+        params: jcm's `RadiationParameters`. The default is jcm's.
+
+    Raises:
+        InputError: If both arguments set the overlap, or if `params` has the emulator's settings.
     """
 
     name: ClassVar[str] = "jaxrad_radiation"

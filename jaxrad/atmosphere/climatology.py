@@ -21,7 +21,22 @@ STANDARD_LATITUDES = {
 
 
 def standard_atmosphere(name: str = "midlatitude_summer") -> Atmosphere:
-    """An AFGL column of 49 layers, top first, 1 km deep up to 25 km, with today's other gases."""
+    """Give one of the six AFGL standard atmospheres, with today's well-mixed gases.
+
+    Args:
+        name: `"tropical"`, `"midlatitude_summer"`, `"midlatitude_winter"`, `"subarctic_summer"`,
+            `"subarctic_winter"` or `"us_standard"`. The default is `"midlatitude_summer"`.
+
+    Returns:
+        One column of 49 layers, top first, with interface temperatures and ozone. The layers are 1
+        km deep up to 25 km.
+
+    Raises:
+        ValueError: If the name is not one of the six.
+
+    References:
+        Anderson et al. (1986).
+    """
     if name not in STANDARD_LATITUDES:
         raise ValueError(f"no standard atmosphere {name!r}; choose from {list(STANDARD_LATITUDES)}")
     profile = load_table("afgl")[name]

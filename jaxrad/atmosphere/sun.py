@@ -33,7 +33,23 @@ def sun_position(
     *,
     orbit: Orbit | None = None,
 ) -> Sun:
-    """The sun at a time and place, with the irradiance for that day's distance."""
+    """Find the sun at a time and place, from Kepler's laws. The arguments broadcast.
+
+    Args:
+        day: The time (days since 1 January, 00:00 UTC). Noon on 15 January is 14.5.
+        latitude: Latitude (degrees north).
+        longitude: Longitude (degrees east).
+        solar_constant: Irradiance at 1 au (W/m²). The default is 1361.
+        orbit: The Earth's orbit. The default is `Orbit()`, a typical year; `orbit_in` gives the
+            orbit of a particular year.
+
+    Returns:
+        The cosine of the zenith angle, and the irradiance (W/m²) at that day's distance from the
+        sun.
+
+    Raises:
+        InputError: Outside `jit`, if the orbit is impossible.
+    """
     check_values(orbit=orbit)
     season = _season(day, orbit or Orbit())
     hour_angle = 2 * np.pi * (day % 1 - 0.5) + xp.deg2rad(longitude) + season.equation_of_time
@@ -44,7 +60,18 @@ def sun_position(
 
 
 def orbit_in(year: PerColumn) -> Orbit:
-    """The orbit in a year of the Gregorian calendar, from 1600 to 2400 or so (Meeus 1998)."""
+    """Give the Earth's orbit in a year of the Gregorian calendar.
+
+    Args:
+        year: A year from about 1600 to 2400, or an array of years. It cannot be traced.
+
+    Returns:
+        The orbit, whose fields have the shape of `year`. Its `equinox` is counted from 1 January of
+        that year.
+
+    References:
+        Meeus (1998).
+    """
     new_year = (np.asarray(year, int) - 1970).astype("datetime64[Y]")
     days = (new_year - np.datetime64("2000-01-01T12")) / np.timedelta64(1, "D")
     centuries = days / 36525

@@ -33,7 +33,21 @@ def saturation_pressure(temperature: Input) -> Output:
 
 @elementwise
 def relative_humidity(specific_humidity: Input, temperature: Input, pressure: Input) -> Output:
-    """Vapour pressure over `saturation_pressure`."""
+    """Compute relative humidity as the cloud scheme defines it. The arguments broadcast.
+
+    Saturation is over water above 0 °C, over ice below −20 °C, and blended linearly between.
+
+    Args:
+        specific_humidity: Specific humidity (kg/kg).
+        temperature: Air temperature (K).
+        pressure: Air pressure (Pa).
+
+    Returns:
+        The vapour pressure as a fraction of its value at saturation.
+
+    References:
+        Buck (1981).
+    """
     vapour = pressure * specific_humidity / (WATER_TO_AIR + (1 - WATER_TO_AIR) * specific_humidity)
     return vapour / saturation_pressure(temperature)
 
@@ -46,7 +60,16 @@ def humidity_from_vapour_pressure(vapour_pressure: Input, pressure: Input) -> Ou
 
 @elementwise
 def specific_humidity(relative_humidity: Input, temperature: Input, pressure: Input) -> Output:
-    """The inverse of `relative_humidity`."""
+    """Compute specific humidity, as the inverse of `relative_humidity`. The arguments broadcast.
+
+    Args:
+        relative_humidity: The vapour pressure as a fraction of its value at saturation.
+        temperature: Air temperature (K).
+        pressure: Air pressure (Pa).
+
+    Returns:
+        Specific humidity (kg/kg).
+    """
     vapour = relative_humidity * saturation_pressure(temperature)
     return humidity_from_vapour_pressure(vapour, pressure)
 

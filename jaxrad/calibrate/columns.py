@@ -47,11 +47,25 @@ def column_problem(
     notes: Notes | None = None,
     model: Model | None = None,
 ) -> Problem:
-    """Match fluxes, in the form that `jaxrad run` and ecRad write, to the states they came from.
+    """Make the problem of fitting single columns to the fluxes of another radiation code.
 
-    Give a state for each target, or one for all. The sun is the target's, and the clouds are the
-    state's if it has any. By default, all but the cover is fitted. `model` says which of a
-    state's cloud properties are read.
+    The sun is the target's, and the clouds are the state's if it has any.
+
+    Args:
+        states: The atmospheric states: one dataset for each target, or one for all.
+        targets: Their fluxes, as `jaxrad run` and ecRad write them.
+        fit: The quantities to fit, from `olr`, `asr`, `surface_down_lw`, `surface_down_sw` (W/m²),
+            `heating_rate_lw`, `heating_rate_sw` (K/day) and `cloud_cover`. The default is all that
+            the targets have, except the cover.
+        notes: Collects everything that was assumed or ignored. By default the notes are dropped.
+        model: The model for which the states' clouds are read. The default is `Model()`.
+
+    Returns:
+        The problem, with one observation for each column.
+
+    Raises:
+        InputError: If a quantity is unknown, or if the targets do not match the states in number or
+            in pressure.
     """
     notes = notes or Notes()
     states, targets = ([x] if isinstance(x, xr.Dataset) else list(x) for x in (states, targets))

@@ -22,7 +22,12 @@ MOST_FOR_JACOBIAN = 32  # parameters; it costs a forward pass for each
 
 
 class Score(NamedTuple):
-    """Weighted statistics of predicted minus observed."""
+    """Weighted statistics of predicted minus observed values, in the quantity's own unit.
+
+    Attributes:
+        rms: The root-mean-square difference.
+        bias: The mean difference.
+    """
 
     rms: float
     bias: float
@@ -30,21 +35,39 @@ class Score(NamedTuple):
 
 @dataclasses.dataclass(frozen=True)
 class Calibration:
-    """The result of `calibrate`. `before` and `after` are the predictions for each group."""
+    """The result of `calibrate`, for P fitted values.
+
+    Attributes:
+        model: The fitted model.
+        names: The name of each of the P values.
+        start: The starting values, of shape (P,), each in its parameter's unit.
+        values: The fitted values, of shape (P,).
+        history: The loss at each step.
+        before: The starting model's prediction for each group, by quantity.
+        after: The fitted model's prediction for each group, by quantity.
+        scores_before: The starting model's `Score`, by quantity.
+        scores_after: The fitted model's `Score`, by quantity.
+        uncertainty: The `Uncertainty` of the values. It is None for a custom loss, or for more than
+            32 values.
+    """
 
     model: Model
     names: tuple[str, ...]
     start: np.ndarray
     values: np.ndarray
-    history: np.ndarray  # the loss at each step
+    history: np.ndarray
     before: dict[str, np.ndarray]
     after: dict[str, np.ndarray]
     scores_before: dict[str, Score]
     scores_after: dict[str, Score]
-    uncertainty: Uncertainty | None  # None for a custom loss, or over MOST_FOR_JACOBIAN values
+    uncertainty: Uncertainty | None
 
     def summary(self) -> dict[str, Any]:
-        """The figures as plain data, for `save_model`'s `about`."""
+        """Give the scores and the uncertainties as plain data.
+
+        Returns:
+            A dict that JSON can hold, for the `about` argument of `jaxrad.io.save_model`.
+        """
         summary: dict[str, Any] = {
             "rms_before": {name: round(each.rms, 3) for name, each in self.scores_before.items()},
             "rms_after": {name: round(each.rms, 3) for name, each in self.scores_after.items()},
@@ -65,7 +88,15 @@ class Calibration:
 
 
 def score(problem: Problem, predicted: Any) -> dict[str, Score]:
-    """Scores of each observed quantity, given the predictions for each group."""
+    """Score predictions against the observations of a problem.
+
+    Args:
+        problem: Supplies the observations and their weights.
+        predicted: The prediction for each group, by quantity, as `evaluate` gives it.
+
+    Returns:
+        The rms and the bias of each quantity that has any observation.
+    """
     scores = {}
     for name, observed in problem.observed.items():
         weights, error = (
@@ -94,13 +125,35 @@ def calibrate(
     checkpoint: str | os.PathLike[str] | None = None,
     on_step: Callable[[int, int, float], Any] = lambda step, steps, loss: None,
 ) -> Calibration:
-    """Fit the chosen leaves of a model.
+    """Fit parameters of a model to observations, and estimate their standard errors.
 
-    The default optimiser is `gauss_newton`, for at most 20 steps and until two steps gain less
-    than `tolerance` of the loss. With minibatches, a custom loss or many parameters it is Adam,
-    for 200 steps. A `checkpoint` file is resumed from if it exists, rewritten at every step, and
-    left for the caller to remove. Under the default loss, `weak_prior` holds each of the
-    schemes' parameters that has no prior of its own to the papers' value.
+    Args:
+        model: The model to start from.
+        problem: The data, the observations, and how the model predicts them.
+        parameters: The leaves to fit, each as a `Parameter` or by its name. The default is the
+            parameters that `jaxrad.trainable` frees by default.
+        optimiser: Any optax optimiser. The default is `gauss_newton()`, or Adam if there are
+            minibatches, a custom loss or more than 32 values.
+        steps: The largest number of steps. The default is 20 for Gauss-Newton, and otherwise 200.
+        tolerance: Gauss-Newton stops when two steps lower the loss by less than this fraction. The
+            default is 0.01.
+        batch_size: The number of columns in each minibatch. By default every step uses them all.
+        seed: The seed from which minibatches are drawn. The default is 0.
+        weak_prior: Whether each scheme parameter with no prior of its own gets a broad Gaussian
+            prior, centred on the papers' value. It applies only with the default loss. The default
+            is True.
+        checkpoint: A JSON file that is resumed from if it exists, and rewritten at every step. The
+            caller removes it. The default is none.
+        on_step: Called after each step with its number, the largest number of steps, and the loss.
+            The default does nothing.
+
+    Returns:
+        The fitted model, with its scores and uncertainties.
+
+    Raises:
+        InputError: If a parameter or a setting is invalid, or if the checkpoint is damaged or
+            belongs to another run.
+        CalibrationError: If the loss or its gradient stops being finite.
     """
     space = Space(model, parameters, weak_prior and problem.loss is None)
     least_squares = problem.loss is None and len(space.labels) <= MOST_FOR_JACOBIAN

@@ -21,10 +21,19 @@ class GaussNewtonState(NamedTuple):
 def gauss_newton(
     damping: float = 0.01, longest_step: float = 1.5
 ) -> optax.GradientTransformationExtraArgs:
-    """Damped Gauss-Newton steps on one flat vector, for least squares in a few parameters.
+    """Make a damped Gauss-Newton (Levenberg-Marquardt) optimiser, for a few parameters.
 
-    `update` also takes the loss as `value` and JᵀWJ as `curvature`. A step that made the loss
-    worse is retaken, shorter, from where it began. No coordinate moves by over `longest_step`.
+    A step that makes the loss worse is taken again from where it began, with more damping.
+
+    Args:
+        damping: The starting damping, relative to the diagonal of the curvature. The default is
+            0.01.
+        longest_step: The furthest that any unbounded coordinate moves in one step. The default is
+            1.5.
+
+    Returns:
+        An optax optimiser for one flat vector. Its `update` also takes the loss as `value`, and the
+        matrix JᵀWJ as `curvature`.
     """
 
     def init(point: Array) -> GaussNewtonState:

@@ -29,13 +29,19 @@ _FURTHEST = 9.0  # logit, at which float32 still tells the value from the bound
 
 @dataclasses.dataclass(frozen=True)
 class Parameter:
-    """A leaf to calibrate, named by its dotted path or by the end of it."""
+    """A leaf of the model to calibrate.
+
+    Attributes:
+        name: Its dotted path, such as `"overlap.smoothing"`, or the end of that path.
+        bounds: Its lowest and highest value, in its own unit. Each is a number or has the leaf's
+            shape. The default is the entry in `jaxrad.interface.training.BOUNDS`.
+        prior: The mean and the standard deviation of a Gaussian prior, in the same unit. The
+            default is the weak prior of `calibrate`.
+    """
 
     name: str
-    bounds: tuple[Any, Any] | None = None  # default: from BOUNDS
-    prior: tuple[Any, Any] | None = (
-        None  # a Gaussian's mean and standard deviation; default: the weak one
-    )
+    bounds: tuple[Any, Any] | None = None
+    prior: tuple[Any, Any] | None = None
 
 
 class Space:

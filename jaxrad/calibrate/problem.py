@@ -24,7 +24,15 @@ def by_group(values: Any, like: Any) -> Any:
 
 
 class Members(NamedTuple):
-    """Which columns make up which observation. A column may count towards several."""
+    """Which columns are averaged into which observation. A column may count towards several.
+
+    The three arrays have the same length, with one entry for each column's part in each group.
+
+    Attributes:
+        column: The index of the column.
+        group: The index of the group, which is one observation.
+        weight: The column's weight in the group's mean, in any unit.
+    """
 
     column: Int[Any, "member"]
     group: Int[Any, "member"]
@@ -59,31 +67,48 @@ class Predictor(NamedTuple):
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
 class Problem:
-    """Targets for `calibrate`.
+    """The observations to which `calibrate` fits a model, and how the model predicts them.
 
-    `predict(model, data)` returns a value for each column, by quantity. `observed` has one for
-    each group, NaN where there is none; without `members`, each column is its own group. The
-    quantities in `errors` are fitted, and the rest only scored. A quantity may be a profile, with
-    a second axis of levels.
+    Each observation is the mean over a group of columns. There are N columns and G groups. A
+    quantity may also be a profile, with a second axis of levels.
 
-    The default loss is half the weighted sum of ((predicted − observed) / error)². Any other is
-    given as `loss(predicted, observed, weights)`, on dictionaries of arrays over the groups;
-    the weights are 0 wherever nothing was observed.
+    Attributes:
+        data: Any pytree whose arrays all have a first axis of length N.
+        predict: The function `predict(model, data)`. It returns a dict with an array of shape (N,)
+            or (N, level) for each quantity.
+        observed: An array of shape (G,) or (G, level) for each quantity, with NaN where nothing was
+            observed.
+        errors: The misfit that counts as one standard deviation, for each quantity that is to be
+            fitted, in that quantity's unit. The other quantities are only scored.
+        weights: The weight of each group, such as its area, of shape (G,). The default is 1.
+        members: The columns that make up each group. By default each column is its own group.
+        loss: The function `loss(predicted, observed, weights)`, of dicts of arrays over the groups.
+            The weights are 0 where nothing was observed. The default is half the weighted sum of
+            ((predicted − observed) / error)².
+        errors_known: Whether to trust `errors` for the standard errors of the fit. The default is
+            False, and the noise is then estimated from the residuals.
+        ordered: Whether the groups run in an order, such as latitude, along which the residuals may
+            be correlated. The default is False.
+        level_weights: The weight of each level of a profile, such as its mass. It broadcasts to (G,
+            level). The default is 1.
+        clusters: A label for each group, of shape (G,). The errors of groups with the same label
+            may be correlated. By default each group is its own cluster.
+
+    Raises:
+        InputError: If the shapes disagree, if a weight or an error is impossible, or if a quantity
+            to be fitted has no observation.
     """
 
-    data: Any  # a pytree whose arrays all have the column axis first
+    data: Any
     predict: Callable[[Model, Any], Mapping[str, Any]]
     observed: Mapping[str, Any]
     errors: Mapping[str, Any]
-    weights: Any = 1.0  # of each group, such as its area
+    weights: Any = 1.0
     members: Members | None = None
     loss: Callable[[Means, Means, Means], Any] | None = None
-    # If so, the errors are trusted for the error bars; otherwise they come from the residuals.
     errors_known: bool = False
-    # Whether groups run in an order, such as latitude, along which residuals may be correlated.
     ordered: bool = False
-    level_weights: Any = 1.0  # in a profile, such as each layer's mass
-    # A label for each group; those that share one may err together, as under several suns.
+    level_weights: Any = 1.0
     clusters: Any = None
 
     def __post_init__(self) -> None:
@@ -111,16 +136,23 @@ class Problem:
 
     @property
     def columns(self) -> int:
+        """N, the number of columns."""
         return len(jax.tree.leaves(self.data)[0])
 
     @property
     def groups(self) -> int:
+        """G, the number of groups."""
         return len(next(iter(self.observed.values())))
 
     def weights_of(self, name: str) -> np.ndarray:
-        """The groups' weights, scaled to a mean of 1, and 0 where `name` was not observed.
+        """Give the weights with which a quantity is scored.
 
-        The levels of a profile share their group's.
+        Args:
+            name: The quantity.
+
+        Returns:
+            Weights in the shape of its observations. They have a mean of 1 over the groups, the
+            levels of a profile share their group's weight, and a missing observation has 0.
         """
         observed = self.observed[name]
         weights = np.broadcast_to(np.asarray(self.weights, float), self.groups)
@@ -131,18 +163,35 @@ class Problem:
         return np.where(np.isnan(observed), 0.0, weights)
 
     def precision_of(self, name: str) -> np.ndarray:
+        """Give the weights with which a quantity's squared residuals enter the default loss.
+
+        Args:
+            name: A quantity in `errors`.
+
+        Returns:
+            `weights_of(name)` divided by the square of the quantity's error.
+        """
         return self.weights_of(name) / np.asarray(self.errors[name]) ** 2
 
     @property
     def independent_observations(self) -> float:
-        """Roughly how many the fitted quantities are worth."""
+        """A rough count of the independent observations among the fitted quantities."""
         labels = np.arange(self.groups) if self.clusters is None else np.asarray(self.clusters)
         seen = (self.weights_of(name).reshape(self.groups, -1).any(1) for name in self.errors)
         count = sum(len(np.unique(labels[each])) for each in seen)
         return max(count / (_NEIGHBOURS if self.ordered else 1), 1)
 
     def cost(self, predicted: Means, counted: Any = 1.0) -> Float[Array, ""]:
-        """The loss. In a minibatch, each group is `counted` that many times."""
+        """Compute the loss, without any prior.
+
+        Args:
+            predicted: The prediction for each group, by quantity.
+            counted: How many times each group counts in a minibatch, of shape (G,). The default is
+                1.
+
+        Returns:
+            The loss, as a dimensionless scalar.
+        """
         observed = {name: jnp.asarray(np.nan_to_num(self.observed[name])) for name in self.errors}
         times = {name: by_group(counted, values) for name, values in observed.items()}
         if self.loss is not None:
@@ -155,24 +204,45 @@ class Problem:
         return jnp.sum(jnp.stack(squares)) / 2
 
     def means(self, model: Model, sample: Sample) -> Means:
-        """A model's prediction for each group."""
+        """Compute a model's prediction for each group.
+
+        Args:
+            model: The model.
+            sample: The columns and their weights, from `whole` or `minibatch`.
+
+        Returns:
+            An array of shape (G,) or (G, level) for each quantity.
+        """
         return self.predictor(model, sample)
 
     @property
     def predictor(self) -> "Predictor":
+        """The hashable part of the problem, for which its programs are compiled."""
         return Predictor(self.predict, self.groups, tuple(self.observed))
 
     def whole(self) -> Sample:
+        """Take all of the columns as one sample.
+
+        Returns:
+            The data, with weights that sum to 1 in each group.
+        """
         every = np.arange(self.columns)
         given: Any = self.members or (every, every, np.ones(self.columns))
         column, group, weight = map(np.asarray, given)
         return Sample(self.data, Members(column, group, weight / np.bincount(group, weight)[group]))
 
     def minibatch(self, size: int, rng: np.random.Generator) -> tuple[Sample, Sample, np.ndarray]:
-        """Two independent samples of the same groups, and how often each group is to count.
+        """Draw two independent samples of the same groups.
 
-        The residuals of one times the slopes of the other give an unbiased gradient. One sample
-        for both would also reward the parameters for making the columns alike.
+        The residuals of one sample times the derivatives of the other give an unbiased gradient.
+        Using one sample for both would also reward the parameters for making the columns alike.
+
+        Args:
+            size: The number of columns in each sample.
+            rng: The source of the random draws.
+
+        Returns:
+            The two samples, and how many times each group is to count, of shape (G,).
         """
         chosen = rng.permutation(self.groups)[:size]
         each = size // len(chosen)

@@ -13,7 +13,12 @@ from jaxrad.schemes.model import Model
 
 
 class CalibrationError(RuntimeError):
-    """The loss or its gradient stopped being finite. `model` is the last good one."""
+    """The loss or its gradient stopped being finite during a calibration.
+
+    Args:
+        message: The step at which it happened, and the cause.
+        model: The last good model, which is kept as the attribute `model`.
+    """
 
     def __init__(self, message: str, model: Model) -> None:
         super().__init__(message)
@@ -21,7 +26,18 @@ class CalibrationError(RuntimeError):
 
 
 def evaluate(model: Model, problem: Problem) -> dict[str, np.ndarray]:
-    """A model's prediction for each group."""
+    """Compute a model's predictions for a problem, on all of this process's devices.
+
+    Args:
+        model: The model.
+        problem: Supplies the data, the prediction and the G groups.
+
+    Returns:
+        A NumPy array of shape (G,) or (G, level) for each quantity.
+
+    Raises:
+        InputError: If `problem.predict` leaves out an observed quantity.
+    """
     return jax.device_get(_predict(problem.predictor, model, on_devices(problem.whole())))
 
 

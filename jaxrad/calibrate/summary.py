@@ -15,7 +15,16 @@ _ASSUMPTIONS = (
 
 
 def report(result: Calibration, problem: Problem) -> str:
-    """The parameters and the scores, before and after, and what the data do not constrain."""
+    """Describe a calibration in the words that `jaxrad calibrate` prints.
+
+    Args:
+        result: What `calibrate` returned.
+        problem: The problem that it was given.
+
+    Returns:
+        Tables of the parameters and the scores before and after the fit, followed by any warnings
+        about what the data do not constrain.
+    """
     uncertainty = result.uncertainty
     lines = [f"{'parameter':<28}{'before':>10}{'after':>10}{'error':>10}{'reduction':>11}"]
     for n, name in enumerate(result.names):

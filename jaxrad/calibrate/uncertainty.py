@@ -24,12 +24,19 @@ _ON_BOUND = 0.01  # of the range
 
 @dataclasses.dataclass(frozen=True)
 class Uncertainty:
-    """In the order of `Calibration.names`."""
+    """The uncertainty of P fitted values, in the order of `Calibration.names`.
 
-    errors: np.ndarray  # one standard deviation
+    Attributes:
+        errors: The standard error of each value, in its parameter's unit, of shape (P,).
+        correlation: The correlations of the errors, of shape (P, P).
+        warnings: A message for each value that is unconstrained or lies on a bound.
+        earned: The uncertainty reduction, from 0 to 1, of shape (P,). `reduction` is the same array
+            under the usual name. The default is an empty array.
+    """
+
+    errors: np.ndarray
     correlation: np.ndarray
     warnings: tuple[str, ...]
-    # The share by which the data narrowed each bar, from that of the priors and bounds alone.
     earned: np.ndarray = dataclasses.field(default_factory=lambda: np.empty(0))
 
     def __setstate__(self, state: dict[str, Any]) -> None:

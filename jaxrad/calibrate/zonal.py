@@ -36,12 +36,33 @@ _LEAST_COVERED = 0.2  # the share of a band or box that the states must cover fo
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
 class ZonalProblem(Problem):
-    """Each group is one band of latitude, or one box, in one month and one set of targets."""
+    """A `Problem` of monthly satellite means, as `zonal_problem` makes it.
+
+    Each of its G groups is one band of latitude, or one box, in one month and one set of targets.
+
+    Attributes:
+        data: The `State` of all the columns.
+        predict: The function that gives each quantity in each column, as in `Problem`.
+        observed: The satellite means (W/m², or cover from 0 to 1), each of shape (G,).
+        errors: The misfit that counts as one standard deviation, for each fitted quantity.
+        weights: The area of each group, of shape (G,). The default is 1.
+        members: The columns in each group. By default each column is its own group.
+        loss: A custom loss, as in `Problem`. The default is least squares.
+        errors_known: Whether to trust `errors`, as in `Problem`. The default is False.
+        ordered: Whether neighbouring groups may have correlated residuals. The default is False.
+        level_weights: As in `Problem`; satellite means have no levels. The default is 1.
+        clusters: As in `Problem`. By default each group is its own cluster.
+        latitude: The latitude of each group's centre (degrees north), of shape (G,).
+        month: The month of each group, from 1 to 12, of shape (G,).
+        source: The name of the observations, such as `"CERES"`.
+        longitude: The longitude of each group's centre (degrees east), or NaN for a band, of shape
+            (G,). By default all the groups are bands.
+    """
 
     latitude: np.ndarray
     month: np.ndarray
     source: str
-    longitude: np.ndarray | None = None  # NaN for a band
+    longitude: np.ndarray | None = None
 
 
 class _Places(NamedTuple):
@@ -54,7 +75,17 @@ class _Places(NamedTuple):
 
 
 def top_of_atmosphere(model: Model, state: State) -> dict[str, Any]:
-    """The papers' quantities in each column. Shortwave is absorbed, so its cloud effect is < 0."""
+    """Compute the radiation budget at the top of each column. This is a `Problem.predict`.
+
+    Args:
+        model: The schemes to use.
+        state: The N columns.
+
+    Returns:
+        Arrays of shape (N,): the outgoing longwave `olr` and `olr_clear`, the absorbed shortwave
+        `asr` and `asr_clear`, `lw_cloud_effect` and `sw_cloud_effect` (all W/m²), and
+        `cloud_cover`. A positive cloud effect warms the planet.
+    """
     fluxes = state.fluxes(model)
     olr, olr_clear = fluxes.lw.up[:, 0], fluxes.lw_clear.up[:, 0]
     asr, asr_clear = fluxes.sw.net[:, 0], fluxes.sw_clear.net[:, 0]
@@ -81,10 +112,24 @@ def zonal_problem(
     fit: Sequence[str] | None = None,
     notes: Notes | None = None,
 ) -> ZonalProblem:
-    """Match states, with diagnosed clouds, to sets of targets as `read_targets` gives them.
+    """Make the problem of fitting diagnosed clouds to monthly satellite means.
 
-    States of one month are averaged together, under that month's mid-month sun. By default, the
-    cloud effects and the lidar's covers are fitted, as far as the targets have them.
+    The states of one month are averaged together, under the daily mean sun of the middle of that
+    month.
+
+    Args:
+        states: One or more atmospheric states, each with a date and latitudes.
+        targets: One or more sets of targets, as `jaxrad.io.read_targets` gives them.
+        fit: The quantities to fit, by the names that the targets have. The default is the two cloud
+            effects and the four lidar covers, as far as the targets have them.
+        notes: Collects everything that was assumed or ignored. By default the notes are dropped.
+
+    Returns:
+        The problem, with one observation for each band or box in each month.
+
+    Raises:
+        InputError: If a quantity is unknown, if a state has no date or latitude, or if the states
+            and the targets share no month or place.
     """
     notes, sets = notes or Notes(), [targets] if isinstance(targets, xr.Dataset) else targets
     present = [name for name in TYPICAL_ERRORS if any(name in each for each in sets)]

@@ -23,25 +23,61 @@ _TROPOPAUSE_POLE, _TROPOPAUSE_EQUATOR = 200e2, 110e2  # Pa
 
 
 class DiagnosticClouds(Scheme):
-    """The parameters of Galin's cloud scheme. The defaults are the paper's where it gives any."""
+    """Galin's scheme for cloud fraction and cloud water, from humidity and convection.
 
-    critical_humidity_high: PerColumn = 0.77  # RH_cr
+    Each parameter is one number, or has one value for each column. The defaults are the paper's
+    where it gives any. The high tier lies above 400 hPa, and the low tier below 700 hPa.
+
+    Attributes:
+        critical_humidity_high: RH_cr, the relative humidity at which cloud starts to form in the
+            high tier, as a fraction. The default is 0.77.
+        critical_humidity_middle: RH_cr in the middle tier. The default is 0.75.
+        critical_humidity_low: RH_cr in the low tier. The default is 0.87.
+        exponent: The power to which the large-scale cover of eq. 3 is raised. The default is 1, and
+            2 gives the common quadratic form.
+        rounding: The range of cover over which the corners of eq. 3 are rounded, so that a clear
+            layer still has a gradient. The default is 0.
+        convective_offset: a in the convective cover a + b ln(1 + P) of eq. 1. The default is 0.2.
+        convective_slope: b in that cover, for precipitation P in mm/day. The default is 0.125.
+        boundary_layer_cap: The largest cloud fraction in the lowest kilometre. The default is 0.8.
+        water_factor: A factor on the in-cloud water of eq. 5. The default is 1.
+        liquid_radius: Effective radius of the drops (m). The default is 10e-6.
+        ice_radius: Effective radius of the ice crystals (m). The default is 30e-6.
+        water_factor_ice: A further factor on the ice alone. The default is 1.
+        water_factor_middle: A further factor on the water of the middle tier, whose layers real
+            clouds seldom fill. The default is 1.
+        polar_humidity_drop: RH_cr in the low tier falls by this number times sin²(latitude). The
+            default is 0.
+
+    References:
+        Galin (1998), eqs. 1-7.
+    """
+
+    critical_humidity_high: PerColumn = 0.77
     critical_humidity_middle: PerColumn = 0.75
     critical_humidity_low: PerColumn = 0.87
-    exponent: PerColumn = 1.0  # of eq. 3; 2 gives the common quadratic form
-    rounding: PerColumn = 0.0  # width, in cover, over which eq. 3's corners are rounded
-    convective_offset: PerColumn = 0.2  # a in eq. 1
-    convective_slope: PerColumn = 0.125  # b in eq. 1
-    boundary_layer_cap: PerColumn = 0.8  # the most cover in the lowest kilometre
-    water_factor: PerColumn = 1.0  # multiplies eq. 5
-    liquid_radius: PerColumn = 10e-6  # m, effective
+    exponent: PerColumn = 1.0
+    rounding: PerColumn = 0.0
+    convective_offset: PerColumn = 0.2
+    convective_slope: PerColumn = 0.125
+    boundary_layer_cap: PerColumn = 0.8
+    water_factor: PerColumn = 1.0
+    liquid_radius: PerColumn = 10e-6
     ice_radius: PerColumn = 30e-6
-    water_factor_ice: PerColumn = 1.0  # a further factor, on the ice alone
-    water_factor_middle: PerColumn = 1.0  # and on the middle tier, which real clouds seldom fill
-    polar_humidity_drop: PerColumn = 0.0  # low cloud's RH_cr falls by this × sin²(latitude)
+    water_factor_ice: PerColumn = 1.0
+    water_factor_middle: PerColumn = 1.0
+    polar_humidity_drop: PerColumn = 0.0
 
     def diagnose(self, atmosphere: Atmosphere, convection: Convection | None) -> Clouds:
-        """Takes arrays of one precision, in the users' layout."""
+        """Diagnose the clouds. `diagnose_clouds` calls this after it has checked the inputs.
+
+        Args:
+            atmosphere: The columns, with the level axis last and all arrays in one precision.
+            convection: Their convection, or None.
+
+        Returns:
+            The clouds, with fields of shape (..., L).
+        """
         scheme, atmosphere, convection = map_fields(_add_layer_axis, (self, atmosphere, convection))
         edges = atmosphere.pressure_interface
         top_first = edges[..., :1] < edges[..., -1:]
@@ -82,7 +118,16 @@ class DiagnosticClouds(Scheme):
         )
 
     def paths(self, temperature: PerLayer, tier: Tier, thickness: PerLayer) -> tuple[PerLayer, ...]:
-        """In-cloud liquid and ice, kg/m2 (eq. 7)."""
+        """Compute the in-cloud water paths of eq. 7.
+
+        Args:
+            temperature: Temperature of each layer (K), of shape (..., L).
+            tier: 0, 1 or 2 for a high, middle or low layer, of shape (..., L).
+            thickness: Depth of each layer (m), of shape (..., L).
+
+        Returns:
+            The liquid path and the ice path (kg/m²), each of shape (..., L).
+        """
         factor = self.water_factor * xp.where(tier == 1, self.water_factor_middle, 1.0)
         path, liquid = factor * water_content(temperature) * thickness, liquid_share(temperature)
         return path * liquid, path * (1 - liquid) * self.water_factor_ice

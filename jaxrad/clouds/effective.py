@@ -26,12 +26,25 @@ def effective_fraction(
     optical_depth: Values,
     albedo: Values = 0.0,
 ) -> Float[Array, "..."]:
-    """Ne for visible light in one layer of Poisson clouds, whose aspect ratio is depth over size.
+    """Give the effective cloud fraction Ne for visible light in one layer of Poisson clouds.
 
-    Over a black surface, its shift from N in log odds is interpolated. A brighter surface adds a
-    flux, which Ne has to carry by the contrast between overcast and clear sky. Ne then leaves 0-1
-    where gaps let in light that the clouds trap. It is exact at N = 0, at N = 1 and for flat
-    clouds, and constant beyond the other axes' edges.
+    Broken cloud has the fluxes Ne × overcast + (1 − Ne) × clear. Ne is interpolated in a table that
+    the Monte Carlo made. It is exact for clear sky, for overcast sky and for flat clouds, and is
+    constant beyond the edges of the table's other axes. The arguments broadcast.
+
+    Args:
+        fraction: The true cloud fraction N, from 0 to 1.
+        aspect_ratio: Cloud depth divided by mean cloud size. The table spans 0 to 2.
+        cos_zenith: Cosine of the solar zenith angle. The table spans angles of 0 to 85°.
+        optical_depth: In-cloud visible optical depth. The table spans 0.5 to 120.
+        albedo: Surface albedo. The table spans 0 to 0.9. The default is 0.
+
+    Returns:
+        Ne, in the broadcast shape. Over a bright surface it can lie outside 0 to 1, because the
+        clouds trap the light that their gaps let in.
+
+    References:
+        Titov & Zhuravleva (1997), eqs. 5-9.
     """
     fraction, aspect_ratio, cos_zenith, optical_depth, albedo = jnp.broadcast_arrays(
         fraction, aspect_ratio, cos_zenith, optical_depth, albedo
@@ -54,6 +67,8 @@ def effective_fraction(
         place("log_depth", jnp.log(clamp(optical_depth, 1e-3))),
         place("albedo", albedo),
     ]
+    # Over a black surface, the table holds the shift from N in log odds. A brighter surface adds a
+    # flux, which Ne has to carry by the contrast between overcast and clear sky.
     odds = fraction * jnp.exp(_interpolate(table["shift"], places[:4]))
     residual = fraction * (1 - fraction) * _interpolate(table["residual"], places)
     contrast = _interpolate(table["contrast"], places[2:])
@@ -88,5 +103,15 @@ def _interpolate(table: Array, places: list[Array], start: Any = 0) -> Array:
 
 @elementwise
 def broadband_fractions(visible: Values) -> tuple[Values, Values]:
-    """Ne for the whole shortwave (eq. 10): above the cloud, and below it."""
+    """Convert the effective cloud fraction for visible light to that for the whole shortwave.
+
+    Args:
+        visible: Ne for visible light, of any shape, as `effective_fraction` gives it.
+
+    Returns:
+        Ne for the fluxes above the cloud, and Ne for the fluxes below it, each of that shape.
+
+    References:
+        Titov & Zhuravleva (1997), eq. 10.
+    """
     return visible * (0.98 + 0.02 * visible), visible * (1.06 - 0.06 * visible)

@@ -1,4 +1,7 @@
-"""Exponential-random overlap (Hogan & Illingworth 2000) of clouds that vary within themselves."""
+"""Exponential-random overlap (Hogan & Illingworth 2000) of clouds that vary within themselves.
+
+Equations T1 to T11 are in docs/derivations/three_regions.md.
+"""
 
 import jax.numpy as jnp
 
@@ -12,19 +15,39 @@ from jaxrad.solvers.sweep import sweep
 
 
 class ExponentialOverlap(Scheme):
-    """Each layer has a clear, a thin and a thick region, which overlap those of its neighbours.
+    """Exponential-random overlap, with a clear, a thin and a thick region in each layer.
 
-    `Clouds.overlap_parameter` and `Clouds.fractional_std`, where given, replace the parameters.
+    Each parameter is one number, or has one value for each column. `Clouds.overlap_parameter` and
+    `Clouds.fractional_std` replace the parameters where they are given.
+
+    Attributes:
+        decorrelation_length: The vertical distance over which the overlap parameter falls by a
+            factor of e (m). 0 gives random overlap, and infinity gives maximum-random overlap. The
+            default is 2000.
+        fractional_std: Standard deviation of the in-cloud water divided by its mean. The default is
+            0.
+
+    References:
+        Hogan & Illingworth (2000); Shonk & Hogan (2008); Hogan et al. (2019).
     """
 
-    decorrelation_length: PerColumn = 2000.0  # m; 0 is random overlap, infinity maximum-random
-    fractional_std: PerColumn = 0.0  # standard deviation of in-cloud water over its mean
+    decorrelation_length: PerColumn = 2000.0
+    fractional_std: PerColumn = 0.0
 
     def arrange(self, air: Air, clouds: Clouds) -> Regions:
+        """Split each layer of a block of columns into its three regions.
+
+        Args:
+            air: The air, top first, with arrays of shape (layer, column).
+            clouds: The clouds, in the same layout.
+
+        Returns:
+            The area and the water of each region, and the overlap of the regions at each interface.
+        """
         alpha = clouds.overlap_parameter
         if alpha is None:
             separation = (air.thickness[1:] + air.thickness[:-1]) / 2
-            alpha = jnp.exp(-separation / clamp(self.decorrelation_length, 1e-3))
+            alpha = jnp.exp(-separation / clamp(self.decorrelation_length, 1e-3))  # eq. T3
         spread = self.fractional_std if clouds.fractional_std is None else clouds.fractional_std
         spread = jnp.broadcast_to(spread, clouds.fraction.shape)
         alpha, fraction, spread = _bridge_empty_layers(
@@ -34,8 +57,8 @@ class ExponentialOverlap(Scheme):
         # The thin region stands at the 16th percentile of a gamma distribution, and grows once
         # that percentile nears zero (Hogan et al. 2019). The thick one holds the rest of the water.
         thin_water = 0.025 + 0.975 * jnp.exp(-spread * (1 + spread / 2 * (1 + spread / 2)))
-        thin = clamp(0.5 + (spread - 1.5) * 0.4 / 2.225, 0.5, 0.9)
-        thick_water = (1 - thin * thin_water) / (1 - thin)
+        thin = clamp(0.5 + (spread - 1.5) * 0.4 / 2.225, 0.5, 0.9)  # eq. T1
+        thick_water = (1 - thin * thin_water) / (1 - thin)  # eq. T2
 
         upper, lower = (fraction[:-1], thin[:-1]), (fraction[1:], thin[1:])
         return Regions(
@@ -49,11 +72,11 @@ class ExponentialOverlap(Scheme):
 def _transfers(
     origin: tuple[Layers, Layers], destination: tuple[Layers, Layers], alpha: Layers
 ) -> Transfers:
-    """The chance of each region of the next layer, given the region in this one."""
+    """The chance of each region of the next layer, given the region in this one (eq. T5)."""
 
     def persists(here: Layers, there: Layers, alpha: Layers) -> Layers:
         nested = ratio(lesser(here, there), here, (there > 0).astype(there.dtype))
-        return alpha * nested + (1 - alpha) * there
+        return alpha * nested + (1 - alpha) * there  # eq. T4
 
     (cloud_here, thin_here), (cloud_there, thin_there) = origin, destination
     clear = persists(1 - cloud_here, 1 - cloud_there, alpha)
@@ -76,7 +99,7 @@ def _transfers(
 def _bridge_empty_layers(
     air: Air, alpha: Layers, fraction: Layers, spread: Layers
 ) -> tuple[Layers, Layers, Layers]:
-    """Make each layer of zero thickness a copy of the one above, so that it parts no cloud."""
+    """Make each layer of zero thickness a copy of the one above, so that it splits no cloud."""
     empty = air.empty
     copied = empty.astype(alpha.dtype)
 

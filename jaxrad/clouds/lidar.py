@@ -15,11 +15,18 @@ _LEAST_DEPTH = 0.05  # and half of them notice a cloud of this one
 
 
 class LidarCovers(Record):
-    """The shares of the cell in which cloud is seen, at each height and at any."""
+    """Cloud cover as a lidar in orbit sees it. Each field runs from 0 to 1, for each column.
 
-    high: PerColumn  # above 440 hPa
+    Attributes:
+        high: Cover above 440 hPa.
+        middle: Cover between 440 and 680 hPa.
+        low: Cover below 680 hPa.
+        total: Cover at any height.
+    """
+
+    high: PerColumn
     middle: PerColumn
-    low: PerColumn  # below 680 hPa
+    low: PerColumn
     total: PerColumn
 
 

@@ -1,4 +1,7 @@
-"""Galin's mixed overlap in three tiers (eqs. 8-11), and the smearing that he compared it with."""
+"""Galin's mixed overlap in three tiers (eqs. 8-11), and the smearing that he compared it with.
+
+Equations S1 to S9 are in docs/derivations/configuration_sum.md.
+"""
 
 import itertools
 
@@ -42,7 +45,20 @@ def by_tier(tier: Int[Array, "layer column"], values: Layers) -> Float[Array, "3
 def configuration_weights(
     covers: Float[Array, "3 *batch"], correlation: PerColumn
 ) -> Float[Array, "2 2 2 *batch"]:
-    """Probabilities of the eight configurations (eqs. 9-11); index 1 where a tier is cloudy."""
+    """Compute the probabilities of the eight configurations of clear and cloudy tiers.
+
+    Args:
+        covers: Cloud cover of the high, middle and low tier, from 0 to 1, of shape (3, ...).
+        correlation: g, from 0 (random overlap between tiers) to 1 (maximum overlap), for each
+            column.
+
+    Returns:
+        Probabilities of shape (2, 2, 2, ...) that sum to 1. The first three axes are the high,
+        middle and low tier, and index 1 means that the tier is cloudy.
+
+    References:
+        Galin (1998), eqs. 9-11.
+    """
     high, middle, low = covers
     random = (
         jnp.stack([1 - high, high])[:, None, None]
@@ -60,29 +76,62 @@ def configuration_weights(
     for axis in range(TIERS):
         either, cloudy = jnp.split(maximum, 2, axis)
         maximum = jnp.concatenate([either - cloudy, cloudy], axis)
-    return correlation * maximum + (1 - correlation) * random
+    return correlation * maximum + (1 - correlation) * random  # eq. S3
 
 
 class TierOverlap(Scheme):
-    """Maximum overlap inside each tier, and a mix of maximum and random overlap between tiers."""
+    """Maximum overlap inside each tier, and a mix of maximum and random overlap between tiers.
 
-    correlation_equator: PerColumn = 0.25  # g, the share of maximum overlap between tiers
+    The three tiers are split at 400 and 700 hPa. Each parameter is one number, or has one value for
+    each column.
+
+    Attributes:
+        correlation_equator: g at the equator, from 0 (random overlap between tiers) to 1 (maximum
+            overlap). The default is 0.25.
+        correlation_pole: g at the poles. The default is 0.05.
+        smoothing: α. A layer of fraction C is spread over its tier's cover c, and its optical depth
+            is scaled by (C / c) to the power 1 + α. The default is 0, which conserves water.
+        aspect_ratio: Cloud depth divided by cloud width. Giving it turns on the 3D effects of
+            clouds in sunlight, which are off by default.
+
+    References:
+        Galin (1998), eqs. 8-11.
+    """
+
+    correlation_equator: PerColumn = 0.25
     correlation_pole: PerColumn = 0.05
-    smoothing: PerColumn = 0.0  # α; 0 conserves the water of a layer spread over its tier
-    aspect_ratio: PerColumn | None = None  # cloud depth over width; turns on 3D effects in sunlight
+    smoothing: PerColumn = 0.0
+    aspect_ratio: PerColumn | None = None
 
     def correlation(self, latitude: Row) -> Row:
-        """g at a latitude in degrees."""
+        """Give g, the weight of maximum overlap between tiers.
+
+        Args:
+            latitude: Latitude of each column (degrees north).
+
+        Returns:
+            g for each column. It varies as cos²(latitude) from its polar to its equatorial value.
+        """
         tropical = jnp.cos(jnp.deg2rad(latitude)) ** 2
         return self.correlation_pole + (self.correlation_equator - self.correlation_pole) * tropical
 
     def arrange(
         self, air: Air, clouds: Clouds, boundaries: tuple[float, float] = TIER_BOUNDARIES
     ) -> Tiers:
+        """Group the layers of a block of columns into tiers.
+
+        Args:
+            air: The air, top first, with arrays of shape (layer, column).
+            clouds: The clouds, in the same layout.
+            boundaries: The two pressures between the tiers (Pa). The default is 400 and 700 hPa.
+
+        Returns:
+            The tier and the water of each layer, and the probability of each configuration.
+        """
         tier = tier_of(air.pressure, boundaries)
         covers = _tier_covers(tier, clouds)
         own_cover = jnp.where(tier == 0, covers[0], jnp.where(tier == 1, covers[1], covers[2]))
-        water = share_power(ratio(clouds.fraction, own_cover, 1.0), self.smoothing)
+        water = share_power(ratio(clouds.fraction, own_cover, 1.0), self.smoothing)  # eq. S2
         weights = configuration_weights(covers, self.correlation(air.latitude))
         return Tiers(
             water=_clear_and(water), tier=tier, weights=weights, cover=1 - weights[0, 0, 0]
@@ -92,9 +141,19 @@ class TierOverlap(Scheme):
     def in_sunlight(
         self, layout: Tiers, air: Air, clouds: Clouds, cos_zenith: Row, albedo: Row
     ) -> Tiers:
-        """Give each tier its effective cover for this sun, over a surface of this visible albedo.
+        """Give each tier its effective cloud fraction, which carries the 3D effects in sunlight.
 
         Light that a higher tier has scattered arrives as if from the mean angle of diffuse light.
+
+        Args:
+            layout: The result of `arrange`.
+            air: The air, top first, with arrays of shape (layer, column).
+            clouds: The clouds, in the same layout.
+            cos_zenith: Cosine of the solar zenith angle of each column.
+            albedo: Visible surface albedo of each column.
+
+        Returns:
+            The layout, with the probabilities that follow from the effective fractions.
         """
         in_layers = layout.water[:, 1] * visible_depth(clouds)
         covers, depths = _tier_covers(layout.tier, clouds), by_tier(layout.tier, in_layers)
@@ -114,11 +173,28 @@ class TierOverlap(Scheme):
 
 
 class SmearedOverlap(Scheme):
-    """NCAR's scheme (Briegleb 1992): one column, each cloud spread over the whole cell."""
+    """The overlap scheme of NCAR's CCM2, which spreads each cloud over the whole grid cell.
 
-    smoothing: PerColumn = 0.5  # α: optical depth is scaled by fraction ** (1 + α)
+    Attributes:
+        smoothing: α, as one number or one for each column. A layer's optical depth is scaled by its
+            cloud fraction to the power 1 + α. The default is 0.5.
+
+    References:
+        Briegleb (1992).
+    """
+
+    smoothing: PerColumn = 0.5
 
     def arrange(self, air: Air, clouds: Clouds) -> Tiers:
+        """Spread the clouds of a block of columns over the cell.
+
+        Args:
+            air: The air, top first, with arrays of shape (layer, column).
+            clouds: The clouds, in the same layout.
+
+        Returns:
+            One overcast tier, with the scaled water of each layer.
+        """
         # The scheme has no cover of its own; it stands in for random overlap (eq. 8 with g = 0).
         return Tiers.uniform(
             water=_clear_and(share_power(clouds.fraction, self.smoothing)),
@@ -131,7 +207,7 @@ def _clear_and(water: Layers) -> Float[Array, "layer 2 column"]:
 
 
 def _tier_covers(tier: Int[Array, "layer column"], clouds: Clouds) -> Float[Array, "3 column"]:
-    """The largest fraction in each tier.
+    """The largest fraction in each tier (eq. S1).
 
     Layers that tie share the gradient by their water, so that in a clear tier it goes to the
     layers where cloud would matter.

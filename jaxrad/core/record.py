@@ -63,7 +63,17 @@ class Record(_Frozen):
         restore_fields(self, state)
 
     def replace(self, **changes: Any) -> Self:
-        """Return a copy with some fields changed."""
+        """Copy the record with some of its fields changed.
+
+        Args:
+            **changes: The new values, by the names of their fields.
+
+        Returns:
+            A record of the same class.
+
+        Raises:
+            TypeError: If the record has no field of one of the names.
+        """
         return dataclasses.replace(self, **changes)  # type: ignore[type-var]
 
 

@@ -13,10 +13,16 @@ _plain = jax.make_user_context(os.environ.get("JAXRAD_PLAIN", "0") not in ("", "
 
 
 def plain_mode(on: bool = True) -> AbstractContextManager[None]:
-    """Within this context, run the physics as ordinary JAX: one block of all columns, and `scan`.
+    """Run the physics as ordinary JAX, with all columns at once and `lax.scan` over the layers.
 
-    It is slower, and its memory grows with the batch. Functions under `jit` are
-    traced anew. `JAXRAD_PLAIN=1` in the environment makes it the default.
+    Plain mode is slower, and its memory grows with the batch. Functions under `jit` are traced
+    again within it. `JAXRAD_PLAIN=1` in the environment turns it on for a whole program.
+
+    Args:
+        on: Whether to use plain mode. The default is True.
+
+    Returns:
+        A context manager, for a `with` statement.
     """
     return _plain(bool(on))
 

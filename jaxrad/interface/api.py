@@ -53,11 +53,32 @@ def radiate(
     per_band: bool = False,
     optics: Optics | None = None,
 ) -> Fluxes:
-    """All-sky and clear-sky fluxes and heating rates. With no clouds the two are the same.
+    """Compute all-sky and clear-sky fluxes and heating rates, in the longwave and the shortwave.
 
-    Without `atmosphere.air_above`, sunlight reaches the top interface whole, and no longwave does.
-    `per_band` adds the fluxes in each solar band, and in each of `BandLongwave`'s. Whatever
-    `optics` holds takes the place of the model's own.
+    The batch axes of all the inputs broadcast. Unless `atmosphere.air_above` is set, the top
+    interface receives the whole solar beam and no longwave radiation. The result is float64 if any
+    array of the state is, and otherwise float32.
+
+    Args:
+        atmosphere: The columns of air, with L layers.
+        surface: The skin temperature, albedo and emissivity of each column.
+        sun: The solar zenith angle and irradiance of each column.
+        clouds: The clouds in each layer. By default the sky is clear.
+        model: The schemes to use. The default is `Model()`.
+        per_band: Whether to add the fluxes in each solar band, and in each longwave band if the
+            scheme is `BandLongwave`. The default is False. It must be static under `jit`.
+        optics: Optical properties to use in place of the model's own. The default is none.
+
+    Returns:
+        The fluxes (W/m²) at the L + 1 interfaces and the heating rates (K/s) of the L layers, with
+        the levels in the order of the input.
+
+    Raises:
+        InputError: If the shapes disagree or, outside `jit`, if a value is impossible.
+        TypeError: If an argument is not the record that it should be.
+
+    Warns:
+        ExtrapolationWarning: Outside `jit`, if the state is beyond the range of the gas fits.
     """
     require_type("sun", sun, Sun)
     scene = _checked_scene(atmosphere, surface, sun, clouds, model, per_band, optics)
@@ -77,9 +98,27 @@ def radiate_daily(
     optics: Optics | None = None,
     orbit: Orbit | None = None,
 ) -> Fluxes:
-    """`radiate`, averaged over 24 hours at `atmosphere.latitude`, with the state held fixed.
+    """Compute fluxes and heating rates as means over 24 hours, with the state held fixed.
 
-    `day` counts days since 1 January, 00:00 UTC. Sunlight is solved for `nodes` sun angles.
+    Args:
+        atmosphere: The columns of air, with L layers. Their `latitude` sets the path of the sun.
+        surface: The skin temperature, albedo and emissivity of each column.
+        day: The time for each column (days since 1 January, 00:00 UTC).
+        clouds: The clouds in each layer. By default the sky is clear.
+        model: The schemes to use. The default is `Model()`.
+        solar_constant: Irradiance at 1 au for each column (W/m²). The default is 1361.
+        nodes: The number of sun angles between noon and sunset. The default is 4. It must be static
+            under `jit`.
+        per_band: Whether to add the fluxes in each band, as in `radiate`. The default is False.
+        optics: Optical properties to use in place of the model's own. The default is none.
+        orbit: The Earth's orbit. The default is `Orbit()`.
+
+    Returns:
+        Daily mean fluxes (W/m²) and heating rates (K/s), with the shapes that `radiate` gives.
+
+    Raises:
+        InputError: If `nodes` is below 1, or for the causes that `radiate` has.
+        TypeError: If an argument is not the record that it should be.
     """
     if nodes < 1:
         raise InputError(f"nodes is {nodes}, but a daily mean needs at least 1")
@@ -105,12 +144,44 @@ def radiate_under(
 def optical_properties(
     atmosphere: Atmosphere, clouds: Clouds | None = None, model: Model | None = None
 ) -> Optics:
-    """What the model's solvers are given, in each spectral term of each layer."""
+    """Compute the optical properties that a model gives to its solvers.
+
+    Args:
+        atmosphere: The columns of air, with L layers.
+        clouds: The clouds in each layer. By default the sky is clear.
+        model: The schemes to use. The default is `Model()`.
+
+    Returns:
+        The vertical optical depths of each constituent, of shape (..., spectral term, L). `radiate`
+        takes this record back as its `optics`.
+
+    Raises:
+        InputError: If the shapes disagree or, outside `jit`, if a value is impossible.
+        TypeError: If an argument is not the record that it should be.
+    """
     return _optics(_checked_scene(atmosphere, *_UNUSED, clouds, model, False, None))
 
 
 def lidar_covers(atmosphere: Atmosphere, clouds: Clouds, model: Model | None = None) -> LidarCovers:
-    """High, middle, low and total cover as CALIPSO would see them, and smooth in the clouds."""
+    """Compute cloud cover as the CALIPSO lidar would report it, for comparison with GOCCP.
+
+    Thick cloud hides what lies below it. The result is differentiable in the clouds.
+
+    Args:
+        atmosphere: The columns, whose pressures place each layer in a tier.
+        clouds: Cloud fraction (0 to 1) and in-cloud water paths (kg/m²) of each layer.
+        model: Supplies the overlap scheme. The default is `Model()`.
+
+    Returns:
+        High, middle, low and total cover, each from 0 to 1, with the batch shape.
+
+    Raises:
+        InputError: If the overlap scheme is not `TierOverlap`, or if an input is impossible.
+        TypeError: If an argument is not the record that it should be.
+
+    References:
+        Chepfer et al. (2010).
+    """
     require_type("clouds", clouds, Clouds)
     scene = _checked_scene(atmosphere, *_UNUSED, clouds, model, False, None)
     if not isinstance(scene.model.overlap, TierOverlap):
@@ -122,7 +193,25 @@ def lidar_covers(atmosphere: Atmosphere, clouds: Clouds, model: Model | None = N
 def diagnose_clouds(
     atmosphere: Atmosphere, model: Model | None = None, *, convection: Convection | None = None
 ) -> Clouds:
-    """Cloud fraction and water from humidity and, if given, convection."""
+    """Diagnose cloud fraction and cloud water from humidity, temperature and convection.
+
+    Args:
+        atmosphere: The columns of air, with L layers.
+        model: Supplies the cloud scheme. The default is `Model()`.
+        convection: Convective precipitation, base and top of each column. By default there is no
+            convective cloud.
+
+    Returns:
+        The cloud fraction, in-cloud water paths (kg/m²) and effective radii (m), each of shape
+        (..., L).
+
+    Raises:
+        InputError: If the shapes disagree or, outside `jit`, if a value is impossible.
+        TypeError: If an argument is not the record that it should be.
+
+    References:
+        Galin (1998), eqs. 1-7.
+    """
     require_type("atmosphere", atmosphere, Atmosphere)
     require_type("model", model, Model, None)
     require_type("convection", convection, Convection, None)

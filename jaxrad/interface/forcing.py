@@ -25,11 +25,20 @@ _MOST_IMBALANCE = 0.02  # W/m2, summed over the stratosphere's layers without re
 
 
 class Forcing(Record):
-    """Changes of the net downward flux at the top, W/m2, and of the temperature."""
+    """The radiative forcing of a change in the atmosphere. A positive forcing warms the planet.
 
-    adjusted: PerColumn  # the same at the tropopause; NaN if no balance was found
+    Attributes:
+        adjusted: Change of the net downward flux at the top of each column once the stratosphere
+            has adjusted (W/m²). The change at the tropopause is the same. It is NaN where no
+            balance was found.
+        instantaneous: Change of the net downward flux at the top before any adjustment (W/m²).
+        temperature_change: The adjustment of each layer (K), of shape (..., L). It is 0 in the
+            troposphere.
+    """
+
+    adjusted: PerColumn
     instantaneous: PerColumn
-    temperature_change: PerLayer  # K; 0 in the troposphere
+    temperature_change: PerLayer
 
 
 def adjusted_forcing(
@@ -42,10 +51,29 @@ def adjusted_forcing(
     *,
     tropopause: PerColumn | None = None,
 ) -> Forcing:
-    """The forcing of a change from `atmosphere` to `perturbed`, on the same pressures.
+    """Compute radiative forcing with stratospheric adjustment, by fixed dynamical heating.
 
-    Layers above `tropopause`, in Pa, take the temperatures that restore their heating rates. The
-    default is 300 − 215 cos²(latitude) hPa. Gradients are those of the solution, not of its search.
+    The layers above the tropopause take the temperatures that restore their radiative heating
+    rates. Gradients are those of the balanced state, and do not pass through the iteration that
+    finds it.
+
+    Args:
+        atmosphere: The columns before the change, with L layers.
+        perturbed: The columns after the change, on the same pressures.
+        surface: The surface, which is the same in both states.
+        sun: The sun, which is the same in both states.
+        clouds: The clouds, which are the same in both states. By default the sky is clear.
+        model: The schemes to use. The default is `Model()`.
+        tropopause: Its pressure in each column (Pa). The default is 300 − 215 cos²(latitude) hPa.
+
+    Returns:
+        The adjusted and the instantaneous forcing of each column (W/m²), and the change of
+        temperature in each layer (K).
+
+    Raises:
+        InputError: If the two states have different pressures, if `tropopause` looks like hPa, or
+            for the causes that `radiate` has.
+        TypeError: If an argument is not the record that it should be.
     """
     require_type("perturbed", perturbed, Atmosphere)
     before = radiate(atmosphere, surface, sun, clouds, model)

@@ -23,9 +23,20 @@ def clouds_from_mixing_ratios(
     ice: PerLayer,
     **others: PerLayer,
 ) -> Clouds:
-    """`Clouds` from grid-mean condensate in kg/kg; `others` are its remaining fields.
+    """Make `Clouds` from the grid-mean condensate that a host model carries.
 
-    Condensate where the fraction is 0 is unseen, and fades out below a fraction of 1e-6.
+    Condensate in a layer with no cloud fraction has no effect, and its effect fades out below a
+    fraction of 1e-6. In-cloud paths are clipped at 100 kg/m².
+
+    Args:
+        pressure_interface: Pressure at the edges of the L layers (Pa), of shape (..., L + 1).
+        fraction: Cloud fraction, from 0 to 1, of shape (..., L).
+        liquid: Grid-mean mixing ratio of cloud liquid (kg/kg), of shape (..., L).
+        ice: Grid-mean mixing ratio of cloud ice (kg/kg), of shape (..., L).
+        **others: Any other fields of `Clouds`, such as `liquid_radius` (m).
+
+    Returns:
+        The clouds, with in-cloud water paths (kg/m²) of shape (..., L).
     """
     mass = xp.abs(xp.diff(xp.asarray(pressure_interface), axis=-1)) / GRAVITY
     fraction = xp.asarray(fraction)
@@ -42,7 +53,16 @@ def clouds_from_mixing_ratios(
 def interfaces_from_layers(
     pressure: PerLayer, surface_pressure: PerColumn, top_pressure: PerColumn = 0.0
 ) -> PerInterface:
-    """Interfaces midway between the layers' pressures, in the same order. All in Pa."""
+    """Place interfaces midway between the pressures of a host's layers.
+
+    Args:
+        pressure: Pressure of each layer (Pa), of shape (..., L), top first or surface first.
+        surface_pressure: Surface pressure of each column (Pa).
+        top_pressure: Pressure at the top of each column (Pa). The default is 0.
+
+    Returns:
+        The pressures of the interfaces (Pa), of shape (..., L + 1), in the order of `pressure`.
+    """
     pressure, surface, top = jnp.broadcast_arrays(
         jnp.asarray(pressure),
         jnp.asarray(surface_pressure)[..., None],
@@ -58,7 +78,16 @@ def interfaces_from_layers(
 def interfaces_from_hybrid(
     a: PerInterface, b: PerInterface, surface_pressure: PerColumn
 ) -> PerInterface:
-    """a + b × surface pressure, with `a` in Pa. For sigma levels, `a` is 0 and `b` is sigma."""
+    """Compute the pressures of hybrid sigma-pressure interfaces, a + b × surface pressure.
+
+    Args:
+        a: The fixed part (Pa), of shape (L + 1,). It is 0 for sigma levels.
+        b: The part that follows the terrain, from 0 to 1, of shape (L + 1,).
+        surface_pressure: Surface pressure of each column (Pa).
+
+    Returns:
+        The pressures of the interfaces (Pa), of shape (..., L + 1).
+    """
     return jnp.asarray(a) + jnp.asarray(b) * jnp.asarray(surface_pressure)[..., None]
 
 
@@ -68,9 +97,21 @@ def skin_temperature_derivative(
     clouds: Clouds | None = None,
     model: Model | None = None,
 ) -> PerInterface:
-    """The change of all-sky upward longwave at each interface with skin temperature, W/(m2 K).
+    """Compute the exact derivative of the all-sky upward longwave flux with skin temperature.
 
-    Hosts use it to update the fluxes between radiation steps. It is exact.
+    Host models use it to update the fluxes between radiation steps.
+
+    Args:
+        atmosphere: The columns of air, with L layers.
+        surface: The skin temperature and emissivity of each column.
+        clouds: The clouds in each layer. By default the sky is clear.
+        model: The schemes to use. The default is `Model()`.
+
+    Returns:
+        The derivative at each interface (W/(m² K)), of shape (..., L + 1).
+
+    Raises:
+        InputError: For the causes that `radiate` has.
     """
 
     def upward(warming: PerColumn) -> PerInterface:

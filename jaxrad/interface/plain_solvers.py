@@ -29,11 +29,19 @@ _METHODS = {2: TWO_STREAM, 4: FOUR_STREAM}
 
 
 class MonochromaticFlux(Record):
-    """In the unit of the source."""
+    """The fluxes at one wavelength in L layers, top first, in the unit of the source.
+
+    Attributes:
+        up: Upward flux at each interface, of shape (..., L + 1).
+        down: Downward flux at each interface, including `direct`, of shape (..., L + 1).
+        absorbed: Flux absorbed in each layer minus flux emitted by it, of shape (..., L).
+        direct: The direct beam on a horizontal plane, of shape (..., L + 1). The default, None, is
+            what `solve_longwave` gives.
+    """
 
     up: PerInterface
-    down: PerInterface  # the beam included
-    absorbed: PerLayer  # net of emission
+    down: PerInterface
+    absorbed: PerLayer
     direct: PerInterface | None = None
 
 
@@ -86,7 +94,27 @@ def solve_shortwave(
     *,
     streams: int = 2,
 ) -> MonochromaticFlux:
-    """A beam on Henyey-Greenstein layers over a Lambertian surface, by 2 streams or 4."""
+    """Solve for sunlight of one wavelength in scattering layers over a Lambertian surface.
+
+    The phase function is Henyey-Greenstein's. Layers run top first. To solve a spectrum, give the
+    wavelengths as a batch axis.
+
+    Args:
+        optical_depth: Vertical extinction optical depth of each layer, of shape (..., L).
+        single_scattering_albedo: From 0 to 1. It broadcasts to (..., L).
+        asymmetry: Asymmetry parameter, from 0 to 1. It broadcasts to (..., L).
+        sun: The solar zenith angle, and the irradiance in any unit.
+        albedo: Surface albedo of each column, from 0 to 1. The default is 0.
+        streams: 2 for delta-Eddington, or 4 for discrete ordinates. The default is 2.
+
+    Returns:
+        The fluxes, in the unit of `sun.irradiance`.
+
+    Raises:
+        InputError: If `streams` is not 2 or 4, if the shapes disagree or, outside `jit`, if a value
+            is impossible.
+        TypeError: If `sun` is not a `Sun`.
+    """
     require_type("sun", sun, Sun)
     if streams not in _METHODS:
         raise InputError(f"streams is {streams!r}; choose 2 or 4")
@@ -111,7 +139,27 @@ def solve_longwave(
     planck_layer: PerLayer | None = None,
     diffusivity: PerColumn = DIFFUSIVITY,
 ) -> MonochromaticFlux:
-    """Layers that absorb and emit. The sources are black-body fluxes, such as σT⁴."""
+    """Solve for thermal radiation of one wavelength in layers that absorb and emit.
+
+    The sources are black-body fluxes, such as σT⁴, all in one unit. Layers run top first. To solve
+    a spectrum, give the wavelengths as a batch axis.
+
+    Args:
+        optical_depth: Vertical absorption optical depth of each layer, of shape (..., L).
+        planck_interface: Black-body flux at each interface, of shape (..., L + 1).
+        planck_surface: Black-body flux at the skin temperature of each column.
+        emissivity: Surface emissivity of each column, from 0 to 1. The default is 1.
+        planck_layer: Mean black-body flux of each layer, of shape (..., L). The default is the mean
+            of its two interfaces.
+        diffusivity: Ratio of the slant path of diffuse radiation to the vertical path, for each
+            column. The default is 1.66.
+
+    Returns:
+        The fluxes, in the unit of the sources.
+
+    Raises:
+        InputError: If the shapes disagree or, outside `jit`, if a value is impossible.
+    """
     return _checked(
         _Emitting(
             optical_depth=optical_depth,

@@ -74,10 +74,26 @@ class _Leaf(NamedTuple):
 def trainable(
     model: Model, names: str | Iterable[str] | Mapping[str, Bounds | None] | None = None
 ) -> tuple[dict[str, Any], Callable[[Mapping[str, Any]], Model]]:
-    """`free, build`: a dict of unbounded arrays, and the function that makes a `Model` of one.
+    """Express a model's parameters as unbounded arrays, which any optimiser may move.
 
-    Names are dotted paths, or their ends; a mapping gives them bounds too. Parameters stay within
-    their bounds, positive tables stay positive, and all that is not named is fixed.
+    Wherever the optimiser goes, parameters stay within their bounds and positive tables stay
+    positive. Everything that is not named stays fixed.
+
+    Args:
+        model: The model to start from.
+        names: The parameters to free. Each name is a dotted path, such as `"overlap.smoothing"`, or
+            the end of one, and may stand for a table or a whole scheme. A mapping gives each name
+            its bounds (low, high), in the parameter's own unit. The default is those that the model
+            has of the three critical humidities, the two tier correlations, `smoothing`,
+            `water_factor`, `decorrelation_length` and `fractional_std`.
+
+    Returns:
+        The pair `free, build`. `free` is a dict of dimensionless arrays with the shapes of the
+        parameters, and `build(free)` is the `Model` that they stand for.
+
+    Raises:
+        InputError: If a name is unknown, ambiguous or repeated, or if a parameter starts outside
+            its bounds.
     """
     names = default_parameters(model) if names is None else names
     names = [names] if isinstance(names, str) else names

@@ -1,4 +1,4 @@
-"""Files and xarray datasets."""
+"""Reading atmospheric states and calibration targets from files, and storing fluxes and models."""
 
 from jaxrad._moved import OLD_PATHS as _OLD_PATHS
 from jaxrad.io.builtin import ceres_targets, standard_atmospheres, synthetic_january

@@ -16,7 +16,14 @@ JANUARY_UNITS = {
 
 
 def standard_atmospheres() -> xr.Dataset:
-    """The six AFGL atmospheres, laid out as an ecRad input file."""
+    """Give the six AFGL standard atmospheres, laid out as an ecRad input file.
+
+    Returns:
+        A dataset of six columns of 49 layers, top first, in SI units.
+
+    References:
+        Anderson et al. (1986).
+    """
     columns = [standard_atmosphere(name) for name in STANDARD_LATITUDES]
 
     def gather(field: str, level: str, units: str) -> tuple:
@@ -40,7 +47,11 @@ def standard_atmospheres() -> xr.Dataset:
 
 
 def ceres_targets() -> xr.Dataset:
-    """CERES EBAF 4.2 means for 2005 to 2015, on 5° bands, as `read_targets` gives them."""
+    """Give the monthly zonal means of CERES EBAF 4.2 for 2005 to 2015.
+
+    Returns:
+        A dataset on 12 months and 36 bands of 5° latitude, as `read_targets` gives it.
+    """
     table = load_table("ceres")
     return xr.Dataset(
         {name: (("month", "lat"), values) for name, values in table["means"].items()},
@@ -55,10 +66,18 @@ def ceres_targets() -> xr.Dataset:
 
 
 def synthetic_january(seed: int = 0, columns_per_band: int = 128) -> xr.Dataset:
-    """Synthetic columns with the statistics of a January day. They are no real weather.
+    """Draw synthetic columns with the statistics of a January day. They are not real weather.
 
-    In each 5° band, every variable has the real distribution, and a Gaussian copula ties the
-    variables and levels together. Longitude only numbers the draws.
+    In each band of 5° latitude, every variable has the distribution of a GFS state, and a Gaussian
+    copula correlates the variables and the levels. The longitudes only number the draws.
+
+    Args:
+        seed: The seed of the random draws. The default is 0.
+        columns_per_band: The number of columns in each of the 36 bands. The default is 128.
+
+    Returns:
+        A dataset on pressure levels, with the dimensions (level, lat, lon). It has humidity and
+        convection but no clouds.
     """
     from scipy.stats import norm, qmc  # a fifth of the package's time to import
 

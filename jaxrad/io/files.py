@@ -12,10 +12,20 @@ from jaxrad.io.formats import Source, open_file
 
 
 def open_input(*paths: Source, variables: Choices | None = None) -> xr.Dataset:
-    """One dataset from netCDF or GRIB files, Zarr folders or a text sounding.
+    """Open netCDF or GRIB files, Zarr folders or a text sounding as one dataset.
 
-    Several files are merged, as for separate surface and upper-air downloads. `variables` says
-    which variable holds a quantity, as in `Options`.
+    Args:
+        *paths: The files. Several are merged, as for separate surface and upper-air downloads.
+        variables: The variable that holds each quantity, as in `Options`. By default the variables
+            are recognised by their names and attributes.
+
+    Returns:
+        The dataset, for `read_state` or `radiate_dataset`. Closing it closes the files.
+
+    Raises:
+        InputError: If a file is damaged or of an unknown format, or if the files do not cover the
+            same times and places.
+        OSError: If a file is missing or cannot be read.
     """
     with contextlib.ExitStack() as files:
         datasets = [files.enter_context(open_file(path, KNOWN_NAMES)) for path in paths]

@@ -31,10 +31,24 @@ def broadband_scene(
 ) -> Scene:
     """Put a scene's clouds in one column's air, with every shortwave term of the column model.
 
-    The clouds' extinction is taken as that of geometric optics for particles of effective
-    `radius` (m, for each cloud layer). All terms share one phase function, so each term's
-    scattering is scaled to keep the column model's τ (1 − g). A `surface` replaces the scene's
-    grey albedo with its diffuse one.
+    The clouds' extinction is taken to be that of geometric optics. All the spectral terms share one
+    phase function, so each term's scattering is scaled to keep the column model's τ (1 − g).
+
+    Args:
+        scene: Supplies the clouds, their phase function and the sun.
+        atmosphere: One column, with no batch axis. It supplies the gases and the aerosol.
+        surface: Supplies a diffuse albedo for each term. The default is the scene's grey albedo.
+        radius: Effective radius of the particles (m), as one number or one for each cloud layer.
+            The default is 10e-6.
+        ice: Whether the clouds are of ice and not of drops. The default is False.
+        model: Supplies the shortwave tables. The default is `Model()`.
+
+    Returns:
+        A scene for `trace`, whose optical properties have a leading axis of spectral terms.
+
+    Raises:
+        InputError: If the atmosphere is impossible, has batch axes or has `air_above`, or if the
+            model has an `optics` function.
     """
     check_inputs(atmosphere, surface=surface)
     if jnp.ndim(atmosphere.pressure_interface) != 1:

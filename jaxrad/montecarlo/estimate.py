@@ -31,28 +31,55 @@ _DIFFERENTIABLE = (
 
 
 class Estimate(Record):
-    """A mean over photons and cloud realisations, and its standard error."""
+    """A Monte Carlo estimate.
+
+    Attributes:
+        value: The mean over photons and cloud realisations, of any shape.
+        error: Its standard error, of the same shape and unit.
+    """
 
     value: Float[Any, "..."]
     error: Float[Any, "..."]
 
 
 class Radiation(Record):
-    """Fluxes as shares of the sunlight on a horizontal plane at the top. Profiles are top first."""
+    """The result of `trace`, as fractions of the sunlight on a horizontal plane at the top.
+
+    Each flux is an `Estimate`. Profiles run top first, over the L layers that the clouds and the
+    air make together.
+
+    Attributes:
+        albedo: The upward flux at the top.
+        transmission: The whole downward flux at the surface.
+        direct_transmission: The part of it that was never scattered.
+        diffuse_transmission: The part of it that was scattered.
+        absorption: The flux absorbed in the clouds and the air.
+        heights: The height of each interface (m), of shape (L + 1,).
+        up: The upward flux at each interface, of shape (L + 1,).
+        down: The whole downward flux at each interface, of shape (L + 1,).
+        direct: The direct beam at each interface, of shape (L + 1,).
+        absorbed: The flux absorbed in each layer, of shape (L,).
+        lost: The flux carried by the photons that reached the limit on steps.
+        lost_photons: The number of those photons.
+        albedo_map: The upward flux at the top over each cell, of shape (x, y). It is None by
+            default, and is given with `maps=True`.
+        transmission_map: The downward flux at the surface under each cell, with the shape and
+            default of `albedo_map`.
+    """
 
     albedo: Estimate
-    transmission: Estimate  # all that reaches the surface
+    transmission: Estimate
     direct_transmission: Estimate
     diffuse_transmission: Estimate
-    absorption: Estimate  # in clouds and air
-    heights: Float[Array, "interface"]  # m
+    absorption: Estimate
+    heights: Float[Array, "interface"]
     up: Estimate
     down: Estimate
     direct: Estimate
-    absorbed: Estimate  # in each layer
-    lost: Estimate  # with the photons that reached the step limit
+    absorbed: Estimate
+    lost: Estimate
     lost_photons: Float[Array, ""]
-    albedo_map: Estimate | None = None  # (x, y), for gridded clouds
+    albedo_map: Estimate | None = None
     transmission_map: Estimate | None = None
 
 
@@ -75,12 +102,33 @@ def trace(
     lanes: int | None = None,
     devices: Sequence[Any] = (),
 ) -> Radiation:
-    """Mean fluxes in a scene, in float32. The same key gives the same result.
+    """Trace photons through a scene, in float32. The same key always gives the same result.
 
-    Poisson clouds are traced through explicit "realisations", a new one for each photon, or by
-    the "closed" equations, which alone have gradients. `maps` adds the fluxes over each cell of
-    gridded clouds. `devices` share the work without changing the result. `lanes` photons
-    are in flight at once; the default suits the backend, and fewer suit a short run.
+    Args:
+        key: A JAX random key.
+        scene: The clouds, the air, the surface and the sun.
+        photons: The number of photons, from 2 to 10⁹. The default is 100000.
+        method: `"realisations"`, the default, draws a new field of Poisson clouds for each photon.
+            `"closed"` solves the closed equations, which alone have gradients.
+        maps: Whether to add the fluxes over each cell of gridded clouds. The default is False.
+        max_steps: The number of steps after which a photon counts as lost. The default is 100000.
+        lanes: The number of photons in flight at once, a multiple of 32. The default suits the
+            backend; fewer suit a short run.
+        devices: Devices that share the work, which does not change the result. By default one
+            device does it all.
+
+    Returns:
+        The mean fluxes and their standard errors, as fractions of the incident sunlight.
+
+    Raises:
+        InputError: If the scene or a setting is impossible.
+        NotImplementedError: If a gradient is taken that the method cannot give.
+
+    Warns:
+        RuntimeWarning: Outside `jit`, if any photon reached `max_steps`.
+
+    References:
+        Prigarin et al. (2002); Titov & Zhuravleva (1997).
     """
     scene.check()
     on_grid = isinstance(scene.clouds, GriddedClouds)
@@ -234,7 +282,16 @@ def _trace_jvp(settings: Settings, devices: tuple[Any, ...], primals: Any, tange
 
 
 def effective_fraction_of(broken: Estimate, overcast: Estimate, clear: Estimate) -> Estimate:
-    """The Ne for which broken = Ne overcast + (1 − Ne) clear, from three independent runs."""
+    """Find the effective cloud fraction Ne for which broken = Ne × overcast + (1 − Ne) × clear.
+
+    Args:
+        broken: A flux under the broken clouds, in any unit and of any shape.
+        overcast: The same flux under overcast sky, from an independent run.
+        clear: The same flux under clear sky, from an independent run.
+
+    Returns:
+        Ne and its standard error, in the shape of the fluxes.
+    """
     contrast = overcast.value - clear.value
     value = (broken.value - clear.value) / contrast
     variance = broken.error**2 + (value * overcast.error) ** 2 + ((1 - value) * clear.error) ** 2

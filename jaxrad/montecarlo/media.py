@@ -216,9 +216,20 @@ class ClosedEquations:
 
 
 def realise(key: PRNGKeyArray, clouds: PoissonClouds, extent: float, cells: int) -> GriddedClouds:
-    """One realisation, sampled on a square grid of `cells` by `cells` that is `extent` m wide.
+    """Draw one realisation of Poisson clouds, sampled on a square grid.
 
-    Gaps between the cloud layers become layers of the grid, so cloud layer n is its layer 2n.
+    Args:
+        key: A JAX random key.
+        clouds: The statistics of the clouds.
+        extent: The width of the grid (m).
+        cells: The number of cells along each side.
+
+    Returns:
+        The field. The gaps between the cloud layers become layers of the grid too, so cloud layer n
+        is its layer 2n.
+
+    Raises:
+        InputError: If the clouds are impossible.
     """
     clouds.check()
     medium, seed = Realisations(clouds), jax.random.bits(key, dtype=jnp.uint32)

@@ -30,20 +30,51 @@ def rayleigh(u: Lanes) -> Lanes:
 
 
 class HenyeyGreenstein(Record):
+    """The Henyey-Greenstein phase function.
+
+    Attributes:
+        asymmetry: The mean cosine of the scattering angle, a scalar between −1 and 1. The default
+            is 0.86.
+    """
+
     asymmetry: Float[Any, ""] = 0.86
 
     def sample(self, u: Lanes) -> Lanes:
+        """Draw scattering angles.
+
+        Args:
+            u: Uniform random numbers from 0 to 1, of any shape.
+
+        Returns:
+            The cosine of a scattering angle for each number.
+        """
         return henyey_greenstein(self.asymmetry, u)
 
 
 class TabulatedPhase(Record):
-    """Any phase function, held as the cosines at equal steps of probability."""
+    """Any phase function, as a table of its inverse cumulative distribution.
+
+    Attributes:
+        cosines: The cosine of the scattering angle at equal steps of probability from 0 to 1, as a
+            one-dimensional array. `from_values` makes it from a phase function.
+    """
 
     cosines: Float[Any, "quantile"]
 
     @classmethod
     def from_values(cls, angles: Any, values: Any) -> "TabulatedPhase":
-        """From values of any normalisation at increasing angles from 0 to 180 degrees."""
+        """Tabulate a phase function from its values.
+
+        Args:
+            angles: Scattering angles (degrees), increasing from 0 to 180, of shape (N,).
+            values: The phase function at those angles, with any normalisation, of shape (N,).
+
+        Returns:
+            The table, at 4096 steps of probability.
+
+        Raises:
+            InputError: If the angles do not increase from 0 to 180, or if a value is negative.
+        """
         angles, values = np.asarray(angles, float), np.asarray(values, float)
         if angles.shape != values.shape or (np.diff(angles) <= 0).any() or not (values >= 0).all():
             raise InputError("a phase function needs increasing angles and as many values, all ≥ 0")
@@ -57,15 +88,28 @@ class TabulatedPhase(Record):
 
     @classmethod
     def c1(cls) -> "TabulatedPhase":
-        """Deirmendjian's cloud C1 at 0.69 µm, by Mie theory."""
+        """Give the phase function of Deirmendjian's cloud C1 at 0.69 µm, from Mie theory.
+
+        Returns:
+            The tabulated phase function.
+        """
         table = load_table("c1_phase")
         return cls.from_values(table["angles"], table["values"])
 
     @property
     def asymmetry(self) -> Float[Any, ""]:
+        """The mean cosine of the scattering angle."""
         return (self.cosines[1:] + self.cosines[:-1]).mean() / 2
 
     def sample(self, u: Lanes) -> Lanes:
+        """Draw scattering angles.
+
+        Args:
+            u: Uniform random numbers from 0 to 1, of any shape.
+
+        Returns:
+            The cosine of a scattering angle for each number.
+        """
         position = u * (len(self.cosines) - 1)
         below = position.astype(jnp.int32)
         low, high = (jnp.take(self.cosines, n, mode="clip") for n in (below, below + 1))

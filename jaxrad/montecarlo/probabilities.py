@@ -29,12 +29,39 @@ def require_within(name: str, value: Any, low: Any, high: Any, given: str = "") 
 
 
 def one_layer(cover: Any) -> Table:
+    """Make `PoissonClouds.probabilities` for one cloud layer.
+
+    Args:
+        cover: The cloud fraction, a scalar from 0 to 1.
+
+    Returns:
+        The probabilities of clear sky and of cloud, of shape (2,).
+
+    Raises:
+        InputError: Outside `jit`, if the cover is not from 0 to 1.
+    """
     require_within("the cover", cover, 0, 1)
     return jnp.stack([1 - cover, cover])
 
 
 def two_layers(lower: Any, upper_if_lower: Any, upper_if_clear: Any) -> Table:
-    """From the paper's p₁, Q and Q̄: the upper layer's chance over cloud, and over a gap."""
+    """Make `PoissonClouds.probabilities` for two cloud layers, from conditional probabilities.
+
+    Args:
+        lower: p₁, the cloud fraction of the lower layer, a scalar from 0 to 1.
+        upper_if_lower: Q, the probability of upper cloud where there is lower cloud.
+        upper_if_clear: Q̄, the probability of upper cloud where there is no lower cloud.
+
+    Returns:
+        Probabilities of shape (2, 2). The axes are the lower and the upper layer, and index 1 means
+        cloud.
+
+    Raises:
+        InputError: Outside `jit`, if an argument is not from 0 to 1.
+
+    References:
+        Prigarin et al. (2002).
+    """
     require_within("the lower cover", lower, 0, 1)
     require_within("Q (upper_if_lower)", upper_if_lower, 0, 1)
     require_within("Q̄ (upper_if_clear)", upper_if_clear, 0, 1)
@@ -42,7 +69,19 @@ def two_layers(lower: Any, upper_if_lower: Any, upper_if_clear: Any) -> Table:
 
 
 def two_layers_from_covers(lower: Any, upper: Any, total: Any) -> Table:
-    """From each layer's cover and the two's total cover."""
+    """Make `PoissonClouds.probabilities` for two cloud layers, from their covers.
+
+    Args:
+        lower: The cloud fraction of the lower layer, a scalar from 0 to 1.
+        upper: The cloud fraction of the upper layer, a scalar from 0 to 1.
+        total: The total cover of the two, which lies between the larger fraction and their sum.
+
+    Returns:
+        Probabilities of shape (2, 2), as `two_layers` gives them.
+
+    Raises:
+        InputError: Outside `jit`, if the three covers are impossible together.
+    """
     require_within("the lower cover", lower, 0, 1)
     require_within("the upper cover", upper, 0, 1)
     least, most = jnp.maximum(lower, upper), jnp.minimum(lower + upper, 1)
@@ -52,7 +91,15 @@ def two_layers_from_covers(lower: Any, upper: Any, total: Any) -> Table:
 
 
 def from_tier_weights(weights: Float[Array, "2 2 2"]) -> Table:
-    """From the column model's eight configuration weights, whose axes run from the high tier."""
+    """Make `PoissonClouds.probabilities` for three layers from the column model's configurations.
+
+    Args:
+        weights: The result of `jaxrad.configuration_weights`, of shape (2, 2, 2), whose first axis
+            is the high tier.
+
+    Returns:
+        The same probabilities with the low tier as the first axis.
+    """
     return jnp.transpose(weights)
 
 

@@ -21,7 +21,7 @@ BASIS_SIZE = 2 * (_DEGREE + 1)  # for liquid and ice together
 
 
 def radius_basis(radius: Values, phase: str) -> list[Values]:
-    """Bernstein polynomials in x = r / (r + r₀), over x.
+    """Bernstein polynomials in x = r / (r + r₀), over x (eq. G7).
 
     They are positive, and span both 1 / r (extinction) and a constant (weak absorption).
     """

@@ -2,6 +2,8 @@
 
 There are no look-up tables: the cost is two small matrix products and one exponential per
 absorber, and so is the cost of the gradient.
+
+Equations G1 to G8 are in docs/derivations/gas_fits.md.
 """
 
 from typing import Any, NamedTuple
@@ -42,9 +44,8 @@ _BENDS = {
 class Absorbers(Record):
     """Effective amounts per unit mass of air: v (v + v₀)^γ₀ (1 + v / v₁)^γ₁ × exp(a quadratic).
 
-    v is the scaled mole fraction, and the quadratic is in x and y, scaled log pressure and
-    temperature. An amount grows as v below v₀, as v^(1 + γ₀) up to v₁, and as v^(1 + γ₀ + γ₁)
-    beyond. In the shipped tables those powers are between 0 and 1, or 2 for vapour's continuum.
+    This is eq. G2. v is the scaled mole fraction, and the quadratic is in x and y, the scaled log
+    pressure and temperature of eq. G1.
     """
 
     gases: tuple[str, ...] = static()
@@ -84,7 +85,7 @@ def _predictors(air: Air, factors: list[_Factor]) -> Float[Array, "predictor lay
 
 
 class GasOptics(Record):
-    """Optical depths of spectral terms, each a positive mixture of the absorbers."""
+    """Optical depths of spectral terms, each a positive mixture of the absorbers (eq. G3)."""
 
     absorbers: Absorbers
     strength: Float[Any, "term absorber"]  # optical depth of REFERENCE_MASS at unit amount

@@ -66,7 +66,8 @@ def thermal_sources(
 ) -> tuple[Sources, Ground]:
     """The Planck flux at the air's and the skin's temperatures, and the emitting ground.
 
-    They are given by band, or by term if `spectrum` says what share of each band a term carries.
+    They are given by band, or by term if `spectrum` says what share of each band a term carries
+    (eq. G4).
     """
 
     def emission(temperature: Array, band_weights: np.ndarray | float = 1.0) -> Array:

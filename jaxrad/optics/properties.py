@@ -1,8 +1,4 @@
-"""Optical properties as users get and give them.
-
-Every array is (..., term, layer), or broadcasts to that. Depths are vertical, and those of cloud
-are in-cloud. What is None is left to the model.
-"""
+"""Optical properties as users get and give them."""
 
 from typing import Any
 
@@ -13,7 +9,16 @@ from jaxrad.core.shapes import PerTermAndLayer
 
 
 class Particles(Record):
-    """Aerosol or cloud in sunlight, with a Henyey-Greenstein phase function and no scaling."""
+    """The shortwave optical properties of aerosol or cloud, with no delta scaling.
+
+    The phase function is Henyey-Greenstein's. Each field has shape (..., spectral term, L) for L
+    layers, or broadcasts to that shape.
+
+    Attributes:
+        optical_depth: Vertical extinction optical depth. For cloud it is the in-cloud value.
+        single_scattering_albedo: From 0 to 1.
+        asymmetry: Asymmetry parameter, from 0 to 1.
+    """
 
     optical_depth: PerTermAndLayer
     single_scattering_albedo: PerTermAndLayer
@@ -21,27 +26,60 @@ class Particles(Record):
 
 
 class ShortwaveOptics(Record):
-    """`spectrum` holds each term's share of each solar band, or of all if it has one column."""
+    """The shortwave optical properties of each constituent.
+
+    Optical depths are vertical, and have shape (..., spectral term, L) for L layers, or broadcast
+    to that shape. A field that is None is left to the model.
+
+    Attributes:
+        spectrum: Each term's share of each solar band, of shape (term, 14), or its share of all
+            sunlight, of shape (term, 1). The default is the model's terms. If it is given, `gas`
+            must be given too.
+        gas: Absorption optical depth of the gases. The default is the model's.
+        rayleigh: Optical depth of Rayleigh scattering. The default is the model's.
+        aerosol: The aerosol, as `Particles`. The default is the model's.
+        cloud: The cloud, as `Particles` with in-cloud optical depths. The default is the model's.
+    """
 
     spectrum: Float[Any, "term band"] | None = None
-    gas: PerTermAndLayer | None = None  # absorption
+    gas: PerTermAndLayer | None = None
     rayleigh: PerTermAndLayer | None = None
     aerosol: Particles | None = None
     cloud: Particles | None = None
 
 
 class LongwaveOptics(Record):
-    """Depths of absorption. `spectrum` holds each term's share of each longwave band."""
+    """The longwave optical properties of each constituent.
+
+    Optical depths are vertical, and have shape (..., spectral term, L) for L layers, or broadcast
+    to that shape. A field that is None is left to the model.
+
+    Attributes:
+        spectrum: Each term's share of each longwave band, of shape (term, 17), or its share of all
+            emission, of shape (term, 1). The default is the model's terms. If it is given, `gas`
+            must be given too.
+        gas: Absorption optical depth of the gases. The default is the model's. `BandLongwave` shows
+            None, because its lines have no optical depth that adds along a path.
+        aerosol: Absorption optical depth of the aerosol. The default is the model's.
+        cloud: In-cloud absorption optical depth. The default is the model's.
+        cloud_backscatter: Half the in-cloud scattering optical depth, times 1 − asymmetry. The
+            default is the model's.
+    """
 
     spectrum: Float[Any, "term band"] | None = None
     gas: PerTermAndLayer | None = None
     aerosol: PerTermAndLayer | None = None
     cloud: PerTermAndLayer | None = None
-    cloud_backscatter: PerTermAndLayer | None = None  # half the scattering times 1 − asymmetry
+    cloud_backscatter: PerTermAndLayer | None = None
 
 
 class Optics(Record):
-    """Both parts of the spectrum."""
+    """The optical properties in both parts of the spectrum.
+
+    Attributes:
+        lw: A `LongwaveOptics`. The default, None, leaves the longwave to the model.
+        sw: A `ShortwaveOptics`. The default, None, leaves the shortwave to the model.
+    """
 
     lw: LongwaveOptics | None = None
     sw: ShortwaveOptics | None = None

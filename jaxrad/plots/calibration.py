@@ -10,7 +10,15 @@ from jaxrad.calibrate.zonal import LIDAR_COVERS
 
 
 def plot_zonal_fluxes(result: Calibration, problem: ZonalProblem) -> Figure:
-    """Outgoing longwave and absorbed shortwave, all-sky and clear-sky."""
+    """Plot zonal means of outgoing longwave and absorbed shortwave, all-sky and clear-sky.
+
+    Args:
+        result: The calibration, whose predictions before and after the fit are drawn.
+        problem: Its problem, whose observations are drawn.
+
+    Returns:
+        A figure with one row for each month.
+    """
     titles = {
         "olr": "Outgoing longwave",
         "olr_clear": "Outgoing longwave, clear sky",
@@ -21,6 +29,15 @@ def plot_zonal_fluxes(result: Calibration, problem: ZonalProblem) -> Figure:
 
 
 def plot_cloud_effect(result: Calibration, problem: ZonalProblem) -> Figure:
+    """Plot zonal means of the longwave and the shortwave cloud effect.
+
+    Args:
+        result: The calibration, whose predictions before and after the fit are drawn.
+        problem: Its problem, whose observations are drawn.
+
+    Returns:
+        A figure with one row for each month.
+    """
     titles = {
         "lw_cloud_effect": "Longwave cloud effect",
         "sw_cloud_effect": "Shortwave cloud effect",
@@ -29,12 +46,29 @@ def plot_cloud_effect(result: Calibration, problem: ZonalProblem) -> Figure:
 
 
 def plot_covers(result: Calibration, problem: ZonalProblem) -> Figure:
+    """Plot zonal means of the four lidar covers.
+
+    Args:
+        result: A calibration in which lidar covers were fitted.
+        problem: Its problem, whose observations are drawn.
+
+    Returns:
+        A figure with one row for each month.
+    """
     titles = {name: f"{name.partition('_')[2].title()} cover, by lidar" for name in LIDAR_COVERS}
     return _zonal(result, problem, titles, "share")
 
 
 def plot_maps(result: Calibration, problem: ZonalProblem) -> Figure:
-    """The fitted quantities on boxes, as means over the months."""
+    """Plot maps of the fitted quantities, as means over the months.
+
+    Args:
+        result: The calibration, whose predictions before and after the fit are drawn.
+        problem: Its problem, whose targets must be on boxes.
+
+    Returns:
+        A figure with one row for each quantity.
+    """
     boxes = {x: _is_box(problem) & np.isfinite(problem.observed[x]) for x in problem.errors}
     boxes = {name: chosen for name, chosen in boxes.items() if chosen.any()}
     figure = Figure(figsize=(13, 2.1 * len(boxes)), layout="constrained")
@@ -58,7 +92,15 @@ def plot_maps(result: Calibration, problem: ZonalProblem) -> Figure:
 
 
 def plot_columns(result: Calibration, problem: Problem) -> Figure:
-    """Each column's error against its target; for heating, the rms error by level."""
+    """Plot each column's error against its target, and the rms error of heating by level.
+
+    Args:
+        result: The calibration, whose errors before and after the fit are drawn.
+        problem: Its problem, as `jaxrad.calibrate.column_problem` makes it.
+
+    Returns:
+        A figure with one panel for each quantity.
+    """
     figure = Figure(figsize=(12, 3.4 * -(-len(problem.observed) // 4)), layout="constrained")
     for n, (name, observed) in enumerate(problem.observed.items(), 1):
         panel = figure.add_subplot(-(-len(problem.observed) // 4), 4, n, title=name)
@@ -78,6 +120,14 @@ def plot_columns(result: Calibration, problem: Problem) -> Figure:
 
 
 def plot_loss(result: Calibration) -> Figure:
+    """Plot the loss at each step of a calibration.
+
+    Args:
+        result: The calibration.
+
+    Returns:
+        A figure with one panel.
+    """
     figure = Figure(figsize=(5.5, 3.8), layout="constrained")
     panel = figure.subplots()
     panel.plot(np.arange(1, len(result.history) + 1), result.history, marker=".")

@@ -18,7 +18,14 @@ _TOP = 20.0  # hPa; the heating above it would dwarf the troposphere's
 
 
 def plot_fluxes(fluxes: xr.Dataset) -> Figure:
-    """Of a grid with several times, the first is shown; of many columns, an even few."""
+    """Plot profiles of a few columns, or maps and zonal means of a grid at its first time.
+
+    Args:
+        fluxes: A dataset as `jaxrad.io.radiate_dataset` gives it.
+
+    Returns:
+        The figure.
+    """
     figure = Figure(figsize=(13, 7.5), layout="constrained")
     axes, title = grid_axes(fluxes), f"{fluxes.attrs['title']} ({fluxes.attrs['sunlight']})"
     if len(axes) == 2:

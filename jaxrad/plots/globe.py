@@ -21,7 +21,17 @@ _PANELS = {
 def plot_globe(
     globe: xr.Dataset, fluxes: xr.Dataset, model: jr.Model, options: io.Options
 ) -> Figure:
-    """`fluxes` are the model's. They are compared with the papers' clouds and the calibrated."""
+    """Plot the synthetic January globe beside CERES, with the papers' and the calibrated clouds.
+
+    Args:
+        globe: The state, as `jaxrad.io.synthetic_january` gives it.
+        fluxes: Its fluxes, as `jaxrad.io.radiate_dataset` gives them.
+        model: The model that computed the fluxes.
+        options: The options with which they were computed.
+
+    Returns:
+        A figure of zonal means and latitude-pressure sections.
+    """
     models = {
         "the papers' clouds": model.replace(
             cloud_scheme=jr.DiagnosticClouds(), overlap=jr.TierOverlap()

@@ -7,7 +7,19 @@ from jaxrad.montecarlo import GriddedClouds, Radiation
 
 
 def plot_realisation(clouds: GriddedClouds, mapped: Radiation, mean: Radiation) -> Figure:
-    """`mapped` is the radiation of these clouds, with its maps; `mean` that of the ensemble."""
+    """Plot one cloud field, with maps and profiles of the sunlight around it.
+
+    Args:
+        clouds: The field.
+        mapped: The radiation of this field, traced with `maps=True`.
+        mean: The mean radiation of the ensemble from which the field was drawn.
+
+    Returns:
+        A figure with three maps and one panel of profiles.
+
+    Raises:
+        ValueError: If `mapped` has no maps.
+    """
     if mapped.albedo_map is None or mapped.transmission_map is None:
         raise ValueError("trace the realisation with maps=True")
     figure = Figure(figsize=(10, 8.5), layout="constrained")

@@ -12,7 +12,7 @@ PerBand: TypeAlias = Float[Any, "*batch band interface"]
 
 
 class Flux(Record):
-    """Broadband fluxes through the interfaces, and the heating of the layers between them."""
+    """The fields that longwave and shortwave fluxes share."""
 
     up: PerInterface
     down: PerInterface
@@ -20,35 +20,73 @@ class Flux(Record):
 
     @property
     def net(self) -> PerInterface:
-        """Downward minus upward flux."""
+        """Downward minus upward flux (W/m²), of shape (..., L + 1)."""
         return self.down - self.up
 
 
 class LongwaveFlux(Flux):
-    """Thermal radiation. The band fluxes are there when `per_band` was asked of `BandLongwave`."""
+    """Longwave fluxes and heating rates for L layers, with the levels in the order of the input.
+
+    Attributes:
+        up: Upward flux at each interface (W/m²), of shape (..., L + 1).
+        down: Downward flux at each interface (W/m²), of shape (..., L + 1).
+        heating_rate: Heating of each layer (K/s), of shape (..., L).
+        band_up: Upward flux in each band of `BAND_EDGES` (W/m²), of shape (..., 17, L + 1). It is
+            None by default, and is given with `per_band=True` and `BandLongwave`.
+        band_down: Downward flux in each band (W/m²), with the shape and default of `band_up`.
+    """
 
     band_up: PerBand | None = None
     band_down: PerBand | None = None
 
 
 class ShortwaveFlux(Flux):
-    """Sunlight. `down` includes `direct`, and `direct` the forward peak of scattered light."""
+    """Shortwave fluxes and heating rates for L layers, with the levels in the order of the input.
 
-    direct: PerInterface  # on a horizontal plane
-    surface_par: PerColumn  # downward, 0.4-0.7 µm
-    # Downward at the surface too. The first four are split at 0.7 µm, and sum to `down` there.
+    The surface fields are downward fluxes with one value for each column. The visible and
+    near-infrared parts are split at 0.7 µm, and the four of them sum to `down` at the surface.
+    `radiate` fills them all; they default to None only in a record that you build yourself.
+
+    Attributes:
+        up: Upward flux at each interface (W/m²), of shape (..., L + 1).
+        down: Downward flux at each interface, including `direct` (W/m²), of shape (..., L + 1).
+        heating_rate: Heating of each layer (K/s), of shape (..., L).
+        direct: Flux of the direct beam on a horizontal plane (W/m²), of shape (..., L + 1). It
+            includes the forward peak of scattered light.
+        surface_par: Photosynthetically active radiation, at 0.4-0.7 µm (W/m²).
+        surface_visible_direct: The direct beam below 0.7 µm (W/m²). The default is None.
+        surface_visible_diffuse: Diffuse light below 0.7 µm (W/m²). The default is None.
+        surface_near_ir_direct: The direct beam above 0.7 µm (W/m²). The default is None.
+        surface_near_ir_diffuse: Diffuse light above 0.7 µm (W/m²). The default is None.
+        surface_uv: Ultraviolet light, below 0.4 µm (W/m²). The default is None.
+        band_up: Upward flux in each band of `SOLAR_BAND_EDGES` (W/m²), of shape (..., 14, L + 1).
+            It is None by default, and is given with `per_band=True`.
+        band_down: Downward flux in each band (W/m²), with the shape and default of `band_up`.
+        band_direct: The direct beam in each band (W/m²), with the shape and default of `band_up`.
+    """
+
+    direct: PerInterface
+    surface_par: PerColumn
     surface_visible_direct: PerColumn = None
     surface_visible_diffuse: PerColumn = None
     surface_near_ir_direct: PerColumn = None
     surface_near_ir_diffuse: PerColumn = None
-    surface_uv: PerColumn = None  # below 0.4 µm
+    surface_uv: PerColumn = None
     band_up: PerBand | None = None
     band_down: PerBand | None = None
     band_direct: PerBand | None = None
 
 
 class Fluxes(Record):
-    """All-sky and clear-sky radiation."""
+    """All-sky and clear-sky radiation, as `radiate` returns it.
+
+    Attributes:
+        lw: The all-sky `LongwaveFlux`.
+        sw: The all-sky `ShortwaveFlux`.
+        lw_clear: The `LongwaveFlux` of the same columns without their clouds.
+        sw_clear: The `ShortwaveFlux` of the same columns without their clouds.
+        cloud_cover: Total cloud cover of each column under the model's overlap, from 0 to 1.
+    """
 
     lw: LongwaveFlux
     sw: ShortwaveFlux
@@ -58,7 +96,7 @@ class Fluxes(Record):
 
     @property
     def heating_rate(self) -> PerLayer:
-        """All-sky heating by longwave and shortwave together, K/s."""
+        """All-sky heating by longwave and shortwave together (K/s), of shape (..., L)."""
         return self.lw.heating_rate + self.sw.heating_rate
 
 

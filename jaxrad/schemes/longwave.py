@@ -27,20 +27,45 @@ from jaxrad.solvers.pairs import BandFlux, GasPath
 
 
 class BandLongwave(Scheme):
-    """The 17-band Goody model with Shifrin's clouds. Its cost grows as the square of the layers.
+    """The 17-band longwave scheme, with Goody's transmission and Shifrin's cloud absorption.
 
-    Each band has three sets of lines, each of one gas. The gas tables include the diffusivity.
+    Its cost grows as the square of the number of layers. Each band has three sets of lines, and
+    each set belongs to one gas. The gas tables include the diffusivity factor. All columns share
+    the tables.
+
+    Attributes:
+        cloud_diffusivity: The factor from vertical to slant optical depth in cloud, as one number
+            or one for each column. The default is 1.66; eq. 12 of the paper has 1.
+        weak: Coefficients of the weak-line absorption, for the 17 bands of each set in turn. The
+            default is the shipped fit.
+        strong: Coefficients of the strong-line absorption, in the same order. The default is the
+            shipped fit.
+        continuum: Grey absorption in each band, by the water-vapour continuum and by weak
+            absorbers. The default is the shipped fit.
+        liquid: The constants of Shifrin's formula for drops, in each band. The default is the
+            shipped table.
+        ice: The same constants for ice. The default is the shipped table.
+
+    References:
+        The longwave paper, eqs. 1-22.
     """
 
-    cloud_diffusivity: PerColumn = DIFFUSIVITY  # the paper's eq. 12 has 1
-    weak: Absorbers = shipped("bands", "weak", Absorbers)  # band by band, for each set in turn
+    cloud_diffusivity: PerColumn = DIFFUSIVITY
+    weak: Absorbers = shipped("bands", "weak", Absorbers)
     strong: Absorbers = shipped("bands", "strong", Absorbers)
     continuum: GasOptics = shipped("bands", "continuum", GasOptics.from_table)
     liquid: Shifrin = shipped("shifrin", "liquid", Shifrin)
     ice: Shifrin = shipped("shifrin", "ice", Shifrin)
 
     def gas_path(self, air: Air) -> GasPath:
-        """The absorbers in each layer."""
+        """Compute the absorber amounts of each layer (eq. G6).
+
+        Args:
+            air: A block of columns, top first, with arrays of shape (layer, column).
+
+        Returns:
+            Dimensionless slant amounts, of shape (layer, band, column).
+        """
 
         @kernel
         def in_layers(mass: Layers, weak: ByTerm, strong: ByTerm, grey: ByTerm) -> GasPath:
@@ -53,14 +78,31 @@ class BandLongwave(Scheme):
 
     @kernel
     def cloud_depth(self, clouds: Clouds) -> TermLayers:
-        """Slant in-cloud optical depth; the two phases add (eq. 22)."""
+        """Compute the slant in-cloud optical depth, in which the two phases add (eq. 22).
+
+        Args:
+            clouds: A block of columns, top first, with arrays of shape (layer, column).
+
+        Returns:
+            The absorption optical depth, of shape (layer, band, column).
+        """
         liquid = self.liquid.mass_absorption(clouds.liquid_radius, WATER_DENSITY)
         ice = self.ice.mass_absorption(clouds.ice_radius, ICE_DENSITY)
         depth = clouds.liquid_path[:, None] * liquid + clouds.ice_path[:, None] * ice
         return self.cloud_diffusivity * depth
 
     def optics(self, air: Air, clouds: Clouds | None) -> ThermalOptics:
-        """All but the gases, whose lines have no optical depth that adds along a path."""
+        """Compute the optical depths of aerosol and cloud in each band.
+
+        The gases are left out, because their lines have no optical depth that adds along a path.
+
+        Args:
+            air: A block of columns, top first, with arrays of shape (layer, column).
+            clouds: Their clouds in the same layout, or None.
+
+        Returns:
+            Slant optical depths, of shape (band, layer, column).
+        """
         bands = jnp.eye(len(self.continuum.strength), dtype=air.mass.dtype)
         cloud = None if clouds is None else by_layer(self.cloud_depth(clouds))
         return ThermalOptics(None, None, thermal_aerosol(air, bands), cloud, None)
@@ -73,7 +115,18 @@ class BandLongwave(Scheme):
         layout: Layout,
         optics: ThermalOptics | None = None,
     ) -> Skies[LongwaveFlux]:
-        """All-sky and clear-sky fluxes in a block of columns."""
+        """Solve a block of columns. `radiate` calls this for each block.
+
+        Args:
+            air: The air, top first, with arrays of shape (layer, column).
+            surface: The surface of each column.
+            clouds: The clouds in the layout of `air`, or None.
+            layout: The result of the overlap scheme's `arrange`.
+            optics: Slant optical depths. The default is the scheme's own.
+
+        Returns:
+            All-sky and clear-sky fluxes (W/m²) and heating rates (K/s), with the level axis first.
+        """
         optics = optics or self.optics(air, clouds)
         if optics.gas is not None:
             return _solve_terms(air, surface, layout, optics)
@@ -95,18 +148,39 @@ def _from_bands(up: BandFlux, down: BandFlux, air: Air) -> LongwaveFlux:
 
 
 class FastLongwave(Scheme):
-    """Fitted k-terms, sixteen by default. Its cost grows in proportion to the layers.
+    """A longwave scheme of fitted spectral terms (k-terms), sixteen by default.
 
-    `scattering` lets clouds scatter as well as absorb. The tables include the diffusivity.
+    Its cost grows in proportion to the number of layers. The tables include the diffusivity factor,
+    and all columns share them.
+
+    Attributes:
+        scattering: Whether clouds scatter as well as absorb. The default is False. This field is
+            static under `jit`.
+        spectrum: Each term's share of the emission in each band, of shape (term, 17). The default
+            is the shipped fit.
+        gas: The gas absorption of each term. The default is the shipped fit.
+        cloud_absorption: Mass absorption coefficients (m²/kg) of shape (term, 10), for five
+            functions of the drops' radius and five of the ice's. The default is the shipped fit.
+        cloud_backscatter: Mass backscatter coefficients (m²/kg), of the same shape. The default is
+            the shipped fit.
     """
 
     scattering: bool = static(default=False)
-    spectrum: Float[Any, "term band"] = shipped("fast", "spectrum")  # each band's column sums to 1
+    spectrum: Float[Any, "term band"] = shipped("fast", "spectrum")
     gas: GasOptics = shipped("fast", "gas", GasOptics.from_table)
-    cloud_absorption: Float[Any, "term basis"] = shipped("fast", "cloud_absorption")  # m2/kg
-    cloud_backscatter: Float[Any, "term basis"] = shipped("fast", "cloud_backscatter")  # m2/kg
+    cloud_absorption: Float[Any, "term basis"] = shipped("fast", "cloud_absorption")
+    cloud_backscatter: Float[Any, "term basis"] = shipped("fast", "cloud_backscatter")
 
     def optics(self, air: Air, clouds: Clouds | None) -> ThermalOptics:
+        """Compute the optical depth of each constituent in each term.
+
+        Args:
+            air: A block of columns, top first, with arrays of shape (layer, column).
+            clouds: Their clouds in the same layout, or None.
+
+        Returns:
+            Slant optical depths, of shape (term, layer, column).
+        """
         spectrum = self.spectrum / self.spectrum.sum(0)
         absorption = backscatter = None
         if clouds is not None:
@@ -123,7 +197,18 @@ class FastLongwave(Scheme):
         layout: Layout,
         optics: ThermalOptics | None = None,
     ) -> Skies[LongwaveFlux]:
-        """All-sky and clear-sky fluxes in a block of columns."""
+        """Solve a block of columns. `radiate` calls this for each block.
+
+        Args:
+            air: The air, top first, with arrays of shape (layer, column).
+            surface: The surface of each column.
+            clouds: The clouds in the layout of `air`, or None.
+            layout: The result of the overlap scheme's `arrange`.
+            optics: Slant optical depths. The default is the scheme's own.
+
+        Returns:
+            All-sky and clear-sky fluxes (W/m²) and heating rates (K/s), with the level axis first.
+        """
         return _solve_terms(air, surface, layout, optics or self.optics(air, clouds))
 
 

@@ -16,7 +16,20 @@ ROLES = ("cloud_scheme", "overlap", "longwave", "shortwave")
 
 
 class Model(Record):
-    """Four schemes, whose numbers are all pytree leaves. The defaults are the papers'."""
+    """The four schemes that make up a radiation model. All their numbers are pytree leaves.
+
+    Attributes:
+        cloud_scheme: Diagnoses clouds from humidity. The default is `DiagnosticClouds()`.
+        overlap: A `TierOverlap`, an `ExponentialOverlap` or a `SmearedOverlap`. The default is
+            `TierOverlap()`.
+        longwave: A `BandLongwave` or a `FastLongwave`. The default is `BandLongwave()`.
+        shortwave: A `DeltaEddington` or a `FourStream`. The default is `DeltaEddington()`.
+        optics: A callable pytree that changes the optical properties. It takes one column's
+            `(optics, atmosphere, clouds)` and returns an `Optics`. The default is none.
+
+    Raises:
+        TypeError: If `optics` is not callable.
+    """
 
     cloud_scheme: DiagnosticClouds = dataclasses.field(default_factory=DiagnosticClouds)
     overlap: TierOverlap | ExponentialOverlap | SmearedOverlap = dataclasses.field(
@@ -24,7 +37,6 @@ class Model(Record):
     )
     longwave: BandLongwave | FastLongwave = dataclasses.field(default_factory=BandLongwave)
     shortwave: DeltaEddington | FourStream = dataclasses.field(default_factory=DeltaEddington)
-    # Any callable pytree, from one column's (optics, atmosphere, clouds) to its `Optics`.
     optics: Any = None
 
     def __post_init__(self) -> None:
@@ -39,4 +51,5 @@ class Model(Record):
 
     @property
     def schemes(self) -> dict[str, Record]:
+        """The four schemes, by the names of their fields."""
         return {role: getattr(self, role) for role in ROLES}

@@ -12,10 +12,20 @@ PRESETS = ("ceres_january", "quick", "satellite")
 
 
 def preset(name: str, *others: str, base: Model | None = None) -> Model:
-    """Shipped choices, each of which replaces its own schemes in `base` or the default model.
+    """Give a shipped model. Each preset replaces only its own schemes, so presets combine.
 
-    `satellite` is clouds and overlap fitted to CERES's fluxes and CALIPSO's covers in three months,
-    and `ceres_january` to January's fluxes alone. `quick` is gas optics of few spectral terms.
+    Args:
+        name: `"quick"` is gas optics with few spectral terms. `"satellite"` is a cloud scheme and
+            an overlap fitted to CERES fluxes and CALIPSO cloud covers in three months.
+            `"ceres_january"` is the same two schemes fitted to January's CERES fluxes alone.
+        *others: Further presets, which are applied in order.
+        base: The model that supplies the other schemes. The default is `Model()`.
+
+    Returns:
+        The model with the presets' schemes.
+
+    Raises:
+        InputError: If a name is not that of a preset.
     """
     if name not in PRESETS:
         raise InputError(f"no preset {name!r}; choose from {', '.join(PRESETS)}")

@@ -27,7 +27,7 @@ from jaxrad.solvers.methods import FOUR_STREAM, TWO_STREAM, Method
 
 
 class Shortwave(Scheme):
-    """What the two schemes share."""
+    """The tables and methods that `DeltaEddington` and `FourStream` share and describe."""
 
     method: ClassVar[Method]
 
@@ -38,13 +38,29 @@ class Shortwave(Scheme):
 
     @classmethod
     def with_terms_of(cls, other: "Shortwave") -> Self:
-        """This scheme on another's spectral terms, such as those of the quick preset."""
+        """Make this scheme on the spectral terms of another, such as those of the quick preset.
+
+        Args:
+            other: The shortwave scheme whose tables are to be used.
+
+        Returns:
+            A scheme of this class with those tables.
+        """
         return cls(
             spectrum=other.spectrum, gas=other.gas, rayleigh=other.rayleigh, cloud=other.cloud
         )
 
     def optics(self, air: Air, clouds: Clouds | None, method: Method | None = None) -> SolarOptics:
-        """Every constituent's optical depths, for the scheme's method or another."""
+        """Compute the optical depths of each constituent in each term.
+
+        Args:
+            air: A block of columns, top first, with arrays of shape (layer, column).
+            clouds: Their clouds in the same layout, or None.
+            method: The solver for which the forward peak is removed. The default is the scheme's.
+
+        Returns:
+            Vertical optical depths, whose last axes are (term, layer, column).
+        """
         method = method or self.method
         return SolarOptics(
             spectrum=self.spectrum,
@@ -55,15 +71,36 @@ class Shortwave(Scheme):
         )
 
     def clear_depths(self, air: Air) -> Depths:
-        """The gases, with Rayleigh scattering and aerosol."""
+        """Compute the delta-Eddington optical depths of the gases and the aerosol together.
+
+        Args:
+            air: A block of columns, top first, with arrays of shape (layer, column).
+
+        Returns:
+            The three optical depths of eq. A1, each of shape (layer, term, column).
+        """
         return _clear_depths(self.optics(air, None, TWO_STREAM), TWO_STREAM)
 
     def cloud_depths(self, clouds: Clouds) -> Depths:
-        """In-cloud liquid and ice together."""
+        """Compute the in-cloud delta-Eddington optical depths of liquid and ice together.
+
+        Args:
+            clouds: A block of columns, top first, with arrays of shape (layer, column).
+
+        Returns:
+            The three optical depths of eq. A1, each of shape (layer, term, column).
+        """
         return Depths(*map(by_layer, self._cloud(clouds, TWO_STREAM)))
 
     def visible_albedo(self, surface: Surface) -> Row:
-        """The surface's diffuse albedo at 0.4-0.7 µm."""
+        """Average the diffuse surface albedo over 0.4-0.7 µm.
+
+        Args:
+            surface: The surface of each column of a block.
+
+        Returns:
+            The albedo of each column.
+        """
         weights = self.spectrum[:, PAR_BANDS].sum(1, keepdims=True)
         albedo = reflecting_ground(surface, self.spectrum).reflectance
         return (weights * albedo).sum(0) / weights.sum()
@@ -78,16 +115,38 @@ class Shortwave(Scheme):
         optics: SolarOptics | None = None,
         by_term: bool = False,
     ) -> Skies[Sky]:
-        """The all-sky and the clear-sky solution, with the scheme's optics or the given ones."""
+        """Solve a block of columns for the streams at each layer.
+
+        Args:
+            air: The air, top first, with arrays of shape (layer, column).
+            surface: The surface of each column.
+            sun: The sun of each column.
+            clouds: The clouds in the layout of `air`, or None.
+            layout: The result of the overlap scheme's `arrange`.
+            optics: The optical depths. The default is the scheme's own.
+            by_term: Whether the streams keep an axis of spectral terms. The default is False.
+
+        Returns:
+            The all-sky and the clear-sky solution (W/m²).
+        """
         optics = optics or self.optics(air, clouds)
         layers = _scatterers(optics, layout, sun, self.method)
-        shares = optics.spectrum.sum(1, keepdims=True) / optics.spectrum.sum()
+        shares = optics.spectrum.sum(1, keepdims=True) / optics.spectrum.sum()  # eq. G5
         incoming = shares * jnp.where(sun.cos_zenith <= 0, 0.0, sun.cos_zenith * sun.irradiance)
         return layout.scatter(
             layers, reflecting_ground(surface, optics.spectrum), incoming, by_term
         )
 
     def broadband(self, sky: Sky, air: Air) -> ShortwaveFlux:
+        """Turn one solution of `skies` into fluxes and heating rates.
+
+        Args:
+            sky: The all-sky or the clear-sky solution.
+            air: The air for which it was solved.
+
+        Returns:
+            Fluxes (W/m²) and heating rates (K/s), with the level axis first.
+        """
         return _broadband(sky, air, self.spectrum)
 
     def fluxes(
@@ -100,7 +159,20 @@ class Shortwave(Scheme):
         optics: SolarOptics | None = None,
         per_band: bool = False,
     ) -> Skies[ShortwaveFlux]:
-        """All-sky and clear-sky fluxes in a block of columns."""
+        """Solve a block of columns. `radiate` calls this for each block.
+
+        Args:
+            air: The air, top first, with arrays of shape (layer, column).
+            surface: The surface of each column.
+            sun: The sun of each column.
+            clouds: The clouds in the layout of `air`, or None.
+            layout: The result of the overlap scheme's `arrange`.
+            optics: The optical depths. The default is the scheme's own.
+            per_band: Whether to add the fluxes in each solar band. The default is False.
+
+        Returns:
+            All-sky and clear-sky fluxes (W/m²) and heating rates (K/s), with the level axis first.
+        """
         skies = self.skies(air, surface, sun, clouds, layout, optics, per_band)
         describe = _with_bands if per_band else _broadband
         return Skies._make(describe(sky, air, (optics or self).spectrum) for sky in skies)
@@ -115,7 +187,23 @@ class Shortwave(Scheme):
 
 
 class DeltaEddington(Shortwave):
-    """Sunlight in twelve spectral terms and two streams."""
+    """The two-stream shortwave scheme, with twelve fitted spectral terms by default.
+
+    All columns share the tables.
+
+    Attributes:
+        spectrum: The share of all sunlight that each term carries in each solar band, of shape
+            (term, 14). The default is the shipped fit.
+        gas: The gas absorption of each term. The default is the shipped fit.
+        rayleigh: Rayleigh optical depth of 1000 hPa of air, of shape (term,). The default is the
+            shipped fit.
+        cloud: Mass coefficients (m²/kg) of shape (3, term, 10). They give the absorption, the
+            delta-scaled scattering, and that scattering times its asymmetry, for five functions of
+            the drops' radius and five of the ice's. The default is the shipped fit.
+
+    References:
+        Joseph et al. (1976).
+    """
 
     method: ClassVar[Method] = TWO_STREAM
 
@@ -132,10 +220,23 @@ def _shipped_true_cloud() -> np.ndarray:
 
 
 class FourStream(Shortwave):
-    """Sunlight in the same terms and four streams.
+    """The four-stream shortwave scheme, on the same spectral terms as `DeltaEddington`.
 
-    The fitted cloud scattering of `DeltaEddington` mimics the errors of its two-stream reference,
-    so this scheme's clouds scatter as drops and ice do, with no fitted factor.
+    The cloud scattering of `DeltaEddington` was fitted to a two-stream reference model, and partly
+    mimics its errors. So this scheme uses the scattering of drops and ice with no fitted factor.
+    All columns share the tables.
+
+    Attributes:
+        spectrum: The share of all sunlight that each term carries in each solar band, of shape
+            (term, 14). The default is the shipped fit.
+        gas: The gas absorption of each term. The default is the shipped fit.
+        rayleigh: Rayleigh optical depth of 1000 hPa of air, of shape (term,). The default is the
+            shipped fit.
+        cloud: Mass coefficients (m²/kg) of shape (3, term, 10), laid out as in `DeltaEddington`.
+            The default has that scheme's absorption, and the unfitted scattering.
+
+    References:
+        Liou et al. (1988); Wiscombe (1977).
     """
 
     method: ClassVar[Method] = FOUR_STREAM
@@ -146,6 +247,14 @@ class FourStream(Shortwave):
 
     @classmethod
     def with_terms_of(cls, other: Shortwave) -> Self:
+        """Make a four-stream scheme on the spectral terms of another, such as the quick preset's.
+
+        Args:
+            other: The shortwave scheme whose gas tables and cloud absorption are to be used.
+
+        Returns:
+            A scheme with those tables, and with unfitted cloud scattering on those terms.
+        """
         scheme = super().with_terms_of(other)
         return scheme.replace(cloud=_with_true_scattering(other.spectrum, other.cloud))
 

@@ -1,4 +1,7 @@
-"""The adding method: how a slab grows by a layer, and the fluxes at layers and between slabs."""
+"""The adding method: how a slab grows by a layer, and the fluxes at layers and between slabs.
+
+Equations A1 to A11 are in docs/derivations/adding.md.
+"""
 
 from typing import NamedTuple, Protocol, Self, TypeVar
 
@@ -65,7 +68,7 @@ class ScatteringSlab(NamedTuple):
         return cls(1.0, dark, transparent(like), black, black, dark)
 
     def above(self, layer: Scatterer) -> "ScatteringSlab":
-        """This slab with a layer added below it."""
+        """This slab with a layer added below it (eq. A8)."""
         bounce = bounces(self.reflectance_bottom, layer.reflectance)
         reflected = layer.beam_reflectance * self.beam
         falling = bounce * (self.beam_scattered_down + self.reflectance_bottom * reflected)
@@ -85,7 +88,7 @@ class ScatteringSlab(NamedTuple):
         )
 
     def pass_up(self, layer: Scatterer, up: Light, inflow: Inflow) -> tuple[Light, Streams]:
-        """What leaves the top of a layer below this slab, and the fluxes into that layer.
+        """What leaves the top of a layer below this slab, and the fluxes into it (eq. S8).
 
         `up` enters the layer from below, and `inflow` the slab from above.
         """
@@ -129,13 +132,13 @@ class EmittingSlab(NamedTuple):
 
 
 def shortwave_streams(layer: Scatterer, beam: Values, down: Light, up: Light) -> Streams:
-    """The streams at a layer, from the beam and the diffuse light that enter it."""
+    """The streams at a layer, from the beam and the diffuse light that enter it (eq. A11)."""
     absorbed = layer.beam_absorptance * beam + layer.absorptance * (down + up)
     return Streams(down=beam + flux(down), up=flux(up), absorbed=absorbed, direct=beam)
 
 
 def longwave_streams(layer: Emitter, down: Values, up: Values, area: Share) -> Streams:
-    """The streams at a layer, of which `area` emits, from the radiation that enters it."""
+    """The streams at a layer of which `area` emits, from the radiation that enters (eq. A11)."""
     emitted = area * layer.emitted_down + layer.rising(down, area)
     return Streams(down=down, up=up, absorbed=layer.absorptance * (down + up) - emitted)
 
@@ -162,7 +165,7 @@ def join_emitting(slabs: list[EmittingSlab], ground: Ground) -> Joined:
 
 
 class Albedo(NamedTuple):
-    """Of all that lies below a level."""
+    """The albedo of all that lies below a level."""
 
     diffuse: Response
     beam: Light
@@ -172,7 +175,7 @@ class Albedo(NamedTuple):
         return cls(lambertian(ground.reflectance, like), isotropic(ground.source, like))
 
     def under(self, slab: ScatteringSlab) -> "Albedo":
-        """As it is seen through a slab."""
+        """The albedo as it is seen through a slab (eq. A6)."""
         gain = backwards(slab.transmittance) * bounces(self.diffuse, slab.reflectance_bottom)
         returned = self.beam * slab.beam + self.diffuse * slab.beam_scattered_down
         return Albedo(
@@ -185,7 +188,7 @@ class Albedo(NamedTuple):
 
 
 class Sunlight(NamedTuple):
-    """On its way down."""
+    """Sunlight on its way down."""
 
     beam: Values
     diffuse: Light
@@ -195,7 +198,7 @@ class Sunlight(NamedTuple):
         return cls(beam, jax.tree.map(lambda _: jnp.zeros_like(beam), like))
 
     def through(self, slab: ScatteringSlab, below: Albedo) -> "Sunlight":
-        """What leaves the bottom of a slab, the light that comes back from below included."""
+        """What leaves the bottom of a slab, with the light that comes back from below (eq. A7)."""
         beam = slab.beam * self.beam
         passed = slab.transmittance * self.diffuse + slab.beam_scattered_down * self.beam
         bounce = bounces(slab.reflectance_bottom, below.diffuse)

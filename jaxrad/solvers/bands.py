@@ -2,6 +2,8 @@
 
 A band's transmission along a path is not the product of its layers' transmissions, so every
 pair of levels is visited.
+
+Equations B1 to B10 are in docs/derivations/band_exchange.md.
 """
 
 import jax
@@ -37,7 +39,7 @@ def solve_bands(
 
 @kernel
 def _seen_from_ground(from_top: GasPath, cloud: RegionLayers, source: Source) -> Emitter:
-    """The gas as a stack of grey layers, which it is when seen from one level.
+    """The gas as a stack of grey layers, which it is when seen from one level (eq. B9).
 
     What the ground sends up depends on the clouds above it, and this lets the layout's own solver
     follow that exactly.
@@ -53,7 +55,7 @@ def _seen_from_ground(from_top: GasPath, cloud: RegionLayers, source: Source) ->
 
 @kernel
 def band_absorption(up: BandFlux, down: BandFlux, mass: Layers) -> Layers:
-    """Net flux convergence, kept clear of rounding noise in very thin layers.
+    """Net flux convergence (eq. B10), kept clear of rounding noise in very thin layers.
 
     Such a layer takes the rate of the air around it, plus whatever part of its own departure from
     that stands out of the noise. No layer's budget moves by more than the noise.
@@ -92,12 +94,12 @@ def _describe_layers(
 
     whole = absorptance(1.0)
     mean = sum(float(w * r) * absorptance(float(r**2)) for r, w in zip(roots, weights, strict=True))
-    gas_shape = 1 - ratio(mean, whole, 0.5)
+    gas_shape = 1 - ratio(mean, whole, 0.5)  # eq. B6
     cloudy = cloud_depth.sum(1) / max(cloud_depth.shape[1] - 1, 1)
     cloud_whole, cloud_mean = attenuate(cloudy + 1e-6)
     cloud_shape = 1 - cloud_mean / cloud_whole
     # Exact where both shapes are straight, and where either is a step.
     both = gas_shape * cloud_shape
-    joint_shape = ratio(both, gas_shape + cloud_shape - both)
+    joint_shape = ratio(both, gas_shape + cloud_shape - both)  # eq. B7
     gas_bend = clamp(0.5 - gas_shape) / (gas.depth() ** 2 + 1e-4)
     return Source(planck, gas_bend, cloud_shape, joint_shape), jnp.exp(-cloud_depth)

@@ -1,4 +1,7 @@
-"""Reflection and transmission of one layer by delta-Eddington (Joseph et al. 1976)."""
+"""Reflection and transmission of one layer by delta-Eddington (Joseph et al. 1976).
+
+Equations A1 to A11 are in docs/derivations/adding.md.
+"""
 
 from typing import NamedTuple
 
@@ -40,7 +43,7 @@ class Scatterer(NamedTuple):
 
 
 def delta_scale(extinction: Values, albedo: Values, asymmetry: Values) -> Depths:
-    """Count the forward peak, a share g² of the scattering, as not scattered at all."""
+    """Count the forward peak, a share g² of the scattering, as not scattered at all (eq. A1)."""
     scattering = extinction * albedo * (1 - asymmetry)
     return Depths(extinction * (1 - albedo), scattering * (1 + asymmetry), scattering * asymmetry)
 
@@ -60,7 +63,7 @@ def molecular_depths(absorption: Values, scattering: Values) -> Depths:
 
 @kernel
 def eddington(depths: Depths, secant: Values) -> Scatterer:
-    """Solve the Eddington two-stream equations in a uniform layer, for `secant` = 1 / μ₀.
+    """Solve the two-stream equations (eq. A3) in a uniform layer, for `secant` = 1 / μ₀.
 
     The beam terms integrate the scattered beam against the layer's response to diffuse light,
     instead of adding a particular solution. That form has no pole at k μ₀ = 1 and no
@@ -69,7 +72,7 @@ def eddington(depths: Depths, secant: Values) -> Scatterer:
     absorption, scattering, forward = depths
     # Eddington's γ₂ turns negative where absorption dominates, and with it the reflectance.
     gamma2 = clamp(0.75 * (scattering - forward) - 0.25 * absorption)
-    gamma1 = gamma2 + 2 * absorption
+    gamma1 = gamma2 + 2 * absorption  # eq. A2
     k = jnp.sqrt(4 * absorption * (gamma2 + absorption) + 1e-14)
     slant = (absorption + scattering) * secant
     source_up = 0.5 * scattering * secant - 0.75 * forward  # ω γ₃ / μ₀
@@ -88,10 +91,10 @@ def eddington(depths: Depths, secant: Values) -> Scatterer:
     scattered_down = norm * (source_down * overlap + down * per_path * (overlap - beam * sinh))
     intercepted = jnp.where(near_zero(slant), slant * decay_series(slant), 1 - beam)
     return Scatterer(
-        reflectance=norm * gamma2 * sinh,
+        reflectance=norm * gamma2 * sinh,  # eq. A4
         transmittance=norm * decay,
         absorptance=norm * ((mean * k) ** 2 / 2 + 2 * absorption * sinh),
-        beam_reflectance=reflected,
+        beam_reflectance=reflected,  # eq. A5
         beam_scattered_down=scattered_down,
         beam_transmittance=beam,
         beam_absorptance=intercepted - reflected - scattered_down,

@@ -1,4 +1,7 @@
-"""Transmission and emission of thermal radiation by one layer."""
+"""Transmission and emission of thermal radiation by one layer.
+
+Equations A1 to A11 are in docs/derivations/adding.md.
+"""
 
 from typing import NamedTuple
 
@@ -62,7 +65,7 @@ def attenuate(depth: Values) -> tuple[Values, Values]:
 
 @kernel
 def grey_emitter(depth: Values, planck: Planck) -> Emitter:
-    """A layer of slant optical depth `depth`, whose Planck flux is linear in optical depth."""
+    """A layer of slant optical depth `depth`, with a Planck flux linear in it (eq. A9)."""
     absorptance, mean_absorptance = attenuate(depth)
     up, down = (x.near * absorptance + x.rise * (absorptance - mean_absorptance) for x in planck)
     return Emitter(absorptance, emitted_up=up, emitted_down=down)
@@ -70,7 +73,7 @@ def grey_emitter(depth: Values, planck: Planck) -> Emitter:
 
 @kernel
 def scattering_emitter(absorption: Values, backscatter: Values, planck: Planck) -> Emitter:
-    """A layer that also scatters, to first order in the backscatter.
+    """A layer that also scatters, to first order in the backscatter (eq. A10).
 
     Backscatter counts as absorption and emission (Chou et al. 1999), which is right where the
     opposite stream is near the Planck flux. The sky above a cloud is far colder than that, so

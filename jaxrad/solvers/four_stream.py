@@ -1,12 +1,14 @@
 """Reflection and transmission of one layer by four discrete ordinates (Liou et al. 1988).
 
-The sum S and the difference D of the downward and the upward light obey
+The sum S and the difference D of the downward and the upward light obey eq. F3,
 
     dD/dτ = −(even) S + (even source) × beam,    dS/dτ = −(odd) D + (odd source) × beam,
 
 where the 2 × 2 matrices hold the phase function's even and odd moments. In the right basis these
 are two separate two-stream problems, a slow mode and a fast one. They are solved for light that
 enters both faces alike, and with opposite signs; half the sum of the two enters one face alone.
+
+Equations F1 to F10 are in docs/derivations/four_streams.md.
 """
 
 from typing import NamedTuple
@@ -42,7 +44,7 @@ class Moments(NamedTuple):
 
 
 def delta_m(extinction: Values, albedo: Values, asymmetry: Values) -> Moments:
-    """Henyey-Greenstein scattering, less a forward peak of g⁴ (Wiscombe 1977)."""
+    """Henyey-Greenstein scattering, less a forward peak of g⁴ (Wiscombe 1977; eq. F1)."""
     g = asymmetry
     turned = extinction * albedo * (1 - g)
     third = turned * g**3
@@ -64,7 +66,7 @@ def _legendre_3(cosine: Values | float) -> Values | float:
     return cosine * (2.5 * cosine**2 - 1.5)
 
 
-# The even matrix is diagonal in a basis of isotropic light and of the second Legendre polynomial.
+# The even matrix (eq. F4) is diagonal in a basis of isotropic light and of the polynomial P₂.
 # These take S and D from that basis to the streams; each is the other's inverse transpose.
 _SUMS, _DIFFERENCES = (
     Matrix(x**power * 0.5**0.5, -(x**power) * 0.5**0.5, y**power * 0.5**0.5, y**power * 0.5**0.5)
@@ -95,7 +97,7 @@ class _Modes(NamedTuple):
 
 
 def _modes(albedos: Moments) -> _Modes:
-    """The eigenvectors of odd × even, in a form that keeps its digits as absorption vanishes."""
+    """The eigenvectors of odd × even (eq. F5), written to stay accurate as absorption vanishes."""
     isotropic, shaped = albedos.absorption, 1 - 5 * _P2**2 * albedos.second
     odd = _ODD_EXTINCTION - albedos.first * (3 * _outer(_P1)) - albedos.third * (7 * _outer(_P3))
     half_gap = (shaped * odd.d - isotropic * odd.a) / 2
@@ -114,7 +116,7 @@ def _modes(albedos: Moments) -> _Modes:
 
 
 class _Profile(NamedTuple):
-    """One mode's shapes through a layer, cosh and sinh / k, each over the cosh at a face."""
+    """One mode's shapes through a layer, cosh and sinh / k, over the cosh at a face (eq. F9)."""
 
     edge: Values  # the sinh at the top
     lit_cosh: Values  # each integrated against the light that the beam loses
@@ -150,14 +152,14 @@ def four_stream(moments: Moments, secant: Values) -> Scatterer:
     profiles = (_profile(x, slant, beam) for x in (k_squared.first, k_squared.second))
     edge, lit_cosh, lit_sinh = map(Pair, *profiles)
 
-    # What light that enters the faces excites, and the share of it that is lost or turned back.
+    # Eqs. F6 and F7: the modes that light excites when it enters both faces alike, or oppositely.
     sums, differences = _SUMS * modes.sums, _DIFFERENCES * modes.differences
-    drained, driven = (
+    even_differences, odd_sums = (
         differences.scale_columns(_each(even, edge)),
         sums.scale_columns(_each(odd, edge)),
     )
-    alike, opposite = (sums + drained).inverse(), (differences + driven).inverse()
-    lost, turned = symmetric(drained * alike), symmetric(driven * opposite)
+    alike, opposite = (sums + even_differences).inverse(), (differences + odd_sums).inverse()
+    lost, turned = symmetric(even_differences * alike), symmetric(odd_sums * opposite)
     absorbed = _each(Pair(modes.differences.a, modes.differences.b), _each(even, edge))
 
     even_source = Pair(albedos.scattering, albedos.second * (5 * _P2 * _legendre_2(cosine)))
@@ -174,10 +176,10 @@ def four_stream(moments: Moments, secant: Values) -> Scatterer:
     )
     intercepted = jnp.where(near_zero(slant), slant * decay_series(slant), 1 - beam)
     return Scatterer(
-        reflectance=turned - lost,
+        reflectance=turned - lost,  # eq. F8
         transmittance=Symmetric(1.0, 0.0, 1.0) - (turned + lost),
         absorptance=backwards(alike) * (2 * absorbed),
-        beam_reflectance=0.5 * (both + excess),
+        beam_reflectance=0.5 * (both + excess),  # eq. F10
         beam_scattered_down=0.5 * (both - excess),
         beam_transmittance=beam,
         beam_absorptance=intercepted - flux(both),

@@ -1,6 +1,8 @@
 """The exchange of the air's own emission between every pair of levels, in the band model.
 
 Each pair is visited once, and serves both directions.
+
+Equations B1 to B10 are in docs/derivations/band_exchange.md.
 """
 
 import functools
@@ -24,7 +26,7 @@ Levels = Float[Array, "level band_and_column"]
 
 
 class GasPath(NamedTuple):
-    """Slant absorber amounts, which add along a path (the Curtis-Godson approximation).
+    """Slant absorber amounts, which add along a path (the Curtis-Godson approximation, eq. B1).
 
     `weak` is eq. 4's β U and `strong` its β² U P / α, one for each set of lines in a band.
     """
@@ -34,7 +36,7 @@ class GasPath(NamedTuple):
     grey: Values  # optical depth of the continuum and of weak absorbers
 
     def depth(self) -> Values:
-        """Minus the logarithm of the Goody transmission."""
+        """Minus the logarithm of the Goody transmission (eq. B2)."""
         total = self.grey
         for weak, strong in zip(self.weak, self.strong, strict=True):
             strong = strong + 1e-10
@@ -64,13 +66,13 @@ class Source(NamedTuple):
     def seen(
         self, added_depth: Values, gas: Edges, cloud: Edges | None, *, from_above: bool
     ) -> Values:
-        """The flux from this layer that reaches an observer."""
+        """The flux from this layer that reaches an observer (eqs. B4 and B5)."""
         near, rise = self.planck.from_above if from_above else self.planck.from_below
         gas_drop = gas.near - gas.far
         # Exact for the adjacent layer and for grey gas. From afar the line cores are gone, the
         # layer adds less depth and its shape tends to 1/2, as the strong-line law has it.
         # Beside air of very unlike lines it can add more depth than it has alone, hence the bound.
-        gas_excess = gas_drop * jnp.maximum(0.5 - self.gas_bend * added_depth**2, 0)
+        gas_excess = gas_drop * jnp.maximum(0.5 - self.gas_bend * added_depth**2, 0)  # eq. B8
         if cloud is None:
             return near * gas_drop + rise * gas_excess
         cloud_drop = cloud.near - cloud.far
@@ -115,7 +117,7 @@ class View(NamedTuple):
 def exchange(
     from_top: GasPath, cloud: RegionLayers, source: Source, layout: Layout
 ) -> Skies[tuple[BandFlux, BandFlux]]:
-    """The upward and the downward flux of the air's own emission.
+    """The upward and the downward flux of the air's own emission (eq. B3).
 
     The triangle of pairs is cut into square tiles that fit the cache. Each is a group of levels
     that look down through a group of layers, and takes up their lines of sight where the last

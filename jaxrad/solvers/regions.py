@@ -4,6 +4,8 @@ This is the Tripleclouds method of Shonk & Hogan (2008). Reflected light goes ba
 region that it came down through. A region's fluxes are per unit area of the whole cell.
 
 The clear sky goes along as one more region, which fills the cell and exchanges with no other.
+
+Equations T1 to T11 are in docs/derivations/three_regions.md.
 """
 
 from collections.abc import Iterable, Sequence
@@ -44,12 +46,12 @@ class Regions(Record):
 
     @property
     def cover(self) -> Row:
-        return 1 - self.area[0, 0] * jnp.prod(self.downward[0][0][:-1], axis=0)
+        return 1 - self.area[0, 0] * jnp.prod(self.downward[0][0][:-1], axis=0)  # eq. T6
 
     def scatter(
         self, layers: Scatterer, ground: Ground, sun: TermRow, by_term: bool = False
     ) -> Skies[Sky]:
-        """Go up to find the albedo under each region, and then down with the sunlight."""
+        """Go up for the albedo under each region (eq. T9), and down with the sunlight (eq. T10)."""
 
         def reflect(
             below: list[Albedo], here: tuple[Scatterer, Transfers]
@@ -78,7 +80,7 @@ class Regions(Record):
         )
 
     def emit(self, layers: Emitter, ground: Ground, by_term: bool = False) -> Skies[Sky]:
-        """Go down with the layers' emission, and then up with the ground's as well."""
+        """Go down with the layers' emission (eq. T7), and up with the ground's as well (eq. T8)."""
 
         def descend(
             entering: list[TermRow], here: tuple[Emitter, Array, Transfers]
@@ -114,7 +116,7 @@ class Regions(Record):
         return Skies._make(map(Sky, streams, _by_sky(at_top), _by_sky(at_ground)))
 
     def lines_of_sight(self) -> LinesOfSight:
-        """The state is the part of each line's light that is in each region."""
+        """The state is the part of each line's light that is in each region (eq. T11)."""
         return LinesOfSight(weights=(), start=jnp.unstack(self.area, axis=1), layers=self.downward)
 
     @staticmethod

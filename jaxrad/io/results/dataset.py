@@ -23,10 +23,26 @@ from jaxrad.schemes.model import Model
 
 
 def radiate_dataset(dataset: xr.Dataset, model: Model | None = None, **options: Any) -> xr.Dataset:
-    """Fluxes for any dataset that `jaxrad run` reads; `options` are the fields of `Options`.
+    """Compute fluxes and heating rates for any dataset that `jaxrad run` reads.
 
-    A dataset of Dask arrays gives one, chunked alike, and nothing is computed until asked for.
-    Defaults are listed in the result's `comment`; ignored variables raise a warning.
+    A dataset of Dask arrays gives a lazy result with the same chunks.
+
+    Args:
+        dataset: The atmospheric state, on any grid.
+        model: The schemes to use. The default is `Model()`.
+        **options: Any fields of `Options`, such as `daily_mean=True`.
+
+    Returns:
+        A CF dataset of fluxes (W/m²) and heating rates (K/s) under ecRad's names, on the horizontal
+        grid of the input, top first. Its `comment` attribute lists what was assumed.
+
+    Raises:
+        InputError: If the dataset lacks temperature or humidity, if its values are impossible, or
+            if the model has parameters for each column.
+
+    Warns:
+        IgnoredInputWarning: If a variable was ignored or may have been misread.
+        ExtrapolationWarning: If the state is beyond the range of the gas fits.
     """
     model, chosen, notes = model or Model(), Options(**options), Notes()
     if any(variable.chunks for variable in dataset.variables.values()):
@@ -41,9 +57,20 @@ def radiate_dataset(dataset: xr.Dataset, model: Model | None = None, **options: 
 def read_state(
     dataset: xr.Dataset, model: Model | None = None, notes: Notes | None = None, **options: Any
 ) -> State:
-    """The dataset's columns as records, for `jaxrad.radiate` or for calibration.
+    """Read the columns of a dataset into jaxrad's records.
 
-    `notes` collects all that was assumed or ignored. Without it, only doubts are raised.
+    Args:
+        dataset: The atmospheric state, on any grid.
+        model: The model for which the clouds are read. The default is `Model()`.
+        notes: Collects everything that was assumed or ignored. By default those notes are dropped,
+            and only a `DoubtfulInputWarning` is issued.
+        **options: Any fields of `Options`, such as `cos_zenith=0.5`.
+
+    Returns:
+        The columns as a flat list, top first, in float32 NumPy arrays and SI units.
+
+    Raises:
+        InputError: If the dataset lacks temperature or humidity, or if its values are impossible.
     """
     chosen, kept = Options(**options), notes or Notes()
     state = read_fields(Fields(dataset, kept, chosen.variables), chosen, model or Model())

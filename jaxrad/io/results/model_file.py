@@ -14,14 +14,36 @@ from jaxrad.schemes.model_format import model_from_dict, model_to_dict
 def save_model(
     model: Model, path: str | os.PathLike[str], about: dict[str, Any] | None = None
 ) -> None:
-    """Write a model as JSON. `about` is kept in the file for its readers, and not read back."""
+    """Write a model as JSON. An existing file is replaced only if the writing succeeds.
+
+    Args:
+        model: The model to store.
+        path: The file to write.
+        about: Plain data to keep in the file for its readers, such as a calibration's scores.
+            `load_model` ignores it. The default is none.
+
+    Raises:
+        InputError: If the model has impossible values or an `optics` function, or if the folder
+            does not exist.
+    """
     document = model_to_dict(model) | ({"about": about} if about else {})
     model_from_dict(document)  # never write what could not be read back
     write_json(document, path)
 
 
 def load_model(path: str | os.PathLike[str]) -> Model:
-    """Read a model that this or any earlier release wrote."""
+    """Read a model that this release or any earlier one wrote.
+
+    Args:
+        path: The JSON file.
+
+    Returns:
+        The model. Anything that the file leaves out takes its default.
+
+    Raises:
+        InputError: If the file is damaged, holds impossible values, or is from a later release.
+        OSError: If the file is missing or cannot be read.
+    """
     document = read_json(path)
     try:
         return model_from_dict(document)

@@ -1,10 +1,4 @@
-"""Satellite radiation budgets and cloud covers, as monthly means on bands or boxes.
-
-Whatever the file, the result has dimensions (month, lat) with the coordinates `south` and `north`,
-or (month, lat, lon) with `west` and `east` too. It holds some of `olr`, `asr` (absorbed shortwave),
-their `_clear` values, `lw_cloud_effect` and `sw_cloud_effect`, all in W/m2, `cloud_cover`, and
-`lidar_high`, `lidar_middle`, `lidar_low` and `lidar_total`.
-"""
+"""Satellite radiation budgets and cloud covers, as monthly means on bands or boxes."""
 
 import os
 from collections.abc import Sequence
@@ -65,9 +59,25 @@ class _Found(NamedTuple):
 def read_targets(
     path: Source, notes: Notes | None = None, *, boxes: Boxes | None = None
 ) -> xr.Dataset:
-    """Read CERES EBAF, ERBE as NCAR's diagnostics ship it, CALIPSO-GOCCP, or a text table.
+    """Read monthly means of the radiation budget or of cloud cover, as targets for a calibration.
 
-    With `boxes`, a file that has longitudes gives maps.
+    Args:
+        path: A file of CERES EBAF, ERBE as NCAR's diagnostics ship it, CALIPSO-GOCCP, a model's
+            history, or a text table.
+        notes: Collects everything that was assumed or ignored. By default the notes are dropped.
+        boxes: The size of the boxes on which to average, in degrees of latitude and of longitude.
+            The default is bands of 5° latitude.
+
+    Returns:
+        A dataset with the dimensions (month, lat) and the coordinates `south` and `north`. On boxes
+        it also has `lon`, `west` and `east`. It holds some of the fluxes `olr`, `asr` (absorbed
+        shortwave), `olr_clear`, `asr_clear`, `lw_cloud_effect` and `sw_cloud_effect` (W/m²), and of
+        the covers `cloud_cover`, `lidar_high`, `lidar_middle`, `lidar_low` and `lidar_total` (0 to
+        1).
+
+    Raises:
+        InputError: If the file holds none of these, if its values are impossible, or if the boxes
+            do not divide the globe.
     """
     return read_target_sets([path], notes, boxes=boxes)[0]
 
@@ -75,7 +85,20 @@ def read_targets(
 def read_target_sets(
     paths: Sequence[Source], notes: Notes | None = None, *, boxes: Boxes | None = None
 ) -> list[xr.Dataset]:
-    """`read_targets` for several files. Those that complete each other on one grid make one set."""
+    """Read several files of targets, and join those that complete each other on one grid.
+
+    Args:
+        paths: The files, of any kind that `read_targets` takes.
+        notes: Collects everything that was assumed or ignored. By default the notes are dropped.
+        boxes: The size of the boxes on which to average, in degrees of latitude and of longitude.
+            The default is bands of 5° latitude.
+
+    Returns:
+        One dataset for each set of files, as `read_targets` describes it.
+
+    Raises:
+        InputError: For the causes that `read_targets` has.
+    """
     if boxes is not None and not all(
         size > 0 and whole % size == 0 for size, whole in zip(boxes, (180, 360), strict=True)
     ):
