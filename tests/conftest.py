@@ -13,16 +13,19 @@ from jaxrad import FourStream
 jax.config.update("jax_num_cpu_devices", 2)
 
 # The core must work under JAX's strictest settings. Other tests also run libraries that do not.
-STRICT = ("engine", "solvers", "clouds", "optics", "test_api", "test_hard", "test_prop", "test_sun")
+STRICT = {
+    *("core", "engine", "records", "solvers", "clouds", "optics"),
+    *("test_api", "test_hard_columns", "test_properties", "test_sun"),
+}
 # Long tests that share no program with their neighbours, and fill in the workers' last minutes.
 ALONE = ("test_examples", "test_docs", "test_jcm", "test_dinosaur")
 
 
 @pytest.fixture(autouse=True)
 def _strict_promotion(request):
-    place = request.path.relative_to(Path(__file__).parent).parts[0]
+    place = request.path.relative_to(Path(__file__).parent).with_suffix("").parts
     with contextlib.ExitStack() as settings:
-        if place.startswith(STRICT):
+        if STRICT.intersection(place):
             settings.enter_context(jax.numpy_dtype_promotion("strict"))
             settings.enter_context(jax.numpy_rank_promotion("raise"))
         yield
@@ -51,7 +54,12 @@ def reference():
     return Path(folder).resolve()
 
 
-SCHEMES = [f"{longwave}-{overlap}" for longwave in LONGWAVES for overlap in OVERLAPS]
+# Each pairing compiles its own programs, so the quick run takes two that share no solver.
+QUICK = ("bands-tiers", "fast-exponential")
+SCHEMES = [
+    pytest.param(name, marks=() if name in QUICK else pytest.mark.extended)
+    for name in (f"{longwave}-{overlap}" for longwave in LONGWAVES for overlap in OVERLAPS)
+]
 
 
 @pytest.fixture(params=SCHEMES)
@@ -63,8 +71,8 @@ def scheme(request):
 @pytest.fixture(
     params=[
         *SCHEMES,
-        "four-tiers",
-        "four-exponential",
+        pytest.param("four-tiers", marks=pytest.mark.extended),
+        pytest.param("four-exponential", marks=pytest.mark.extended),
         pytest.param("four-smeared", marks=pytest.mark.slow),
     ]
 )

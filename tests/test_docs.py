@@ -9,7 +9,8 @@ import jaxrad as jr
 from tests.io.samples import era5
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+SPEEDS = {"README": (), "tutorial": pytest.mark.slow}
 HOSTS = ("jcm", "climlab", "dinosaur")
 
 
@@ -42,7 +43,7 @@ def run(blocks):
 @pytest.mark.parametrize(
     "page",
     [
-        pytest.param(page, marks=[pytest.mark.slow] * (page.stem == "tutorial"))
+        pytest.param(page, marks=SPEEDS.get(page.stem, pytest.mark.extended))
         for page in PAGES
         if snippets(page)
     ],

@@ -48,6 +48,7 @@ def test_the_hybrid_learns(run):
     assert losses["trained on", "network"] < 0.95 * losses["trained on", "constants"]
 
 
+@pytest.mark.extended
 def test_prigarins_figures(run):
     albedo = run(prigarin_figures, "--photons 20000 --points 3")["albedo"]
     assert np.abs(np.diag(albedo)).max() < 0.025  # where Q = Q̄

@@ -14,6 +14,7 @@ def test_a_low_domain_gets_the_fluxes_of_the_full_column():
     assert heating < 0.1
 
 
+@pytest.mark.extended
 def test_any_order_and_a_column_that_needs_none():
     def topped(inputs):
         return inputs[0].replace(air_above=True), *inputs[1:]

@@ -12,6 +12,7 @@ from jaxrad.calibrate.zonal import CLOUD_EFFECTS, LIDAR_COVERS
 from tests.io.samples import era5
 
 
+@pytest.mark.extended
 def test_an_interrupted_run_resumes_and_writes_everything(jaxrad, monkeypatch):
     io.synthetic_january(columns_per_band=16).to_netcdf("state.nc")
     command = ("calibrate", "--state", "state.nc", "--longwave", "fast", "--steps", 6, "-o", "fit")
@@ -56,6 +57,7 @@ def test_mistakes_are_named(jaxrad):
         assert words in error
 
 
+@pytest.mark.extended
 def test_single_columns_give_back_the_overlap_that_made_them(jaxrad):
     state, rng = era5(), np.random.default_rng(0)
     cover = (

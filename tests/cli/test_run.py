@@ -24,6 +24,7 @@ def row(table, name):
     ]
 
 
+@pytest.mark.extended
 def test_with_no_input_it_runs_a_synthetic_january(jaxrad):
     status, out, _ = jaxrad("run", "--plot", "globe.png")
     assert status == 0
@@ -94,6 +95,7 @@ def test_a_sounding_to_csv(jaxrad):
     assert sorted(os.listdir()) == ["out.csv", "sounding.csv"]
 
 
+@pytest.mark.extended
 def test_the_real_january_state(jaxrad, reference):
     status, out, _ = jaxrad(
         "run", reference / "states/gfs_20110115T12.nc", "--daily-mean", "--model", "ceres_january"
@@ -104,6 +106,7 @@ def test_the_real_january_state(jaxrad, reference):
     assert row(out, "absorbed sunlight")[2] == pytest.approx(-52, abs=3)
 
 
+@pytest.mark.extended
 def test_the_era5_state_keeps_its_axes(jaxrad, reference):
     status, out, _ = jaxrad(
         "run", reference / "states/era5_tl31_19590102T00.nc", "--longwave", "fast", "-o", "out.nc"
@@ -113,6 +116,7 @@ def test_the_era5_state_keeps_its_axes(jaxrad, reference):
     assert row(out, "outgoing longwave")[1] == pytest.approx(260, abs=5)
 
 
+@pytest.mark.extended
 def test_exponential_overlap_is_taken_from_the_file(jaxrad, reference):
     assert (
         jaxrad(
@@ -173,6 +177,7 @@ def cache(tmp_path_factory, monkeypatch):
 
 @pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and limits")
 @pytest.mark.parametrize("fault", ["interrupted", "disk full"])
+@pytest.mark.extended
 def test_an_interruption_or_a_full_disk_loses_nothing(fault, tmp_path, cache, request):
     era5().to_netcdf(tmp_path / "in.nc")
     (tmp_path / "out.nc").write_text("earlier")
@@ -211,6 +216,7 @@ def test_an_interruption_or_a_full_disk_loses_nothing(fault, tmp_path, cache, re
         assert all(entry.stat().st_size < 20000 for entry in cache.iterdir())  # none cut short
 
 
+@pytest.mark.extended
 def test_a_damaged_cache_entry_is_replaced_quietly_and_no_other(cache, request):
     command = [sys.executable, "-m", "jaxrad", "montecarlo", "--photons", "1000", "--json"]
     command += ["--tau", "5", "--fraction", "0.5", "--aspect", "1", "--zenith", "0"]
@@ -227,6 +233,7 @@ def test_a_damaged_cache_entry_is_replaced_quietly_and_no_other(cache, request):
     assert namesake.exists()
 
 
+@pytest.mark.extended
 def test_four_streams_and_the_air_above_a_low_top(jaxrad):
     whole = standard_atmospheres()
     whole.isel(level=slice(-3, None), half_level=slice(-4, None)).to_netcdf("low.nc")

@@ -29,6 +29,7 @@ def test_an_independent_tracers_values():
     )
 
 
+@pytest.mark.extended
 def test_fluxes_off_the_grid():
     assert np.abs(broken_clouds.interpolation_errors(12, 1_000_000)).max() < 0.04
 
@@ -67,6 +68,7 @@ def test_gradients_are_finite_everywhere_and_right_inside():
     np.testing.assert_allclose(slopes(point), differences, rtol=0.02, atol=1e-4)
 
 
+@pytest.mark.extended
 def test_the_aspect_ratio_acts_on_sunlight_alone():
     plain = jr.Model(longwave=jr.FastLongwave())
     columns = [column(cos_zenith=0.25), column(cos_zenith=1.0)]
@@ -82,11 +84,13 @@ def test_the_aspect_ratio_acts_on_sunlight_alone():
     assert deep[1].sw.up[0] < flat[1].sw.up[0]  # a high sun leaks out of them
 
 
+@pytest.mark.extended
 def test_the_3d_effect_of_the_i3rc_cumulus(reference):
     truth, ours = np.array(broken_clouds.cumulus(reference)).T[3:]
     assert rms(ours - truth) < 9
 
 
+@pytest.mark.extended
 def test_the_aspect_ratio_halves_the_error_against_the_monte_carlo():
     plain, corrected = broken_clouds.scene_errors(16, 10_000).T
     assert rms(corrected) < rms(plain) / 2

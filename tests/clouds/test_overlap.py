@@ -40,7 +40,11 @@ def test_weights_follow_the_paper_and_always_sum_to_one(covers):
     )
 
 
-@pytest.mark.parametrize("any_scheme", ["bands-tiers", "fast-tiers", "four-tiers"], indirect=True)
+@pytest.mark.parametrize(
+    "any_scheme",
+    ["bands-tiers", "fast-tiers", pytest.param("four-tiers", marks=pytest.mark.extended)],
+    indirect=True,
+)
 @pytest.mark.parametrize("scale", [1.0, 0.8, 0.55])
 def test_the_configuration_sum_is_eight_plain_columns(any_scheme, scale):
     scheme, edges, smoothing = any_scheme, scale * EDGES, 0.4
@@ -68,6 +72,7 @@ def test_the_configuration_sum_is_eight_plain_columns(any_scheme, scale):
     assert_same_fluxes(ours, expected, flux=1e-8, heating=1e-8)
 
 
+@pytest.mark.extended
 def test_scattering_longwave_sums_exactly_too():
     model = jr.Model(longwave=jr.FastLongwave(scattering=True))
     inside = [np.arange(LAYERS) == n for n in (4, 9)]
@@ -91,7 +96,11 @@ def test_smearing_scales_the_water(scheme):
     assert_same_fluxes(*map(as_seen, solve(scheme, column(), spread)))
 
 
-@pytest.mark.parametrize("scheme", ["bands-exponential", "fast-exponential"], indirect=True)
+@pytest.mark.parametrize(
+    "scheme",
+    [pytest.param("bands-exponential", marks=pytest.mark.extended), "fast-exponential"],
+    indirect=True,
+)
 @pytest.mark.parametrize("length", [0.0, 1500.0, np.inf])
 def test_exponential_overlap_of_two_layers_is_four_plain_columns(scheme, length):
     """Where nothing is reflected: in the longwave over black ground, and in the direct beam."""

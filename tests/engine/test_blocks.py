@@ -47,6 +47,7 @@ def test_vmap_of_one_column_is_the_batch():
     assert_right(jax.jit(jax.vmap(jr.radiate, (0, 0, 0, 0, None)))(*many(1087), FAST), many(1087))
 
 
+@pytest.mark.extended
 def test_fields_shared_by_a_wide_batch_reach_every_column():
     atmosphere, surface, _, clouds = column()
     inputs = (atmosphere, surface, many(1087)[2], clouds)
@@ -68,6 +69,7 @@ def test_gradients_cross_blocks_and_reach_shared_fields():
     np.testing.assert_allclose(by_albedo, (brighter - darker) / 0.04, rtol=1e-3)
 
 
+@pytest.mark.extended
 def test_vmap_over_an_ensemble_of_tables():
     def reflected(factor):
         shortwave = FAST.shortwave.replace(rayleigh=factor * FAST.shortwave.rayleigh)
@@ -89,6 +91,7 @@ def test_the_program_lowers_for_cuda_with_wide_blocks(model):
     assert block_width(12, 4096, 1, on_cpu=True) < 512
 
 
+@pytest.mark.extended
 def test_no_block_of_a_gradient_copies_the_whole_batch():
     """That would make its cost grow as the square of the columns."""
     model = jr.Model(longwave=jr.FastLongwave())
@@ -114,6 +117,7 @@ def test_sharded_columns_need_no_communication(kind):
     assert_right(fluxes, many(1200))
 
 
+@pytest.mark.extended
 def test_inside_a_callers_shard_map():
     mesh = jax.sharding.Mesh(np.array(jax.devices()), "column")
     mapped = jax.shard_map(
@@ -159,6 +163,7 @@ print("result", *numbers, *collectives)
 """
 
 
+@pytest.mark.extended
 def test_two_processes_match_one(request):
     with socket.socket() as free:
         free.bind(("127.0.0.1", 0))

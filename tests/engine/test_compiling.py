@@ -29,6 +29,7 @@ def tall(count):
 @pytest.mark.parametrize(
     "model", [FAST, jr.Model(overlap=jr.ExponentialOverlap())], ids=["fast", "bands"]
 )
+@pytest.mark.extended
 def test_every_loop_has_a_known_length(model):
     """Otherwise a GPU would ask the host at every step. This has the forward loops too."""
     gradient = jax.value_and_grad(lambda inputs: blend(jr.radiate(*inputs, model)).sum())
@@ -38,6 +39,7 @@ def test_every_loop_has_a_known_length(model):
 
 
 @pytest.mark.parametrize("transform", [lambda f: f, jax.grad], ids=["value", "gradient"])
+@pytest.mark.extended
 def test_what_is_not_used_is_not_computed(transform):
     def program(part):
         def loss(inputs):
@@ -56,6 +58,7 @@ def test_what_is_not_used_is_not_computed(transform):
     assert program(["lw", "sw"])[1] < products
 
 
+@pytest.mark.extended
 def test_new_batch_sizes_outside_jit_compile_nothing():
     atmosphere, surface, _, _ = column()
 

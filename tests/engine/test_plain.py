@@ -10,7 +10,7 @@ import pytest
 
 import jaxrad as jr
 from jaxrad.core.record import map_fields
-from tests.columns import FRACTION, assert_same_fluxes, blend, column
+from tests.columns import FRACTION, assert_same_fluxes, blend, column, gradients, solve
 
 COUNT = 300  # more than a block, and no multiple of one
 SOME = ("pressure_interface", "albedo", "co2_vmr", "fraction", "ice_radius", "optical_depth")
@@ -55,6 +55,7 @@ def assert_same_gradients(found, expected):
         pytest.param(SCATTERING, jr.SmearedOverlap(), False, id="scattering-smeared"),
     ],
 )
+@pytest.mark.extended
 def test_values_and_gradients_match(longwave, overlap, shared):
     model = jr.Model(longwave=longwave, overlap=overlap)
     if longwave is FAST and overlap is EXPONENTIAL:
@@ -66,12 +67,23 @@ def test_values_and_gradients_match(longwave, overlap, shared):
         return blend(fluxes).mean(), fluxes
 
     differentiate = jax.jit(jax.grad(loss, (0, 1), has_aux=True))
-    gradients, values = differentiate(inputs, model)
+    found, values = differentiate(inputs, model)
     with jr.plain_mode():
         expected_gradients, expected = differentiate(inputs, model)
-    assert_same_gradients(gradients, expected_gradients)
+    assert_same_gradients(found, expected_gradients)
     for fluxes in (values, jax.jit(jr.radiate)(*inputs, model)):  # they have different loops
         assert_same_fluxes(fluxes, expected, flux=5e-3, heating=5e-3)
+
+
+@pytest.mark.parametrize("scheme", ["fast-exponential"], indirect=True)
+def test_values_and_gradients_match_on_the_shared_columns(scheme):
+    """The quick run's stand-in for the test above, on programs that other tests compile."""
+    inputs = column(fraction=0.9 * FRACTION + np.linspace(0.01, 0.03, 12))
+    tuned = solve(scheme, inputs), gradients(scheme, inputs)
+    with jr.plain_mode():
+        plain = solve(scheme, inputs), gradients(scheme, inputs)
+    assert_same_fluxes(tuned[0], plain[0])
+    assert_same_gradients(tuned[1], plain[1])
 
 
 def test_plain_mode_has_no_primitive_of_ours_even_after_a_tuned_call():
@@ -94,6 +106,7 @@ print(*jax.jit(jax.value_and_grad(outgoing))(292.0), "jaxrad_" in str(jax.make_j
 """
 
 
+@pytest.mark.extended
 def test_an_untested_jax_and_the_environments_switch_give_the_same_answer(request):
     future = "jax.__version__ = '9.0.0'; del jax.interpreters.partial_eval.dce_rules"
     value, slope, tuned = zip(

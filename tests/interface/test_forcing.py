@@ -36,6 +36,7 @@ def test_doubling_co2_matches_a_run_in_time():
     assert found.temperature_change.min() < -8
 
 
+@pytest.mark.extended
 def test_the_gradient_is_that_of_the_solution():
     slope = jax.grad(lambda doublings: forcing(doublings).adjusted)(1.0)
     difference = (forcing(1.1).adjusted - forcing(0.9).adjusted) / 0.2

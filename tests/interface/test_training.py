@@ -36,6 +36,7 @@ def test_the_start_is_the_model_and_nothing_leaves_its_bounds():
 @pytest.mark.parametrize(
     "start", [FAST, jr.Model(shortwave=jr.FourStream())], ids=["fast", "bands"]
 )
+@pytest.mark.extended
 def test_named_tables_stay_physical_however_far_they_are_pushed(start):
     free, build = jr.trainable(start, ["longwave", "shortwave"])
     rng = np.random.default_rng(0)

@@ -49,6 +49,7 @@ def test_the_direct_beam_under_a_high_sun_is_beers_law_at_every_level(field):
 
 
 @pytest.mark.parametrize("broadband", [False, True])
+@pytest.mark.extended
 def test_null_collisions_change_nothing(broadband):
     """A uniform slab, whose majorant is raised by dense cells in layers of no depth."""
     extinction = np.full((40, 32, 32), 0.02, "f4")
@@ -69,6 +70,7 @@ def test_null_collisions_change_nothing(broadband):
         assert_agree(getattr(gridded, name), getattr(slab, name), 1e-5)
 
 
+@pytest.mark.extended
 def test_several_terms_on_one_path_are_each_term_alone(field):
     scale, albedo, share = (
         np.array([[0.3], [1.0], [2.0]]),
@@ -89,6 +91,7 @@ def test_several_terms_on_one_path_are_each_term_alone(field):
         assert_agree(getattr(result, name), getattr(mean, name), 1e-5)
 
 
+@pytest.mark.extended
 def test_maps_are_the_same_on_any_number_of_devices(field):
     scene = mc.Scene(clouds=field)
     one, both = (mc.trace(KEY, scene, 200_000, maps=True, devices=d) for d in ((), jax.devices()))

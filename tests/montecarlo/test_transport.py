@@ -81,6 +81,7 @@ def test_energy_is_conserved_layer_by_layer():
     )
 
 
+@pytest.mark.extended
 def test_keys_devices_and_vmap_agree_and_the_errors_are_honest():
     scene, keys = cases.one_layer(5.0, 0.5, 0.2), jax.random.split(KEY, 60)
     many = jax.vmap(lambda key: mc.trace(key, scene, 5001).albedo)(keys)
@@ -89,6 +90,7 @@ def test_keys_devices_and_vmap_agree_and_the_errors_are_honest():
     assert np.std(many.value) / many.error.mean() == pytest.approx(1, abs=0.25)
 
 
+@pytest.mark.extended
 def test_stored_realisations_average_to_the_hashed_ones():
     scene = cases.one_layer(15.0, 0.5, cos_zenith=0.5)
     fields = [mc.realise(key, scene.clouds, 8000.0, 256) for key in jax.random.split(KEY, 24)]
@@ -160,6 +162,7 @@ def test_a_gradient_that_does_not_exist_raises():
         )(0.5)
 
 
+@pytest.mark.extended
 def test_broadband_agrees_with_the_column_model():
     """To the accuracy of two streams, overcast and clear."""
     atmosphere, inside = coarse_atmosphere(), np.arange(12) == 10
@@ -192,6 +195,7 @@ def test_a_broadband_scene_takes_each_terms_albedo_from_a_surface():
     assert float(scene.surface_albedo.max()) == pytest.approx(0.5, abs=0.01)
 
 
+@pytest.mark.extended
 def test_broadband_weights_do_not_run_away_in_thick_cloud():
     """The error is well under that of photons which are simply counted, 0.5 / √n."""
     clouds, photons = mc.PoissonClouds.single(0.7, 40.0, 1.0), 20_000
@@ -200,5 +204,6 @@ def test_broadband_weights_do_not_run_away_in_thick_cloud():
     assert result.albedo.error < 0.35 / np.sqrt(photons)
 
 
+@pytest.mark.extended
 def test_equation_10():
     assert np.abs(equation_10_errors(2, 40_000, 0.1)).max() < 0.04

@@ -11,6 +11,7 @@ from tests.columns import EDGES, LAYERS, column
 
 
 @pytest.mark.parametrize("gases", ["bands", "quick"])
+@pytest.mark.extended
 def test_the_effect_of_the_species_matches_ecrads(reference, gases):
     np.testing.assert_array_less(aerosol_errors(reference, model_of(gases)), [1.5, 2.5, 0.1, 0.4])
 

@@ -21,18 +21,21 @@ def test_line_by_line(reference, longwave):
     ("case", "overlap"),
     [("overcast", "tiers"), ("uniform", "exponential"), ("variable", "exponential")],
 )
+@pytest.mark.extended
 def test_cloudy_columns_match_ecrad(reference, case, overlap, longwave):
     np.testing.assert_array_less(
         accuracy.cloudy_scores(reference, case, model_of(longwave, overlap)), [3, 3, 8, 8, 0.01]
     )
 
 
+@pytest.mark.extended
 def test_longwave_scattering_recovers_most_of_its_effect(reference):
     top, top_error, surface, surface_error = accuracy.scattering_scores(reference, "uniform")
     assert top_error < top / 2
     assert surface_error < surface / 2
 
 
+@pytest.mark.extended
 def test_four_streams_come_near_twelve(reference):
     state, model = read_state(streams.overcast_file(reference)), streams.model_with(FourStream())
     scores = streams.scores(state, model, streams.disort(state, model))

@@ -253,6 +253,7 @@ def test_forward_and_reverse_mode_agree(scheme):
     assert blend(forward_mode(scheme, inputs, direction))[0] == pytest.approx(backward, rel=1e-3)
 
 
+@pytest.mark.extended
 def test_one_layer_with_no_batch_axis(scheme):
     def net(temperature, edges):
         atmosphere = jr.Atmosphere(

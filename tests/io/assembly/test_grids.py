@@ -313,6 +313,7 @@ def test_the_sun_at_the_pole_is_at_its_declination(date, declination):
     np.testing.assert_allclose(height, declination, atol=0.05)
 
 
+@pytest.mark.extended
 def test_grib_reads_as_its_netcdf_subset_does(reference, tmp_path):
     pytest.importorskip("cfgrib", reason="needs the grib extra")
     grib = reference / "states/gfs_20110115T12.grib2"

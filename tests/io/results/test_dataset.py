@@ -48,6 +48,7 @@ def test_streaming_in_pieces_writes_the_same(whole, tmp_path, monkeypatch):
     xr.testing.assert_allclose(xr.load_dataset(tmp_path / "out.nc"), whole, atol=1e-3)
 
 
+@pytest.mark.extended
 def test_dask_chunks_stay_lazy_and_run_on_a_cluster(whole, tmp_path):
     import dask
     from dask.distributed import Client, LocalCluster
