@@ -71,6 +71,35 @@ def test_links_lead_somewhere(page):
     assert [link for link in links if not (page.parent / link).exists()] == []
 
 
-def test_every_public_name_is_documented():
-    text = (ROOT / "docs/api.md").read_text("utf-8")
-    assert [name for name in jr.__all__ if name not in text] == []
+def texts(*patterns):
+    return " ".join(path.read_text("utf-8") for each in patterns for path in ROOT.glob(each))
+
+
+def test_the_api_reference_has_every_public_name():
+    """It lists each package's functions and classes by itself, but not its constants."""
+    reference = texts("docs/reference/index.rst", "docs/_templates/*/module.rst").split()
+    constants = [name for name in jr.__all__ if not callable(getattr(jr, name))]
+    packages = [f"jaxrad{x}" for x in ("", ".io", ".calibrate", ".montecarlo", ".plots")]
+    assert [name for name in constants + packages if name not in reference] == []
+
+
+def test_the_code_cites_each_derivation_and_only_equations_that_exist():
+    numbered = set(re.findall(r"\\tag\{(\w+)\}", texts("docs/derivations/*.md")))
+    pattern = r"\b[Ee]q(?:s?\.|uations)\s+([A-Z]\d+)(?:\s+(?:and|to)\s+([A-Z]\d+))?"
+
+    def cited(*patterns):
+        return {x for pair in re.findall(pattern, texts(*patterns)) for x in pair if x}
+
+    assert cited("jaxrad/**/*.py", "calibration/**/*.py", "docs/**/*.md") <= numbered
+    assert {x[0] for x in cited("jaxrad/**/*.py")} == {x[0] for x in numbered} == set("ABFGST")
+
+
+def test_every_cited_paper_is_in_the_bibliography():
+    text = " ".join(texts("jaxrad/**/*.py", "docs/**/*.md", "README.md").split())
+    several = r"([A-Z][a-z]+ (?:et al\.|& [A-Z][a-z]+)) \(?(\d{4})"
+    cited = re.findall(several, text) + re.findall(r"(?<!& )\b([A-Z][a-z]+) \((\d{4})\)", text)
+    bibliography = texts("docs/bibliography.md")
+    assert len(set(cited)) > 15
+    assert {
+        f"{who} ({year})" for who, year in cited if f"**{who} ({year})" not in bibliography
+    } == set()

@@ -38,10 +38,12 @@ from jaxrad.io import read_state
 from jaxrad.records.checks import check_inputs
 from jaxrad.schemes.fitted_ranges import outside_fit
 
+_RATES = ("now", "ecCKD", "RRTMG")
 
-def ecrad(args: Any, job: Job) -> Contender:
+
+def ecrad(args: Any, job: Job, gases: str) -> Contender:
     """Its fluxes at its best block size, by its own clock, which leaves out files and set-up."""
-    gases, count = ("RRTMG-IFS", 1024) if job.longwave == "bands" else ("ECCKD", 4096)
+    count = 4096 if gases == "ECCKD" else 1024
     columns = benchmark_columns(args.reference, job.layers, count)
 
     def rate(block: int) -> float:
@@ -75,20 +77,23 @@ def against_ecrad(args: Any) -> None:
                 wide = started(args.reference, job, flags=WIDE_VECTORS)
                 contenders["wide"] = stack.enter_context(wide)
             if args.ecrad:
-                contenders["ecRad"] = ecrad(args, job)
+                contenders["ecCKD"] = ecrad(args, job, "ECCKD")
+                if job.longwave == "bands":
+                    contenders["RRTMG"] = ecrad(args, job, "RRTMG-IFS")
             rates = take_turns(contenders)
-        pairs = ("now", "ecRad"), ("wide", "ecRad"), ("now", "earlier")
+        pairs = ("now", "ecCKD"), ("now", "RRTMG"), ("wide", "now"), ("now", "earlier")
         firsts = [contenders[name].first_call for name in ("now", "earlier") if name in contenders]
         return [
             *job[:4],
             "all" if job.sharded else "one",
-            *(float(np.median(rates[name])) if name in rates else "" for name in ("now", "ecRad")),
+            *(float(np.median(rates[name])) if name in rates else "" for name in _RATES),
             *(ratio(rates, *pair) for pair in pairs),
             " / ".join(f"{first:.1f}" for first in firsts),
         ]
 
-    header = ["longwave", "overlap", "layers", "job", "devices", "rate", "ecRad's fluxes"]
-    header += ["over ecRad", "with wide vectors", "over earlier", "first call, now / earlier, s"]
+    header = ["longwave", "overlap", "layers", "job", "devices", "rate", "ecCKD's", "RRTMG's"]
+    header += ["over ecCKD", "over RRTMG", "gain of wide vectors", "over earlier"]
+    header += ["first call, now / earlier, s"]
     print_table("Columns per second", header, map(row, jobs))
 
 

@@ -49,7 +49,7 @@ def columns() -> xr.Dataset:
         },
     }
     return standard.drop_vars("o3_vmr").assign(
-        {k: (("column", "level"), np.broadcast_to(x, (12, 49))) for k, x in profiles.items()},
+        **{k: (("column", "level"), np.broadcast_to(x, (12, 49))) for k, x in profiles.items()},
         overlap_param=(("column", "level_interface"), np.full((12, 48), 0.6)),
         skin_temperature=standard.temperature_hl[:, -1].drop_attrs() + 1,
         cos_solar_zenith_angle=("column", np.resize([0.9, 0.6, 0.25, 0.45, 0.75], 12)),
