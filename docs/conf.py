@@ -5,6 +5,8 @@ import sys
 from pathlib import Path
 from typing import Any
 
+from docutils import nodes
+
 sys.path.insert(0, str(Path(__file__).parents[1]))  # the checkout, and not an installed copy
 
 import jaxrad
@@ -23,6 +25,8 @@ extensions = [
 ]
 templates_path = exclude_patterns = ["_templates"]
 html_theme = "furo"
+html_title = f"jaxrad {release}"
+html_static_path, html_css_files = ["_static"], ["equations.css"]
 
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
@@ -42,5 +46,13 @@ def show_example_code(app: Any, page: str, source: list[str]) -> None:
     source[0] = link.sub(lambda match: listing.format(*match.groups()), source[0])
 
 
+def keep_equations_whole(app: Any, page: nodes.document) -> None:
+    """Sphinx would put an equation of several lines in `split`, which cannot hold its number."""
+    for equation in page.findall(nodes.math_block):
+        equation["no-wrap"] = equation["nowrap"] = True
+        equation[:] = [nodes.Text(rf"\[{equation.astext()}\]")]
+
+
 def setup(app: Any) -> None:
+    app.connect("doctree-read", keep_equations_whole)
     app.connect("source-read", show_example_code)

@@ -64,7 +64,7 @@ def test_titovs_figures(run):
 def test_grey_equilibrium_is_the_textbooks():
     slant = 1.66 * grey.DEPTH * (np.arange(20) + 0.5) / 20
     expected = 310 * ((1 + slant) / (2 + 1.66 * grey.DEPTH)) ** 0.25
-    np.testing.assert_allclose(grey.main()[1:-1], expected[1:-1], atol=0.5)
+    np.testing.assert_allclose(grey.main()[1:-1], expected[1:-1], atol=0.005)
 
 
 @pytest.mark.slow

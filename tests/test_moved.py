@@ -113,7 +113,7 @@ def test_so_does_one_of_the_first_release(kind):
     """The longwave source function has been corrected since, which moves the fluxes a little."""
     old = stored("0.1.0")
     fluxes = jr.radiate(*old["inputs"], old["models"][kind])
-    for part, tolerance in (("lw", 0.1), ("sw", 0.002)):
+    for part, tolerance in (("lw", 0.05), ("sw", 0.002)):
         now, then = getattr(fluxes, part), getattr(old["fluxes"][kind], part)
         np.testing.assert_allclose([now.up, now.down], [then.up, then.down], atol=tolerance)
 

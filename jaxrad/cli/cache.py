@@ -27,7 +27,7 @@ def keep_compiled_programs() -> None:
 
 
 @contextlib.contextmanager
-def mending_cache() -> Iterator[None]:
+def repairing_cache() -> Iterator[None]:
     """Quietly drop the damaged entries of a program that JAX fails to read or to write.
 
     JAX writes an entry in place and never replaces one. So one that a full disk or Ctrl-C cut
@@ -36,7 +36,7 @@ def mending_cache() -> Iterator[None]:
     """
     show = warnings.showwarning
 
-    def mend_or_show(message: Warning | str, *where: Any, **options: Any) -> None:
+    def repair_or_show(message: Warning | str, *where: Any, **options: Any) -> None:
         if fault := re.match(_FAULT, str(message)):
             with contextlib.suppress(OSError):
                 for entry in Path(_folder()).glob(f"{fault[1]}-*-cache"):
@@ -47,7 +47,7 @@ def mending_cache() -> Iterator[None]:
 
     with warnings.catch_warnings():
         warnings.filterwarnings("always", _FAULT)
-        warnings.showwarning = mend_or_show  # type: ignore[assignment]
+        warnings.showwarning = repair_or_show  # type: ignore[assignment]
         yield
 
 

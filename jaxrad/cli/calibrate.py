@@ -61,7 +61,7 @@ def calibrate(
     ] = None,
     seed: Annotated[int, typer.Option(min=0, help="For minibatches and synthetic columns.")] = 0,
     prior: Annotated[
-        bool, typer.Option(help="Hold the parameters weakly to the papers' values.")
+        bool, typer.Option(help="Use a weak prior that is centred on the papers' values.")
     ] = True,
 ) -> None:
     """Fit cloud parameters to satellite means or to single columns. Run again to resume."""

@@ -49,11 +49,11 @@ _SCHEMES: dict[str, Any] = {
     "smeared": jr.SmearedOverlap,
 }
 
-LongwaveOption = Annotated[Longwave | None, typer.Option(help="Default: the model's, else bands.")]
+LongwaveOption = Annotated[Longwave | None, typer.Option(help="Default: the model's, or bands.")]
 ShortwaveOption = Annotated[
-    Shortwave | None, typer.Option(help="Default: the model's, else delta-eddington.")
+    Shortwave | None, typer.Option(help="Default: the model's, or delta-eddington.")
 ]
-OverlapOption = Annotated[Overlap | None, typer.Option(help="Default: the model's, else tiers.")]
+OverlapOption = Annotated[Overlap | None, typer.Option(help="Default: the model's, or tiers.")]
 ModelOption = Annotated[
     list[str] | None,
     typer.Option(

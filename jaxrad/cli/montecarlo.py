@@ -44,22 +44,22 @@ def montecarlo(
         float, typer.Option(min=0, max=89.9, help="Solar zenith angle in degrees.")
     ] = 0.0,
     asymmetry: Annotated[
-        float, typer.Option(help="Of the Henyey-Greenstein phase function.")
+        float, typer.Option(help="Asymmetry parameter of the Henyey-Greenstein phase function.")
     ] = 0.86,
     c1: Annotated[
         bool, typer.Option("--c1", help="Use the Mie phase function of cloud C1 instead.")
     ] = False,
     single_scattering_albedo: Annotated[float, typer.Option(min=0, max=1)] = 1.0,
     albedo: Annotated[
-        float, typer.Option(min=0, max=1, help="Of the surface, 1 km below cloud base.")
+        float, typer.Option(min=0, max=1, help="Albedo of the surface, 1 km below cloud base.")
     ] = 0.0,
-    azimuth: Annotated[float, typer.Option(help="Degrees from the x axis.")] = 0.0,
+    azimuth: Annotated[
+        float, typer.Option(help="Direction of the beam, in degrees from the x axis.")
+    ] = 0.0,
     method: Annotated[Method, typer.Option()] = Method.realisations,
     photons: Annotated[
         float,
-        typer.Option(
-            help=f"For the broken and the overcast layer each; at most {MAX_PHOTONS:.0e}."
-        ),
+        typer.Option(help=f"Photons for each run, broken and overcast; at most {MAX_PHOTONS:.0e}."),
     ] = 1e6,
     seed: Annotated[int, typer.Option(min=0, max=2**31 - 1)] = 0,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,

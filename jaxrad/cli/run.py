@@ -36,7 +36,7 @@ def run(
     overlap: common.OverlapOption = None,
     clouds: Annotated[
         CloudSource | None,
-        typer.Option(help="Default: file if it has any, else diagnose."),
+        typer.Option(help="Default: the file's clouds if it has any, or diagnosed ones."),
     ] = None,
     model: common.ModelOption = None,
     cos_zenith: Annotated[

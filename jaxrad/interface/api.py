@@ -264,7 +264,10 @@ def _check_options(atmosphere: Atmosphere, optics: Optics | None) -> None:
     if optics is not None:
         check_types("optics", optics)
         if atmosphere.air_above:
-            raise InputError("arrays of optics do not reach the air above; use Model(optics=...)")
+            raise InputError(
+                "arrays of optics have no values for the air above the column; "
+                "use Model(optics=...), or turn off atmosphere.air_above"
+            )
 
 
 def _prepared(scene: Scene) -> Scene:

@@ -63,6 +63,6 @@ class Notes:
         """Format the messages as the commands print them.
 
         Returns:
-            One line for each message, which starts with `note:` or `warning:`.
+            One line for each message, which starts with "note" or "warning".
         """
         return [f"{'warning' if bad else 'note'}: {text}" for text, bad in self.messages.items()]

@@ -10,7 +10,8 @@ FAST = jr.Model(longwave=jr.FastLongwave())
 
 def test_a_low_domain_gets_the_fluxes_of_the_full_column():
     longwave, shortwave, heating = air_above.errors(3, FAST)
-    assert max(longwave, shortwave) < 1
+    assert longwave < 1
+    assert shortwave < 0.15
     assert heating < 0.1
 
 

@@ -21,7 +21,7 @@ def test_a_twin_recovers_the_truth_and_its_bars_cover_it():
         np.array(list(twin.TRUTH.values())),
     )
     exact = calibrate.calibrate(twin.perturbed_start(rng), problem, list(twin.TRUTH))
-    np.testing.assert_array_less(np.abs(exact.values - truth), np.repeat([0.01, 0.05], 3))
+    np.testing.assert_array_less(np.abs(exact.values - truth), 1e-3)
     noisy = [
         calibrate.calibrate(
             twin.perturbed_start(rng), twin.with_noise(problem, rng), list(twin.TRUTH)
@@ -63,7 +63,7 @@ def test_the_preset_meets_its_targets_and_improves_october(real):
     january, october = real
     scores = calibrate.score(january, calibrate.evaluate(jr.preset("ceres_january"), january))
     np.testing.assert_array_less([scores[name].rms for name in CLOUD_EFFECTS], [6, 12])
-    np.testing.assert_array_less([abs(scores[name].bias) for name in CLOUD_EFFECTS], 3)
+    np.testing.assert_array_less([abs(scores[name].bias) for name in CLOUD_EFFECTS], 1.1)
     before, after = (
         calibrate.score(october, calibrate.evaluate(model, october))
         for model in (jr.Model(), jr.preset("ceres_january"))
@@ -77,8 +77,10 @@ def test_synthetic_columns_have_the_real_cloud_effect(real):
     drawn = calibrate.evaluate(
         jr.Model(), calibrate.zonal_problem(io.synthetic_january(), io.ceres_targets())
     )
-    for name in CLOUD_EFFECTS:
-        assert np.sqrt(np.average((drawn[name] - truth[name]) ** 2, weights=real[0].weights)) < 5
+    for name, limit in zip(CLOUD_EFFECTS, (2.2, 4.3), strict=True):
+        assert (
+            np.sqrt(np.average((drawn[name] - truth[name]) ** 2, weights=real[0].weights)) < limit
+        )
 
 
 def test_synthetic_columns_follow_their_seed():

@@ -29,8 +29,8 @@ def test_with_no_input_it_runs_a_synthetic_january(jaxrad):
     status, out, _ = jaxrad("run", "--plot", "globe.png")
     assert status == 0
     assert "synthetic" in out
-    assert row(out, "incoming")[0] == pytest.approx(351.7, abs=1)
-    assert row(out, "outgoing longwave")[1] == pytest.approx(260, abs=4)
+    assert row(out, "incoming")[0] == pytest.approx(351.7, abs=0.2)
+    assert row(out, "outgoing longwave")[1] == pytest.approx(260, abs=2.3)
     fluxes = xr.load_dataset("jaxrad_fluxes.nc")
     assert fluxes.flux_dn_direct_sw_clear.dims == ("lat", "lon", "half_level")
     assert (fluxes.pressure_hl.diff("half_level") > 0).all()
@@ -102,8 +102,8 @@ def test_the_real_january_state(jaxrad, reference):
     )
     assert status == 0
     # CERES gives cloud effects of 26 and −52 W/m2 in January.
-    assert row(out, "outgoing longwave")[2] == pytest.approx(-26, abs=3)
-    assert row(out, "absorbed sunlight")[2] == pytest.approx(-52, abs=3)
+    assert row(out, "outgoing longwave")[2] == pytest.approx(-26, abs=1.7)
+    assert row(out, "absorbed sunlight")[2] == pytest.approx(-52, abs=1.2)
 
 
 @pytest.mark.extended
@@ -113,7 +113,7 @@ def test_the_era5_state_keeps_its_axes(jaxrad, reference):
     )
     assert (status, "no surface pressure" in out) == (0, True)
     assert xr.load_dataset("out.nc").flux_up_lw.dims == ("longitude", "latitude", "half_level")
-    assert row(out, "outgoing longwave")[1] == pytest.approx(260, abs=5)
+    assert row(out, "outgoing longwave")[1] == pytest.approx(260, abs=2.6)
 
 
 @pytest.mark.extended
@@ -245,7 +245,7 @@ def test_four_streams_and_the_air_above_a_low_top(jaxrad):
     assert json.loads(low.jaxrad_model)["shortwave"]["type"] == "FourStream"
     full = read_state(whole, clouds="none").fluxes(model_from_dict(json.loads(low.jaxrad_model)))
     np.testing.assert_allclose(low.flux_dn_lw, full.lw.down[:, -4:], atol=1)
-    np.testing.assert_allclose(low.flux_dn_sw, full.sw.down[:, -4:], atol=1)
+    np.testing.assert_allclose(low.flux_dn_sw, full.sw.down[:, -4:], atol=0.15)
     parts = [f"surface_{x}_{y}" for x in ("visible", "near_ir") for y in ("direct", "diffuse")]
     np.testing.assert_allclose(sum(low[x] for x in parts), low.flux_dn_sw[:, -1], rtol=1e-5)
     np.testing.assert_allclose(low.spectral_flux_up_sw.sum("band_sw"), low.flux_up_sw, rtol=1e-5)

@@ -22,16 +22,16 @@ def test_an_independent_tracers_values():
         np.array([1, 1, 1, 0.5, 0.5]),
         np.array([5, 15, 15, 15, 15.0]),
     )
-    # The tolerances are those of Table 3; the tracer's phase function is not the table's.
+    # The tracer has a noise of its own, and its phase function is not the table's.
     np.testing.assert_array_less(
         np.abs(ours - np.array([0.426, 0.065, 0.431, 0.665, 0.459])),
-        [0.02, 0.005, 0.02, 0.02, 0.02],
+        [0.011, 0.005, 0.007, 0.004, 0.014],
     )
 
 
 @pytest.mark.extended
 def test_fluxes_off_the_grid():
-    assert np.abs(broken_clouds.interpolation_errors(12, 1_000_000)).max() < 0.04
+    assert np.abs(broken_clouds.interpolation_errors(12, 1_000_000)).max() < 0.018
 
 
 def test_clouds_trap_light_over_a_bright_surface():
@@ -51,7 +51,7 @@ def test_clouds_trap_light_over_a_bright_surface():
     )
     effective = jr.effective_fraction(0.35, 1.8, 0.99, 30.0, 0.8)
     assert effective < 0
-    assert float(effective * overcast + 1 - effective) == pytest.approx(float(broken), rel=0.04)
+    assert float(effective * overcast + 1 - effective) == pytest.approx(float(broken), rel=0.018)
 
 
 def test_gradients_are_finite_everywhere_and_right_inside():

@@ -120,7 +120,7 @@ def test_exponential_overlap_of_two_layers_is_four_plain_columns(scheme, length)
     expected = weighted(weights, plain)
     assert ours.cloud_cover == pytest.approx(0.9 - both, abs=1e-4)
     assert_same_fluxes((ours.lw, ours.sw.direct), (expected.lw, expected.sw.direct), flux=0.02)
-    np.testing.assert_allclose(ours.sw.up[0], expected.sw.up[0], rtol=0.04)
+    np.testing.assert_allclose(ours.sw.up[0], expected.sw.up[0], rtol=0.011)
 
 
 @pytest.mark.parametrize("scheme", ["fast-exponential"], indirect=True)

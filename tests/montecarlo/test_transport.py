@@ -179,7 +179,7 @@ def test_broadband_agrees_with_the_column_model():
         np.testing.assert_allclose(
             [result.albedo.value, result.transmission.value],
             [column.up[0], column.down[-1]],
-            atol=0.015,
+            atol=0.01,
         )
         assert (
             result.albedo.value + result.absorption.value + 0.9 * result.transmission.value

@@ -13,7 +13,9 @@ from tests.columns import EDGES, LAYERS, column
 @pytest.mark.parametrize("gases", ["bands", "quick"])
 @pytest.mark.extended
 def test_the_effect_of_the_species_matches_ecrads(reference, gases):
-    np.testing.assert_array_less(aerosol_errors(reference, model_of(gases)), [1.5, 2.5, 0.1, 0.4])
+    np.testing.assert_array_less(
+        aerosol_errors(reference, model_of(gases)), [0.45, 0.78, 0.017, 0.09]
+    )
 
 
 def test_growth_in_humidity_is_smooth_and_steady():

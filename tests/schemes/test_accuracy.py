@@ -1,4 +1,4 @@
-"""The published targets, through the benchmarks' own code."""
+"""The errors of docs/accuracy.md. No limit is above about 1.5 times the measured error."""
 
 import numpy as np
 import pytest
@@ -11,27 +11,35 @@ from jaxrad.io import read_state
 
 @pytest.mark.parametrize("longwave", GAS_MODELS)
 def test_line_by_line(reference, longwave):
-    full, quick = [0.4, 0.8, 0.14, 0.35, 0.55, 0.1], [0.7, 1.1, 0.22, 1.0, 1.6, 0.25]
+    full, quick = [0.4, 0.8, 0.14, 0.35, 0.55, 0.1], [0.55, 1.1, 0.22, 0.6, 1.6, 0.25]
     scores = accuracy.ckdmip_scores(reference, model_of(longwave))
     np.testing.assert_array_less(scores, quick if longwave == "quick" else full)
 
 
-@pytest.mark.parametrize("longwave", GAS_MODELS)
-@pytest.mark.parametrize(
-    ("case", "overlap"),
-    [("overcast", "tiers"), ("uniform", "exponential"), ("variable", "exponential")],
-)
 @pytest.mark.extended
-def test_cloudy_columns_match_ecrad(reference, case, overlap, longwave):
-    np.testing.assert_array_less(
-        accuracy.cloudy_scores(reference, case, model_of(longwave, overlap)), [3, 3, 8, 8, 0.01]
-    )
+@pytest.mark.parametrize(
+    ("case", "overlap", "longwave", "limits"),
+    [
+        ("overcast", "tiers", "bands", [0.57, 2.0, 2.6, 2.3]),
+        ("overcast", "tiers", "fast", [1.0, 1.3, 2.6, 2.3]),
+        ("overcast", "tiers", "quick", [0.91, 1.5, 3.5, 5.1]),
+        ("uniform", "exponential", "bands", [0.5, 1.6, 1.1, 2.0]),
+        ("uniform", "exponential", "fast", [0.98, 1.3, 1.1, 2.0]),
+        ("uniform", "exponential", "quick", [0.9, 1.4, 3.3, 3.6]),
+        ("variable", "exponential", "bands", [0.43, 1.5, 1.0, 1.9]),
+        ("variable", "exponential", "fast", [0.9, 1.2, 1.0, 1.9]),
+        ("variable", "exponential", "quick", [0.82, 1.4, 3.0, 3.6]),
+    ],
+)
+def test_cloudy_columns_match_ecrad(reference, case, overlap, longwave, limits):
+    scores = accuracy.cloudy_scores(reference, case, model_of(longwave, overlap))
+    np.testing.assert_array_less(scores, [*limits, 1e-5])
 
 
 @pytest.mark.extended
 def test_longwave_scattering_recovers_most_of_its_effect(reference):
     top, top_error, surface, surface_error = accuracy.scattering_scores(reference, "uniform")
-    assert top_error < top / 2
+    assert top_error < 0.19 * top
     assert surface_error < surface / 2
 
 
@@ -39,7 +47,7 @@ def test_longwave_scattering_recovers_most_of_its_effect(reference):
 def test_four_streams_come_near_twelve(reference):
     state, model = read_state(streams.overcast_file(reference)), streams.model_with(FourStream())
     scores = streams.scores(state, model, streams.disort(state, model))
-    np.testing.assert_array_less(scores, [1.5, 2.6, 0.03])
+    np.testing.assert_array_less(scores, [1.5, 2.6, 0.027])
 
 
 KNOWN_MISS = pytest.mark.xfail(

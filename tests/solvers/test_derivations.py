@@ -149,8 +149,8 @@ def test_longwave_in_three_regions(scheme, three_regions):
     up = [areas[-1] * SURFACE.emissivity * skin + (1 - SURFACE.emissivity) * down[-1]]
     for k in reversed(range(LAYERS)):
         up.insert(0, passed[k] * (up_matrix[k] @ up[0]) + areas[k] * rising[k])  # eq. T8
-    np.testing.assert_allclose(three_regions.lw.up, np.sum(up, (1, 2)), atol=0.02)
-    np.testing.assert_allclose(three_regions.lw.down, np.sum(down, (1, 2)), atol=0.02)
+    np.testing.assert_allclose(three_regions.lw.up, np.sum(up, (1, 2)), atol=0.006)
+    np.testing.assert_allclose(three_regions.lw.down, np.sum(down, (1, 2)), atol=0.006)
     cover = 1 - areas[0, 0, 0] * down_matrix[:, 0, 0].prod()  # eq. T6
     assert three_regions.cloud_cover == pytest.approx(cover, abs=1e-5)
 
@@ -177,7 +177,7 @@ def test_shortwave_in_three_regions(scheme, three_regions):
         fluxes.append((alpha * diffuse + beta * t * beam, diffuse + t * beam))  # eq. A7
         beam, diffuse = v @ (t * beam), v @ diffuse  # eq. T10
     found = [three_regions.sw.up, three_regions.sw.down]
-    np.testing.assert_allclose(found, np.sum(fluxes, (2, 3)).T, atol=0.005)
+    np.testing.assert_allclose(found, np.sum(fluxes, (2, 3)).T, atol=0.001)
 
 
 @pytest.mark.parametrize("scheme", ["bands-smeared"], indirect=True)
@@ -224,7 +224,7 @@ def test_the_exchange_between_levels(scheme):
         for m in levels
     ]
     (fluxes,) = solve(scheme, INPUTS)
-    np.testing.assert_allclose([fluxes.lw.up, fluxes.lw.down], np.sum([up, down], 2), atol=0.01)
+    np.testing.assert_allclose([fluxes.lw.up, fluxes.lw.down], np.sum([up, down], 2), atol=0.005)
 
 
 def test_four_streams_over_a_bright_surface():

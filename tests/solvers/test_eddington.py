@@ -57,10 +57,10 @@ def test_the_closed_form_solves_the_equations(case):
 
 def test_the_error_against_disort_is_the_methods_own():
     """Two streams are good to a few percent of the incident flux unless the sun is low."""
-    for cos_zenith in (0.6, 1.0):
+    for cos_zenith, typical, largest in ((0.6, 0.01, 0.03), (1.0, 0.0064, 0.018)):
         error = errors(cos_zenith)
-        assert rms(error) < 0.01
-        assert np.abs(error).max() < 0.03
+        assert rms(error) < typical
+        assert np.abs(error).max() < largest
 
 
 @pytest.mark.parametrize("albedo", [1.0, 1 - 6e-8, 1 - 1.2e-7])

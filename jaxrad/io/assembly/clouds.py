@@ -21,7 +21,7 @@ _BOTH_PHASES = ("clwmr", "clmr", "cloud_mixing_ratio")  # GFS's, before it had i
 
 
 def cloud_source(fields: Fields, model: Model) -> CloudSource:
-    """The file's clouds if it has any. A calibrated scheme goes before water with no fraction."""
+    """The file's clouds if it has any. A calibrated scheme overrules water with no fraction."""
     if "cloud_fraction" in fields:
         return "file"
     if not any(key in fields for key in _WATERS):
@@ -29,7 +29,10 @@ def cloud_source(fields: Fields, model: Model) -> CloudSource:
     papers = vars(DiagnosticClouds())
     if all(np.array_equal(x, getattr(model.cloud_scheme, name)) for name, x in papers.items()):
         return "file"
-    fields.notes.add("the model's own cloud scheme goes before the file's water; see --clouds file")
+    fields.notes.add(
+        "the model's own cloud scheme is used in place of the file's cloud water, which has no "
+        "cloud fraction; give --clouds file to use that water"
+    )
     return "diagnose"
 
 
@@ -63,7 +66,9 @@ def read_clouds(fields: Fields, profiles: Profiles, model: Model) -> Clouds:
         return clouds_from_mixing_ratios(
             edges, fraction, *_phases(fields, waters, temperature), **others
         )
-    fields.notes.add("no cloud water; in-cloud water follows from temperature")
+    fields.notes.add(
+        "the file has no cloud water; in-cloud water is estimated from the temperature"
+    )
     top, bottom = edges[:, :-1], edges[:, 1:]
     depth = layer_thickness(top, bottom, temperature, atmosphere.specific_humidity)
     liquid, ice = scheme.paths(temperature, tier_of((top + bottom) / 2), depth)
@@ -75,7 +80,9 @@ def _phases(fields: Fields, waters: dict[str, np.ndarray], temperature: np.ndarr
     if "snow_water" in waters:
         fields.notes.add("snow is added to the cloud ice, as in the IFS")
     if "ice" not in waters and canonical(fields.names.get("liquid")).startswith(_BOTH_PHASES):
-        fields.notes.add(f"{fields.names['liquid']} holds both phases; split by temperature")
+        fields.notes.add(
+            f"{fields.names['liquid']} holds both phases; they are split by temperature"
+        )
         share = liquid_share(temperature)
         return share * liquid, (1 - share) * liquid + snow
     for key in (key for key in ("liquid", "ice") if key not in waters):
@@ -87,7 +94,9 @@ def read_convection(fields: Fields, wanted: bool) -> Convection | None:
     keys = ("convective_rain", "convective_base", "convective_top")
     if not all(key in fields for key in keys):
         if wanted:
-            fields.notes.add("no convective rain, base and top; no convective cloud")
+            fields.notes.add(
+                "the file lacks convective rain, base or top, so there is no convective cloud"
+            )
         return None
     values = np.array([fields[key] for key in keys])
     rain, base, top = np.where(np.isnan(values).any(0), 0.0, values)

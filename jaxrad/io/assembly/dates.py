@@ -83,7 +83,7 @@ def _from_text(text: Any, name: str) -> datetime.datetime:
     date = parse_date(f"{text:.0f}" if isinstance(text, float) else text)
     if date is None:
         raise UnreadableDateError(
-            f"{name} is {str(text)!r}, which is no date or could be several; "
+            f"{name} is {str(text)!r}, which is not a date or is ambiguous; "
             "write it as 2011-01-15 12:00"
         )
     return date

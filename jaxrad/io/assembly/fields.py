@@ -186,7 +186,7 @@ class Fields:
         labels = (name, self.dataset[name].attrs.get("standard_name", ""))
         said = {basis_of(unit), *(basis_in_name(canonical(x)) for x in labels)} - {None}
         if not said and name == key.upper() and unit:
-            self.notes.add("gases named by their formula, with no other sign, are mole fractions")
+            self.notes.add("a gas that is named only by its formula is read as a mole fraction")
         elif len(said) != 1 and (said or not unit.lower().startswith("pp")):  # plain ppm is by mole
             problem = "disagree on" if said else "do not say"
             raise InputError(
@@ -203,8 +203,8 @@ class Fields:
         if self._on_own_levels(key) and self.coordinate and not self.coordinate.b.any():
             return self.coordinate.a
         raise InputError(
-            f"{self.names[key]} is no fraction, and its levels have no pressure variable to make "
-            f"it one; give it in mol/mol, or leave it out with --var {key}=none"
+            f"{self.names[key]} is a concentration, and its levels have no pressure variable "
+            f"to convert it; give it in mol/mol, or leave it out with --var {key}=none"
         )
 
     def _columns(self, variable: xr.Variable) -> np.ndarray:

@@ -31,7 +31,7 @@ class _Likeness(NamedTuple):
 
 
 def plausible_atmosphere(fields: Fields) -> Profiles:
-    """The dataset's atmosphere, mended with a note if it can be, or refused with the cause."""
+    """The dataset's atmosphere, corrected with a note if it can be, or refused with the cause."""
     profiles = _right_way_up(fields)
     air = _sample(profiles.atmosphere)
     _check_surface(fields, air)
@@ -49,7 +49,10 @@ def needs_air_above(atmosphere: Atmosphere, wanted: bool | None, notes: Notes) -
         )
         return True
     if not wanted and top > 100:
-        notes.add("the top interface is below 1 hPa; the air above is left out but for --air-above")
+        notes.add(
+            "the top interface is below 1 hPa, and the air above it is left out; "
+            "--air-above adds it"
+        )
     return bool(wanted)
 
 
@@ -124,7 +127,7 @@ def _check_lapse_and_saturation(air: Atmosphere, notes: Notes) -> None:
     fall = _typical((potential - np.minimum.accumulate(potential, axis=1)).max(1))
     if fall > 30:
         notes.doubt(
-            f"potential temperature falls by {fall:.0f} K with height, which air cannot keep up; "
+            f"potential temperature falls by {fall:.0f} K with height, which is far too unstable; "
             "are the pressures those of these temperatures?"
         )
     mass = np.diff(air.pressure_interface) * (pressure > 1e4)

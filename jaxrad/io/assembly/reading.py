@@ -58,7 +58,7 @@ def read_fields(fields: Fields, options: Options, model: Model) -> State:
     for message in outside_fit(state.atmosphere, state.surface, model):
         notes.warn(message, ExtrapolationWarning)
     if any(np.isnan(values).any() for values in jax.tree.leaves(state)):
-        notes.warn("some columns lack data that nothing can stand in for; their fluxes are NaN")
+        notes.warn("some columns lack data that cannot be filled in; their fluxes are NaN")
     return state
 
 

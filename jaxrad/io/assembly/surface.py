@@ -43,7 +43,10 @@ def _skin_temperature(fields: Fields, air: np.ndarray) -> np.ndarray:
     if "sea_temperature" not in fields:
         fields.notes.add("no skin temperature; using the lowest air temperature")
         return air
-    fields.notes.add("no skin temperature; using the sea's over open water, else the lowest air's")
+    fields.notes.add(
+        "no skin temperature; using the sea surface temperature over open water, "
+        "and the lowest air temperature elsewhere"
+    )
     # Regridded files fill the land with sea temperatures, which the air above gives away.
     sea = fields["sea_temperature"]
     open_water = (np.abs(sea - air) < 8) & (

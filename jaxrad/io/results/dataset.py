@@ -91,7 +91,8 @@ def radiate_piece(
     """Compute a dataset that fits in memory. `size` is the whole's, if this is a piece."""
     if any(axes is not None and np.size(value) > 1 for _, axes, value in list_fields(model)):
         raise InputError(
-            "the model has parameters for each column, which a dataset cannot be matched to"
+            "the model has parameters for each column, which cannot be matched to a dataset; "
+            "use read_state(dataset).fluxes(model)"
         )
     fields = Fields(dataset, notes, options.variables)
     state = read_fields(fields, options, model)
