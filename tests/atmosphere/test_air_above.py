@@ -8,6 +8,7 @@ from tests.columns import assert_same_fluxes, column, reverse, solve
 FAST = jr.Model(longwave=jr.FastLongwave())
 
 
+@pytest.mark.extended
 def test_a_low_domain_gets_the_fluxes_of_the_full_column():
     longwave, shortwave, heating = air_above.errors(3, FAST)
     assert longwave < 1

@@ -14,7 +14,9 @@ STATES = {
 
 
 @pytest.mark.parametrize("sun", [{}, {"cos_zenith": 0.3}], ids=["its own sun", "a set angle"])
-@pytest.mark.parametrize("kind", STATES)
+@pytest.mark.parametrize(
+    "kind", ["dated", "with an irradiance", pytest.param("a time mean", marks=pytest.mark.extended)]
+)
 def test_the_model_that_made_the_targets_fits_them(kind, sun):
     state = STATES[kind]()
     problem = calibrate.column_problem(state, io.radiate_dataset(state, QUICK, **sun), model=QUICK)

@@ -4,6 +4,7 @@ from pathlib import Path
 import pytest
 
 
+@pytest.mark.extended
 def test_json_and_a_picture(jaxrad):
     arguments = (
         "montecarlo",

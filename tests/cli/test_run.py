@@ -37,6 +37,7 @@ def test_with_no_input_it_runs_a_synthetic_january(jaxrad):
     assert Path("globe.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.extended
 def test_standard_atmospheres_by_band(jaxrad):
     assert (
         jaxrad(
@@ -60,6 +61,7 @@ def test_standard_atmospheres_by_band(jaxrad):
     )
 
 
+@pytest.mark.extended
 def test_presets_combine_and_a_gas_beyond_the_fit_is_warned_of_once(jaxrad):
     standard_atmospheres().assign(co2_vmr=0.1).to_netcdf("rich.nc")
     options = ("--model", "quick", "--model", "ceres_january", "--overlap", "exponential")

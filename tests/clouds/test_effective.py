@@ -54,6 +54,7 @@ def test_clouds_trap_light_over_a_bright_surface():
     assert float(effective * overcast + 1 - effective) == pytest.approx(float(broken), rel=0.018)
 
 
+@pytest.mark.extended
 def test_gradients_are_finite_everywhere_and_right_inside():
     slopes = jax.grad(lambda x: jr.effective_fraction(*x).sum())
     assert np.isfinite(

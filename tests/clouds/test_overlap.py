@@ -42,7 +42,11 @@ def test_weights_follow_the_paper_and_always_sum_to_one(covers):
 
 @pytest.mark.parametrize(
     "any_scheme",
-    ["bands-tiers", "fast-tiers", pytest.param("four-tiers", marks=pytest.mark.extended)],
+    [
+        pytest.param("bands-tiers", marks=pytest.mark.extended),
+        "fast-tiers",
+        pytest.param("four-tiers", marks=pytest.mark.extended),
+    ],
     indirect=True,
 )
 @pytest.mark.parametrize("scale", [1.0, 0.8, 0.55])

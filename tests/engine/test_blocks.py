@@ -35,6 +35,7 @@ def assert_right(fluxes, inputs):
     assert_same_fluxes(split(jax.tree.map(lambda x: np.asarray(x)[rows], fluxes), 12), expected)
 
 
+@pytest.mark.extended
 def test_blocks_cover_any_count_in_the_same_working_memory():
     few, more = (jax.jit(jr.radiate).lower(*many(n), FAST).compile() for n in (1087, 10871))
     assert_right(few(*many(1087), FAST), many(1087))
@@ -54,6 +55,7 @@ def test_fields_shared_by_a_wide_batch_reach_every_column():
     assert_right(jr.radiate(*inputs, FAST), inputs)
 
 
+@pytest.mark.extended
 def test_gradients_cross_blocks_and_reach_shared_fields():
     atmosphere, surface, _, clouds = column()
 
@@ -105,6 +107,7 @@ def test_no_block_of_a_gradient_copies_the_whole_batch():
 
 
 @pytest.mark.parametrize("kind", [AxisType.Auto, AxisType.Explicit])
+@pytest.mark.extended
 def test_sharded_columns_need_no_communication(kind):
     sharding = jax.NamedSharding(
         jax.make_mesh((2,), ("column",), axis_types=(kind,)), jax.P("column")

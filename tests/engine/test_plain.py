@@ -10,7 +10,7 @@ import pytest
 
 import jaxrad as jr
 from jaxrad.core.record import map_fields
-from tests.columns import FRACTION, assert_same_fluxes, blend, column, gradients, solve
+from tests.columns import FRACTION, assert_same_fluxes, blend, column, solve
 
 COUNT = 300  # more than a block, and no multiple of one
 SOME = ("pressure_interface", "albedo", "co2_vmr", "fraction", "ice_radius", "optical_depth")
@@ -76,14 +76,14 @@ def test_values_and_gradients_match(longwave, overlap, shared):
 
 
 @pytest.mark.parametrize("scheme", ["fast-exponential"], indirect=True)
-def test_values_and_gradients_match_on_the_shared_columns(scheme):
-    """The quick run's stand-in for the test above, on programs that other tests compile."""
+def test_values_match_on_the_shared_columns(scheme):
+    """The quick run's stand-in for the test above, on a program that other tests compile."""
     inputs = column(fraction=0.9 * FRACTION + np.linspace(0.01, 0.03, 12))
-    tuned = solve(scheme, inputs), gradients(scheme, inputs)
+    scheme = scheme.replace(overlap=EXPONENTIAL)
+    tuned = solve(scheme, inputs)
     with jr.plain_mode():
-        plain = solve(scheme, inputs), gradients(scheme, inputs)
-    assert_same_fluxes(tuned[0], plain[0])
-    assert_same_gradients(tuned[1], plain[1])
+        plain = solve(scheme, inputs)
+    assert_same_fluxes(tuned, plain)
 
 
 def test_plain_mode_has_no_primitive_of_ours_even_after_a_tuned_call():

@@ -62,6 +62,7 @@ def test_bands_sum_to_the_whole_and_an_isothermal_sky_is_black():
     assert_same_fluxes(fluxes.lw, fluxes.lw_clear, flux=0)
 
 
+@pytest.mark.extended
 def test_daily_mean_matches_many_suns():
     atmosphere, surface, _, clouds = column()
     latitude = np.array([-80.0, 10.0, 55.0, 80.0])
@@ -80,6 +81,7 @@ def test_a_zigzag_in_temperature_is_damped():
     assert ((rough.lw.heating_rate - smooth.lw.heating_rate) * zigzag < 0).all()
 
 
+@pytest.mark.extended
 def test_skin_derivative_matches_a_warmer_surface():
     atmosphere, surface, _, clouds = column()
     cooler, warmer = solve(FAST, column(skin=291.5), column(skin=292.5))

@@ -51,6 +51,7 @@ def test_named_tables_stay_physical_however_far_they_are_pushed(start):
     assert 0 < fluxes.sw.up[0] < fluxes.sw.down[0]
 
 
+@pytest.mark.extended
 def test_adam_recovers_a_parameter():
     atmosphere, surface, sun, _ = stack([column()])
     edges = atmosphere.pressure_interface

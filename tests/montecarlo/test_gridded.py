@@ -28,6 +28,7 @@ def field():
 
 
 @pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler")
+@pytest.mark.extended
 def test_cumulus_against_the_c_loop(field, tmp_path):
     source = Path(__file__).parents[2] / "benchmarks/clouds_3d/grid_loop.c"
     subprocess.run(["cc", "-O2", source, "-o", tmp_path / "loop", "-lm"], check=True)

@@ -28,6 +28,7 @@ def test_two_layer_albedos(lower):
 
 
 @pytest.mark.parametrize("method", ["realisations", "closed"])
+@pytest.mark.extended
 def test_uncorrelated_layers_hardly_care_whether_they_share_points(method):
     scenes = [
         cases.prigarin_scene(mc.two_layers(0.3, 0.5, 0.5), shared) for shared in (True, False)
@@ -36,6 +37,7 @@ def test_uncorrelated_layers_hardly_care_whether_they_share_points(method):
     assert abs(shared - apart) < 0.02
 
 
+@pytest.mark.extended
 def test_the_i3rc_step_cloud():
     for case, truth in cases.STEP_CLOUD.items():
         result = cases.step_cloud(*case, 700_000)
@@ -138,6 +140,7 @@ def slope(x, key):
 @pytest.mark.parametrize(
     "point", [(0.4, 4.0, 0.8, 0.97, 0.2), (0.0, 4.0, 0.8, 1.0, 0.0), (1.0, 0.0, 0.8, 1.0, 0.0)]
 )
+@pytest.mark.extended
 def test_gradients_match_finite_differences_even_on_bounds(point):
     point, keys = np.float32(point), jax.random.split(KEY, 12)
     slopes = np.array([slope(point, key) for key in keys])

@@ -56,11 +56,13 @@ KNOWN_MISS = pytest.mark.xfail(
 
 
 @pytest.mark.parametrize("km", [0, 1, 2, pytest.param(3, marks=KNOWN_MISS), 4, 5, 6, 7])
+@pytest.mark.extended
 def test_the_longwave_papers_clear_sky(km):
     clear, *_ = longwave_paper.our_tables()
     assert clear[km] == pytest.approx(longwave_paper.PAPER_CLEAR[km], abs=6)
 
 
+@pytest.mark.extended
 def test_the_longwave_papers_clouds():
     _, surface, cooling = longwave_paper.our_tables()
     np.testing.assert_allclose(surface[:, -1], longwave_paper.PAPER_SURFACE[:, -1], atol=9)

@@ -25,6 +25,7 @@ def test_a_stored_version_1_model_opens():
     ("longwave", "expected"),
     [("fast", [274.06, 356.75, 89.25, 466.89]), ("bands", [274.56, 370.82, 74.58, 482.72])],
 )
+@pytest.mark.extended
 def test_version_1_tables_give_the_fluxes_that_they_gave(longwave, expected, tmp_path):
     """Each file holds some tables, and relies on those of its release for the rest."""
     stored = load_model(VERSION_1.with_name(f"model_v1_{longwave}_tables.json"))

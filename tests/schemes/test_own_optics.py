@@ -19,6 +19,7 @@ def hazy(**changes):
     return atmosphere.replace(aerosol_species=species), *others
 
 
+@pytest.mark.extended
 def test_a_models_optics_give_its_fluxes_back():
     inputs = stack([hazy(), reverse(hazy(cos_zenith=0.3))])
     optics = jr.optical_properties(inputs[0], inputs[3], FAST)

@@ -78,6 +78,7 @@ def test_each_form_is_the_same_instant(form, tmp_path):
 
 
 @pytest.mark.parametrize("hours", [6, 24 * 31, 24 * 365], ids=["morning", "month", "year"])
+@pytest.mark.extended
 def test_a_time_mean_has_the_mean_sunlight_of_its_period(hours, tmp_path):
     state, _ = read(tmp_path, bounded(column(), 3, 3 + hours), clouds="none")
     days = 196 + (3 + hours * (np.arange(4001) + 0.5) / 4001) / 24

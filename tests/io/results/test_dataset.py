@@ -38,6 +38,7 @@ def test_ignored_variables_raise_a_warning_and_bad_columns_stay_apart(whole):
     xr.testing.assert_allclose(result.flux_up_lw, whole.flux_up_lw.where(whole.longitude != 90))
 
 
+@pytest.mark.extended
 def test_streaming_in_pieces_writes_the_same(whole, tmp_path, monkeypatch):
     monkeypatch.setattr(stream, "_CELLS_PER_PIECE", 13 * 8)
     done = []
