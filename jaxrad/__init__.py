@@ -9,6 +9,7 @@ from jaxrad.clouds.effective import broadband_fractions, effective_fraction
 from jaxrad.clouds.exponential import ExponentialOverlap
 from jaxrad.clouds.lidar import LidarCovers
 from jaxrad.clouds.overlap import SmearedOverlap, TierOverlap, configuration_weights
+from jaxrad.core.errors import DoubtfulInputWarning, InactiveParameterWarning
 from jaxrad.engine import plain_mode
 from jaxrad.interface.api import (
     diagnose_clouds,
@@ -25,6 +26,7 @@ from jaxrad.interface.hosts import (
     skin_temperature_derivative,
 )
 from jaxrad.interface.plain_solvers import MonochromaticFlux, solve_longwave, solve_shortwave
+from jaxrad.interface.preflight import check_inputs
 from jaxrad.interface.training import trainable
 from jaxrad.optics.planck import BAND_EDGES
 from jaxrad.optics.properties import LongwaveOptics, Optics, Particles, ShortwaveOptics
@@ -61,12 +63,14 @@ __all__ = [
     "Convection",
     "DeltaEddington",
     "DiagnosticClouds",
+    "DoubtfulInputWarning",
     "ExponentialOverlap",
     "ExtrapolationWarning",
     "FastLongwave",
     "Fluxes",
     "Forcing",
     "FourStream",
+    "InactiveParameterWarning",
     "InputError",
     "LidarCovers",
     "LongwaveFlux",
@@ -85,6 +89,7 @@ __all__ = [
     "TierOverlap",
     "adjusted_forcing",
     "broadband_fractions",
+    "check_inputs",
     "clouds_from_mixing_ratios",
     "configuration_weights",
     "diagnose_clouds",

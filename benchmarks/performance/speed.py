@@ -35,8 +35,7 @@ from calibration.reference_models.ecrad import run_ecrad
 from jaxrad.core import numerics
 from jaxrad.engine.modes import WIDE_VECTORS
 from jaxrad.io import read_state
-from jaxrad.records.checks import check_inputs
-from jaxrad.schemes.fitted_ranges import outside_fit
+from jaxrad.schemes import column
 
 _RATES = ("now", "ecCKD", "RRTMG")
 
@@ -178,28 +177,32 @@ def without_guards() -> Iterator[None]:
     jax.clear_caches()
 
 
+@contextlib.contextmanager
+def without_limits() -> Iterator[None]:
+    """Let impossible columns through, which under `jit` would come out as NaN."""
+    jax.clear_caches()
+    with mock.patch.object(column, "nan_where_impossible", lambda result, *_, **__: result):
+        yield
+    jax.clear_caches()
+
+
 def guards(args: Any) -> None:
-    model = model_of("fast")
+    rows = [[name, *_cost_of_guards(args, model_of(name))] for name in ("quick", "fast")]
+    names = ["model", "clipping in the kernels", "limits under jit", "checks outside jit"]
+    print_table("Cost in percent", names, rows, 2)
+
+
+def _cost_of_guards(args: Any, model: jr.Model) -> list[float]:
     inputs = (*jax.device_put(inputs_for(args.reference, Job(calls=2))), model)
-    guarded = jax.jit(jr.radiate).lower(*inputs).compile()
-    with without_guards():
-        bare = jax.jit(jr.radiate).lower(*inputs).compile()
-    with_time, without_time = np.min(
-        [[seconds(f, *inputs) for f in (guarded, bare)] for _ in range(15)], axis=0
-    )
-
-    def check() -> None:
-        atmosphere, surface, sun, clouds, _ = inputs
-        check_inputs(atmosphere, surface=surface, sun=sun, clouds=clouds, model=model)
-        outside_fit(atmosphere, surface, model)
-
-    checking = best_seconds(check)
-    print_table(
-        "Cost in percent",
-        ["guards in the kernels", "checks outside jit"],
-        [[100 * (with_time / without_time - 1), 100 * checking / with_time]],
-        2,
-    )
+    programs = []
+    for change in (contextlib.nullcontext, without_guards, without_limits):
+        with change():
+            programs.append(jax.jit(jr.radiate).lower(*inputs).compile())
+    # Neighbours in time share the machine's load, so the median is taken of their ratios.
+    times = np.array([[seconds(each, *inputs) for each in programs] for _ in range(200)])
+    costs = np.median(times[:, :1] / times[:, 1:], axis=0) - 1
+    checking = best_seconds(lambda: jr.check_inputs(*inputs)) / times[:, 0].min()
+    return [100 * share for share in (*costs, checking)]
 
 
 def main() -> None:

@@ -8,6 +8,7 @@ import xarray as xr
 
 from jaxrad.calibrate.join import complete_columns, join_states
 from jaxrad.calibrate.problem import Problem
+from jaxrad.clouds.exponential import ExponentialOverlap
 from jaxrad.core.constants import SECONDS_PER_DAY
 from jaxrad.io.assembly.fields import Fields
 from jaxrad.io.assembly.reading import read_fields
@@ -107,6 +108,11 @@ def _paired(
     fields = Fields(dataset, notes)
     daily_mean = fluxes.attrs.get("sunlight") == "daily mean"
     state = read_fields(fields, Options(daily_mean=daily_mean), model)
+    if state.clouds is not None and not isinstance(model.overlap, ExponentialOverlap):
+        # Files can then be joined whether or not they have these.
+        state = state.replace(
+            clouds=state.clouds.replace(overlap_parameter=None, fractional_std=None)
+        )
     found = column_targets(fluxes, dict(zip(fields.dims, fields.shape, strict=True)))
     ours, theirs = state.atmosphere.pressure_interface, found["pressure_hl"]
     if ours.shape != theirs.shape or (np.abs(ours - theirs) > 1e-3 * ours + 1).any():

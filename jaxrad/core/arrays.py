@@ -26,6 +26,14 @@ def as_array(value: Any) -> Any:
     return value
 
 
+def widened(value: Any) -> Any:
+    """An array of half precision as float32: float16 cannot even hold a pressure in Pa."""
+    is_array = isinstance(value, jax.Array | np.ndarray | np.generic)
+    if is_array and jnp.issubdtype(value.dtype, jnp.floating) and value.dtype.itemsize < 4:
+        return value.astype(np.float32)
+    return value
+
+
 def broadcasting(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
     """Mark formulas that broadcast arrays of unlike rank on purpose, whatever JAX's setting."""
 
@@ -38,7 +46,7 @@ def broadcasting(function: Callable[Arguments, Result]) -> Callable[Arguments, R
 
 
 def takes_arrays(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
-    """Let a function take whatever `as_array` does. Axes count by their position."""
+    """Let a function take whatever `as_array` does, in float32 or more. Axes count by position."""
     return _converting(function, lambda values: values)
 
 
@@ -53,7 +61,7 @@ def _converting(
     @functools.wraps(function)
     @broadcasting
     def converted(*arguments: Any, **options: Any) -> Result:
-        values = list(map(as_array, prepare([*arguments, *options.values()])))
+        values = [widened(as_array(x)) for x in prepare([*arguments, *options.values()])]
         count = len(arguments)
         return function(*values[:count], **dict(zip(options, values[count:], strict=True)))
 

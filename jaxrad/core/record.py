@@ -1,7 +1,9 @@
 """The base of every record: a frozen, keyword-only dataclass that is a pytree."""
 
+import contextlib
 import dataclasses
 import functools
+import json
 import typing
 from collections.abc import Callable, Iterable
 from typing import Any, Self, TypeVar, dataclass_transform
@@ -10,6 +12,7 @@ import jax
 import numpy as np
 
 from jaxrad.core.arrays import as_array
+from jaxrad.core.errors import InputError
 
 Axes = tuple[str, ...] | None
 """The names of a field's axes after its batch axes; None for a table, which has no batch axes."""
@@ -48,6 +51,29 @@ def _register(cls: Any) -> None:
         return record
 
     jax.tree_util.register_pytree_with_keys(cls, flatten, unflatten)
+    with contextlib.suppress(
+        ValueError
+    ):  # a user's class of this name may have been defined before
+        jax.export.register_pytree_node_serialization(
+            cls,
+            serialized_name=f"{cls.__module__}.{cls.__qualname__}",
+            serialize_auxdata=lambda settings: json.dumps(settings).encode(),
+            deserialize_auxdata=lambda text: _as_tuples(json.loads(text)),
+        )
+
+
+def _as_tuples(value: Any) -> Any:
+    return tuple(map(_as_tuples, value)) if isinstance(value, list) else value
+
+
+def static_value(name: str, value: Any) -> Any:
+    """A setting that selects code, as a Python value. A tracer would stay in JAX's caches."""
+    if isinstance(value, jax.core.Tracer):
+        raise InputError(
+            f"{name} selects code, so it cannot be traced; fix it with functools.partial, or name "
+            "it in the static_argnames of jax.jit"
+        )
+    return value.item() if hasattr(value, "item") and not np.ndim(value) else value
 
 
 class Record(_Frozen):
@@ -58,6 +84,9 @@ class Record(_Frozen):
         for name in field_axes(self):
             value = getattr(self, name)
             vars(self)[name] = float(value) if isinstance(value, int) else as_array(value)
+        for field in dataclasses.fields(self):  # type: ignore[arg-type]
+            if field.metadata.get("static"):
+                vars(self)[field.name] = static_value(field.name, getattr(self, field.name))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         restore_fields(self, state)

@@ -5,11 +5,12 @@ layers (`scan_down`, `scan_up`), and to map a calculation over columns (`map_col
 changes a value.
 """
 
+from jaxrad.engine.assertions import with_assertions
 from jaxrad.engine.blocks import Task, skip_if
 from jaxrad.engine.kernels import kernel
 from jaxrad.engine.layout import all_at_once, each_column
 from jaxrad.engine.modes import plain_mode
-from jaxrad.engine.pieces import in_pieces
+from jaxrad.engine.pieces import in_pieces, in_plain_mode_if_needed
 from jaxrad.engine.scans import scan_down, scan_up
 from jaxrad.engine.sharding import map_columns
 
@@ -20,6 +21,7 @@ __all__ = [
     "all_at_once",
     "each_column",
     "in_pieces",
+    "in_plain_mode_if_needed",
     "kernel",
     "map_columns",
     "march_down",
@@ -28,4 +30,5 @@ __all__ = [
     "scan_down",
     "scan_up",
     "skip_if",
+    "with_assertions",
 ]

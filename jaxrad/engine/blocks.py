@@ -17,10 +17,11 @@ from jaxtyping import Array, Bool, Int
 
 from jaxrad.core.record import list_fields
 from jaxrad.core.shapes import PerColumn, PerInterface
+from jaxrad.engine.fallback import has_symbolic_size
 from jaxrad.engine.formula import Formula, Mask, merge, nonzero, split
 from jaxrad.engine.hooks import Pruned, without_dead_code
 from jaxrad.engine.layout import batch_part, batch_shape, caller_layout, kernel_layout
-from jaxrad.engine.modes import is_plain, jax_version, vector_lanes
+from jaxrad.engine.modes import is_plain, jax_version, plain_mode, vector_lanes
 from jaxrad.engine.primitives import define
 from jaxrad.engine.varying import vary_like
 
@@ -123,7 +124,10 @@ def _run(*leaves: Array, job: Job, on_cpu: bool) -> list[Array]:
     tree = job.tree(leaves)
     batch = batch_shape(tree)
     count = math.prod(batch)
-    if not count:
+    if has_symbolic_size(batch) and not is_plain():
+        with plain_mode():
+            return _run(*leaves, job=job, on_cpu=on_cpu)
+    if count == 0:
         return _blank(job, leaves, batch)
     layers = job.task.pressure(tree).shape[-1] - 1
     width = count if is_plain() else block_width(layers, count, job.task.bulk, on_cpu)
@@ -131,7 +135,7 @@ def _run(*leaves: Array, job: Job, on_cpu: bool) -> list[Array]:
     for _, axes, value in list_fields(tree):
         own = batch_part(axes, value)
         core = value.shape[len(own) :]
-        varies.append(math.prod(own) > 1)
+        varies.append(math.prod(own) != 1)
         if varies[-1]:
             value = jnp.broadcast_to(value, batch + core).reshape(count, *core)
         flat.append(value if varies[-1] else value.reshape(core))

@@ -15,6 +15,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
+from jaxrad.engine.fallback import has_symbolic_size
 from jaxrad.engine.formula import Formula
 from jaxrad.engine.modes import is_tested_jax
 from jaxrad.engine.planning import SCALAR_OPERATIONS, Step, Value, is_short, plan
@@ -28,7 +29,7 @@ _SHORTEST_REDUCER = 40  # operations; LLVM unrolls a shorter one, and then canno
 
 def run_formula(formula: Formula, arrays: Sequence[Array], on_cpu: bool) -> list[Array]:
     """The formula's results. Other backends fuse well by themselves."""
-    if not (on_cpu and is_tested_jax()):
+    if not (on_cpu and is_tested_jax()) or any(has_symbolic_size(x.shape) for x in arrays):
         return formula(*arrays)
     stages, results = plan(formula, [Value(array=x) for x in arrays])
     ready: set[Value] = set()

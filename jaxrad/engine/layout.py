@@ -15,7 +15,9 @@ from jaxtyping import Array
 
 from jaxrad.core.record import Axes, Tree, list_fields, map_fields
 from jaxrad.core.shapes import PerInterface, Row
+from jaxrad.engine.fallback import calls_host
 from jaxrad.engine.kernels import kernel
+from jaxrad.engine.modes import is_plain
 
 _EXTRA_LEVELS = {"layer": 0, "interface": 1, "inner_interface": -1}
 
@@ -102,13 +104,20 @@ def each_column(function: Callable[[Any], Tree], block: Any, turned: Row, layers
             lambda _, axes, x: x if axes is None else turn(axes, next(given).T), block
         )
         results.append(function(column))
-        fields = list_fields(results[0])
+        fields = list_fields(results[-1])
         tables = [jnp.asarray(x, turned.dtype) for _, axes, x in fields if axes is None]
         return [to_block(name, axes, x) for name, axes, x in fields if axes is not None], tables
 
     values = [value for _, axes, value in list_fields(block) if axes is not None]
-    profiles, tables = map(iter, jax.vmap(one, -1, (-1, None))(values, turned))
-    return map_fields(lambda _, axes, x: next(tables if axes is None else profiles), results[0])
+    if is_plain() and calls_host(jax.make_jaxpr(one)([x[..., 0] for x in values], turned[0]).jaxpr):
+        # Most callbacks cannot be vectorised, so the columns go in turn.
+        columns = [jnp.moveaxis(x, -1, 0) for x in values]
+        stacked, shared = jax.lax.map(lambda inputs: one(*inputs), (columns, turned))
+        outputs = [jnp.moveaxis(x, 0, -1) for x in stacked], [x[0] for x in shared]
+    else:
+        outputs = jax.vmap(one, -1, (-1, None))(values, turned)
+    profiles, tables = map(iter, outputs)
+    return map_fields(lambda _, axes, x: next(tables if axes is None else profiles), results[-1])
 
 
 def _map_profiles(convert: Any, tree: Tree, pressure: PerInterface) -> Tree:

@@ -9,7 +9,9 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxrad.core.record import Axes, Tree, map_fields
+from jaxrad.engine.fallback import reaches_outside
 from jaxrad.engine.layout import batch_part, batch_shape
+from jaxrad.engine.modes import plain_mode
 
 # Columns in a piece. A batch takes the smallest size that it needs only a few of.
 _CPU_SIZES, _ACCELERATOR_SIZES = (8, 176), (1024, 16384)
@@ -25,7 +27,7 @@ def in_pieces(compiled: Callable[[Tree], Any], tree: Tree) -> Any:
     """Call a compiled function of independent columns. Traced or sharded input goes in whole."""
     leaves, batch = jax.tree.leaves(tree), batch_shape(tree)
     count = math.prod(batch)
-    if count <= 1 or not all(map(_is_on_one_device, leaves)) or _is_tracing():
+    if _is_tracing() or not all(map(_is_on_one_device, leaves)) or count <= 1:
         return compiled(tree)
     placed = [x for x in leaves if isinstance(x, jax.Array) and x.committed]
     device = next(iter(placed[0].devices())) if placed else None
@@ -54,6 +56,19 @@ def in_pieces(compiled: Callable[[Tree], Any], tree: Tree) -> Any:
         return jax.device_put(whole.reshape(batch + whole.shape[1:]), device)
 
     return jax.tree.map(join, *(compiled(piece(start)) for start in range(0, count, size)))
+
+
+def in_plain_mode_if_needed(compiled: Callable[[Tree], Any], tree: Tree) -> Any:
+    """`in_pieces`, for a function that runs a user's code, which may need the plain mode."""
+
+    def one_column(name: str, axes: Axes, value: Any) -> jax.ShapeDtypeStruct:
+        kind = jax.typeof(value)
+        return jax.ShapeDtypeStruct(kind.shape[len(batch_part(axes, value)) :], kind.dtype)
+
+    with plain_mode():
+        if reaches_outside(compiled, map_fields(one_column, tree)):
+            return compiled(tree)
+    return in_pieces(compiled, tree)
 
 
 def _is_on_one_device(value: Any) -> bool:

@@ -15,6 +15,7 @@ import jax.numpy as jnp
 from jax.interpreters import ad
 from jaxtyping import Array
 
+from jaxrad.engine.fallback import has_symbolic_size
 from jaxrad.engine.formula import Formula, Item, Mask, merge, nonzero, split, with_zeros
 from jaxrad.engine.hooks import Pruned, pruned
 from jaxrad.engine.kernels import enclosing
@@ -116,6 +117,7 @@ def _cut(items: Sequence[Item], counts: Sequence[int]) -> list[list[Item]]:
 
 
 def _run(*arrays: Array, loop: Loop, on_cpu: bool) -> list[Array]:
+    on_cpu = on_cpu and not any(has_symbolic_size(x.shape) for x in arrays)
     return run_loop(loop.step, *loop.inputs(arrays), upward=loop.upward, on_cpu=on_cpu)
 
 

@@ -1,6 +1,7 @@
 """The entry points: they check their inputs, settle the precision and call compiled code."""
 
 import warnings
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -12,11 +13,21 @@ from jaxrad.clouds.overlap import TierOverlap
 from jaxrad.core.arrays import broadcasting
 from jaxrad.core.constants import SOLAR_CONSTANT
 from jaxrad.core.precision import hide_settings, in_precision_of, restore_settings
+from jaxrad.core.record import static_value
 from jaxrad.core.shapes import PerColumn
-from jaxrad.engine import all_at_once, in_pieces, map_columns
+from jaxrad.engine import (
+    all_at_once,
+    in_pieces,
+    in_plain_mode_if_needed,
+    map_columns,
+    with_assertions,
+)
+from jaxrad.interface import influence
 from jaxrad.optics.properties import Optics
-from jaxrad.records.checks import InputError, check_inputs, require_type
+from jaxrad.records import checks
+from jaxrad.records.checks import InputError, require_type
 from jaxrad.records.fluxes import Fluxes
+from jaxrad.records.guards import assert_possible, nan_where_impossible
 from jaxrad.records.state import (
     Aerosol,
     AerosolSpecies,
@@ -32,12 +43,13 @@ from jaxrad.schemes.column import (
     Scene,
     Suns,
     column_task,
+    guarded,
     lidar_block,
     optics_block,
     pressure_of,
 )
 from jaxrad.schemes.fitted_ranges import ExtrapolationWarning, outside_fit
-from jaxrad.schemes.model import Model
+from jaxrad.schemes.model import Model, runs_user_code
 from jaxrad.schemes.own_optics import check_types
 
 _UNUSED = Surface(temperature=288.0), Sun(cos_zenith=1.0)
@@ -74,15 +86,19 @@ def radiate(
         the levels in the order of the input.
 
     Raises:
-        InputError: If the shapes disagree or, outside `jit`, if a value is impossible.
+        InputError: If the shapes disagree or, outside `jit`, if a value is impossible. Under `jit`,
+            a column with an impossible value comes out as NaN.
         TypeError: If an argument is not the record that it should be.
 
     Warns:
+        DoubtfulInputWarning: If an (N, 1) array meets N columns or, outside `jit`, if the water
+            paths look like g/m².
+        InactiveParameterWarning: If a derivative is taken for a parameter that cannot act.
         ExtrapolationWarning: Outside `jit`, if the state is beyond the range of the gas fits.
     """
     require_type("sun", sun, Sun)
     scene = _checked_scene(atmosphere, surface, sun, clouds, model, per_band, optics)
-    return in_pieces(_solve, scene)
+    return _fluxes(scene)
 
 
 def radiate_daily(
@@ -120,12 +136,12 @@ def radiate_daily(
         InputError: If `nodes` is below 1, or for the causes that `radiate` has.
         TypeError: If an argument is not the record that it should be.
     """
-    if nodes < 1:
+    if static_value("nodes", nodes) < 1:
         raise InputError(f"nodes is {nodes}, but a daily mean needs at least 1")
     require_type("orbit", orbit, Orbit, None)
     sun = Day(day=day, solar_constant=solar_constant, orbit=orbit or Orbit(), nodes=nodes)
     scene = _checked_scene(atmosphere, surface, sun, clouds, model, per_band, optics)
-    return in_pieces(_solve, scene)
+    return _fluxes(scene)
 
 
 def radiate_under(
@@ -138,7 +154,7 @@ def radiate_under(
 ) -> Fluxes:
     """`radiate`, with the sunlight summed over several suns."""
     scene = _checked_scene(atmosphere, surface, suns, clouds, model, per_band, None)
-    return in_pieces(_solve, scene)
+    return _fluxes(scene)
 
 
 def optical_properties(
@@ -215,9 +231,11 @@ def diagnose_clouds(
     require_type("atmosphere", atmosphere, Atmosphere)
     require_type("model", model, Model, None)
     require_type("convection", convection, Convection, None)
-    scheme = (model or Model()).cloud_scheme
-    check_inputs(atmosphere, convection=convection, cloud_scheme=scheme)
-    return in_pieces(_diagnose, hide_settings((scheme, atmosphere, convection)))
+    model = model or Model()
+    checks.check_inputs(atmosphere, convection=convection, cloud_scheme=model.cloud_scheme)
+    if influence.is_traced(model):
+        influence.warn_if_trained(model, influence.idle_in_diagnosis(convection))
+    return in_pieces(_diagnose, hide_settings((model.cloud_scheme, atmosphere, convection)))
 
 
 def _checked_scene(
@@ -235,7 +253,9 @@ def _checked_scene(
     require_type("model", model, Model, None)
     model = model or Model()
     _check_options(atmosphere, optics)
-    check_inputs(atmosphere, surface=surface, sun=sun, clouds=clouds, model=model, optics=optics)
+    checks.check_inputs(
+        atmosphere, surface=surface, sun=sun, clouds=clouds, model=model, optics=optics
+    )
     if outside := outside_fit(atmosphere, surface, model):
         warnings.warn("\n".join(outside), ExtrapolationWarning, stacklevel=3)
     scene = Scene(
@@ -276,7 +296,23 @@ def _prepared(scene: Scene) -> Scene:
         scene = scene.replace(
             surface_first=jnp.where(pressure[..., 0] > pressure[..., -1], 1.0, 0.0)
         )
-    return in_precision_of((scene.atmosphere, scene.surface, scene.sun, scene.clouds), scene)
+    scene = in_precision_of((scene.atmosphere, scene.surface, scene.sun, scene.clouds), scene)
+    return scene.replace(atmosphere=_asserted(scene.inputs()))
+
+
+def _asserted(records: dict[str, Any]) -> Atmosphere:
+    """The atmosphere among the records. Its pressure carries the assertions on all of them."""
+    atmosphere = records["atmosphere"]
+    edges = with_assertions(atmosphere.pressure_interface, assert_possible, records)
+    return atmosphere.replace(pressure_interface=edges)
+
+
+def _fluxes(scene: Scene) -> Fluxes:
+    model = scene.model
+    if influence.is_traced(model):
+        reasons = influence.idle_in_radiation(model, scene.clouds, scene.sun)
+        influence.warn_if_trained(model, reasons, scene.clouds)
+    return (in_plain_mode_if_needed if runs_user_code(model) else in_pieces)(_solve, scene)
 
 
 @jax.jit
@@ -286,16 +322,18 @@ def _solve(scene: Scene) -> Fluxes:
 
 @jax.jit
 def _optics(scene: Scene) -> Optics:
-    return all_at_once(optics_block, _prepared(scene), pressure_of)
+    return all_at_once(guarded(optics_block), _prepared(scene), pressure_of)
 
 
 @jax.jit
 def _lidar(scene: Scene) -> LidarCovers:
-    return all_at_once(lidar_block, _prepared(scene), pressure_of)
+    return all_at_once(guarded(lidar_block), _prepared(scene), pressure_of)
 
 
 @jax.jit
 @broadcasting
 def _diagnose(inputs: tuple[DiagnosticClouds, Atmosphere, Convection | None]) -> Clouds:
     scheme, atmosphere, convection = in_precision_of(inputs[1:], inputs)
-    return restore_settings(scheme).diagnose(atmosphere, convection)
+    records = {"atmosphere": atmosphere, "convection": convection, "cloud_scheme": scheme}
+    clouds = restore_settings(scheme).diagnose(_asserted(records), convection)
+    return nan_where_impossible(clouds, records, level_axis=-1)

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxrad.core.arrays import as_array, broadcasting
+from jaxrad.core.arrays import as_array, broadcasting, widened
 from jaxrad.core.constants import GRAVITY, HEAT_CAPACITY, SECONDS_PER_DAY
 from jaxrad.core.numerics import ratio
 from jaxrad.core.precision import hide_settings, restore_settings
@@ -78,12 +78,14 @@ def adjusted_forcing(
     require_type("perturbed", perturbed, Atmosphere)
     before = radiate(atmosphere, surface, sun, clouds, model)
     check_inputs(perturbed)
+    perturbed = jax.tree.map(widened, perturbed)
+    latitude, tropopause = widened(atmosphere.latitude), widened(as_array(tropopause))
     edges = atmosphere.pressure_interface, perturbed.pressure_interface
     if all(map(is_known, edges)) and (edges[0] != edges[1]).any():
         raise InputError("the perturbed atmosphere must have the same pressure_interface")
     if tropopause is None:
-        tropopause = 300e2 - 215e2 * jnp.cos(jnp.deg2rad(atmosphere.latitude)) ** 2
-    elif is_known(tropopause := as_array(tropopause)) and (jnp.asarray(tropopause) < 1000).any():
+        tropopause = 300e2 - 215e2 * jnp.cos(jnp.deg2rad(latitude)) ** 2
+    elif is_known(tropopause) and (jnp.asarray(tropopause) < 1000).any():
         raise InputError(f"tropopause holds {jnp.min(tropopause):g} Pa; is it in hPa?")
     others = hide_settings((surface, sun, clouds, model))
     return _adjust(before, perturbed, others, tropopause)

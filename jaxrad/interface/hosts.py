@@ -2,17 +2,22 @@
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from jaxrad.core.arrays import takes_arrays
 from jaxrad.core.constants import GRAVITY
+from jaxrad.core.errors import DoubtfulInputWarning, InputError, warn
 from jaxrad.core.namespace import xp
 from jaxrad.core.numerics import clamp
 from jaxrad.core.shapes import PerColumn, PerInterface, PerLayer
 from jaxrad.interface.api import radiate
+from jaxrad.records.checks import is_known, warn_if_squared
+from jaxrad.records.limits import limits_of
 from jaxrad.records.state import Atmosphere, Clouds, Sun, Surface
 from jaxrad.schemes.model import Model
 
 _LEAST_FRACTION = 1e-6
+_LEAST_PEAK_OF_A = 500.0  # Pa
 
 
 @takes_arrays
@@ -37,16 +42,29 @@ def clouds_from_mixing_ratios(
 
     Returns:
         The clouds, with in-cloud water paths (kg/m²) of shape (..., L).
+
+    Raises:
+        InputError: If a mixing ratio exceeds 0.03 kg/kg, as one in g/kg does. Under `jit`, the path
+            of that layer is NaN.
     """
     mass = xp.abs(xp.diff(xp.asarray(pressure_interface), axis=-1)) / GRAVITY
     fraction = xp.asarray(fraction)
     in_cloud = mass * clamp(fraction) / clamp(fraction, _LEAST_FRACTION) ** 2
 
-    def path(mixing_ratio: PerLayer) -> PerLayer:
-        # A sliver of cloud may be handed any amount of water; beyond this it is opaque anyway.
-        return clamp(xp.asarray(mixing_ratio) * in_cloud, 0.0, 100.0)
+    limits = limits_of("condensate")
 
-    return Clouds(fraction=fraction, liquid_path=path(liquid), ice_path=path(ice), **others)
+    def path(name: str, mixing_ratio: PerLayer) -> PerLayer:
+        # The clipping below would hide a wrong unit.
+        excessive = (xp.asarray(mixing_ratio) > limits.traced[1]) & (mass > 0)
+        if is_known(excessive) and is_known(mixing_ratio) and excessive.any():
+            raise InputError(limits.complaint(name, f"{np.nanmax(mixing_ratio):.6g}", False))
+        mixing_ratio = xp.asarray(mixing_ratio) * xp.where(excessive, np.nan, 1.0)
+        # A sliver of cloud may be handed any amount of water; beyond this it is opaque anyway.
+        return clamp(mixing_ratio * in_cloud, 0.0, 100.0)
+
+    return Clouds(
+        fraction=fraction, liquid_path=path("liquid", liquid), ice_path=path("ice", ice), **others
+    )
 
 
 @takes_arrays
@@ -63,6 +81,13 @@ def interfaces_from_layers(
     Returns:
         The pressures of the interfaces (Pa), of shape (..., L + 1), in the order of `pressure`.
     """
+    warn_if_squared(
+        {
+            "pressure": np.shape(pressure)[:-1],
+            "surface_pressure": np.shape(surface_pressure),
+            "top_pressure": np.shape(top_pressure),
+        }
+    )
     pressure, surface, top = jnp.broadcast_arrays(
         jnp.asarray(pressure),
         jnp.asarray(surface_pressure)[..., None],
@@ -87,7 +112,15 @@ def interfaces_from_hybrid(
 
     Returns:
         The pressures of the interfaces (Pa), of shape (..., L + 1).
+
+    Warns:
+        DoubtfulInputWarning: If `a` looks like hPa, as dinosaur's `a_boundaries` are.
     """
+    # Where b first leaves 0, at 50 to 400 hPa, a is the whole pressure.
+    is_hybrid = is_known(a) and is_known(b) and 1 < np.sum(np.asarray(b) == 0) < np.size(b)
+    if is_hybrid and 0 < np.max(a) < _LEAST_PEAK_OF_A:
+        warn(f"a reaches only {np.max(a):.4g} Pa; is it in hPa?", DoubtfulInputWarning)
+
     return jnp.asarray(a) + jnp.asarray(b) * jnp.asarray(surface_pressure)[..., None]
 
 

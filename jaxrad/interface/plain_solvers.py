@@ -14,10 +14,11 @@ from jaxrad.core.arrays import broadcasting
 from jaxrad.core.constants import DIFFUSIVITY
 from jaxrad.core.numerics import clamp
 from jaxrad.core.precision import in_precision_of
-from jaxrad.core.record import Record, static
+from jaxrad.core.record import Record, static, static_value
 from jaxrad.core.shapes import Layers, PerColumn, PerInterface, PerLayer, RegionLayers
-from jaxrad.engine import Task, in_pieces, kernel, map_columns
+from jaxrad.engine import Task, in_pieces, kernel, map_columns, with_assertions
 from jaxrad.records.checks import InputError, check_shapes, check_values, count_layers, require_type
+from jaxrad.records.guards import assert_possible, nan_where_impossible
 from jaxrad.records.state import Sun
 from jaxrad.solvers.eddington import Scatterer
 from jaxrad.solvers.emission import Emitter, Planck, grey_emitter
@@ -116,7 +117,7 @@ def solve_shortwave(
         TypeError: If `sun` is not a `Sun`.
     """
     require_type("sun", sun, Sun)
-    if streams not in _METHODS:
+    if static_value("streams", streams) not in _METHODS:
         raise InputError(f"streams is {streams!r}; choose 2 or 4")
     return _checked(
         _Sunlit(
@@ -183,18 +184,21 @@ def _checked(problem: _Sunlit | _Emitting) -> MonochromaticFlux:
 @jax.jit
 def _solve(problem: _Sunlit | _Emitting) -> MonochromaticFlux:
     task = Task(solve=_solve_block, blank=_blank, pressure=_levels, idle=_never)
-    return map_columns(task, in_precision_of(problem, problem))
+    problem = in_precision_of(problem, problem)
+    depth = with_assertions(problem.optical_depth, assert_possible, {"": problem})
+    return map_columns(task, problem.replace(optical_depth=depth))
 
 
 @broadcasting
 def _solve_block(problem: _Sunlit | _Emitting) -> MonochromaticFlux:
     sky = problem.solve(Tiers.clear(problem.optical_depth))
-    return MonochromaticFlux(
+    fluxes = MonochromaticFlux(
         up=clamp(sky.up),
         down=clamp(sky.down),
         absorbed=sky.streams.absorbed,
         direct=sky.direct if isinstance(problem, _Sunlit) else None,
     )
+    return nan_where_impossible(fluxes, {"": problem}, level_axis=0)
 
 
 def _as_one_region(values: Layers) -> RegionLayers:

@@ -7,9 +7,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxrad.clouds.exponential import ExponentialOverlap
+from jaxrad.clouds.overlap import TierOverlap
+from jaxrad.core.arrays import widened
 from jaxrad.core.numerics import Values
 from jaxrad.core.record import list_fields
 from jaxrad.records.checks import InputError
+from jaxrad.schemes.longwave import BandLongwave, FastLongwave
 from jaxrad.schemes.model import Model
 
 Bounds = tuple[Any, Any]
@@ -45,6 +49,10 @@ DEFAULT_PARAMETERS = (
     *("decorrelation_length", "fractional_std"),
 )
 
+_ALTERNATIVES = (
+    *(("overlap", TierOverlap), ("overlap", ExponentialOverlap)),
+    *(("longwave", BandLongwave), ("longwave", FastLongwave)),
+)
 _START_INSIDE = 0.002  # of the range: on a bound itself, the logistic map passes no gradient
 _MOST_LOG_FACTOR = 3.0  # on the entries of a positive table
 _MOST_SHIFT = {"shape": 1.0, "exponent": 0.2, "exponent_rich": 0.2}  # of the gases' signed tables
@@ -57,7 +65,7 @@ class Interval(NamedTuple):
     high: Any
 
     def value(self, free: Values) -> Values:
-        return self.low + (self.high - self.low) * jax.nn.sigmoid(free)
+        return self.low + (self.high - self.low) * jax.nn.sigmoid(widened(free))
 
     def free(self, value: Any, inside: float) -> np.ndarray:
         """The inverse, for a value kept that share of the range away from the bounds."""
@@ -108,7 +116,9 @@ def trainable(
         leaves = list(fixed)
         for name, group in groups.items():
             for leaf, array in zip(group, jax.tree.leaves(free[name]), strict=True):
-                leaves[leaf.place] = leaf.value(array)
+                leaves[leaf.place] = leaf.value(
+                    widened(array) if leaf.value is not jnp.asarray else array
+                )
         return jax.tree.unflatten(structure, leaves)
 
     starts = {name: [jnp.asarray(leaf.start) for leaf in group] for name, group in groups.items()}
@@ -133,6 +143,14 @@ def full_path(model: Model, name: str, groups: bool = False) -> str:
     if not matches and name.endswith("aspect_ratio") and hasattr(model.overlap, "aspect_ratio"):
         raise InputError("aspect_ratio is None in this model; give it a value to start from")
     options = matches or [path.partition(".")[2] for path, axes, _ in fields if axes is not None]
+    for role, kind in _ALTERNATIVES:
+        field = name.rpartition(".")[2]
+        if not matches and hasattr(kind, field) and not isinstance(getattr(model, role), kind):
+            raise InputError(
+                f"{name!r} is not a parameter of this model: it belongs to {kind.__name__}, and "
+                f"the {role} is {type(getattr(model, role)).__name__}. Use model.replace({role}="
+                f"{kind.__name__}()), or choose from {', '.join(options)}"
+            )
     problem = "could be several parameters" if matches else "is not a parameter of this model"
     raise InputError(f"{name!r} {problem}; choose from {', '.join(options)}")
 
@@ -153,27 +171,40 @@ def checked_interval(path: str, value: Any, bounds: Bounds) -> Interval:
 
 
 def _leaves(model: Model, name: str, bounds: Bounds | None) -> list[_Leaf]:
-    whole = full_path(model, name, groups=True)
     return [
-        _Leaf(index, *_mapped(model, path, value, bounds or BOUNDS.get(path.partition(".")[2])))
-        for index, (path, _, value) in enumerate(list_fields(model))
-        if f"{path}.".startswith(f"{whole}.") and _is_real(value)
+        _Leaf(place, *_mapped(model, path, value, bounds or BOUNDS.get(path.partition(".")[2])))
+        for place, path, value in leaves_named(model, name)
     ]
 
 
-def _is_real(value: Any) -> bool:
+def leaves_named(model: Model, name: str) -> list[tuple[int, str, Any]]:
+    """The place among the model's leaves, the path and the value of each real leaf of a name."""
+    whole = full_path(model, name, groups=True)
+    named = [
+        (place, path, value)
+        for place, (path, _, value) in enumerate(list_fields(model))
+        if f"{path}.".startswith(f"{whole}.")
+    ]
+    # Beside arrays, a Python number is a setting, such as a network's dropout rate.
+    arrays = [leaf for leaf in named if _is_real_array(leaf[2])]
+    if not (found := arrays or [leaf for leaf in named if isinstance(leaf[2], float)]):
+        raise InputError(f"{whole} holds no floating-point number, so it has nothing to train")
+    return found
+
+
+def _is_real_array(value: Any) -> bool:
     return hasattr(value, "dtype") and jnp.issubdtype(value.dtype, jnp.floating)
 
 
 def _mapped(model: Model, path: str, value: Any, bounds: Bounds | None) -> tuple[Any, Any]:
     """A leaf's unbounded start, and the map from there to its value."""
-    role, field = path.partition(".")[0], path.rpartition(".")[2]
+    field = path.rpartition(".")[2]
     bounds = bounds or ((0.0, 1.0) if field == "reflectance" else None)
     if bounds is not None:
         interval = checked_interval(path, value, bounds)
         return interval.free(np.asarray(value), _START_INSIDE), interval.value
-    if role == "optics" or path.split(".")[1] not in _shipped_tables(getattr(model, role)):
-        return value, jnp.asarray  # the user's own, of which nothing is known
+    if is_users_own(model, path):
+        return value, jnp.asarray
     zeros = np.zeros(np.shape(value))
     if field in _MOST_SHIFT:
         return zeros, lambda free: value + _within(_MOST_SHIFT[field], free)
@@ -182,8 +213,10 @@ def _mapped(model: Model, path: str, value: Any, bounds: Bounds | None) -> tuple
     return zeros, lambda free: value * jnp.exp(_within(_MOST_LOG_FACTOR, free))
 
 
-def _shipped_tables(scheme: Any) -> set[str]:
-    return {name for name, field in scheme.__dataclass_fields__.items() if not field.repr}
+def is_users_own(model: Model, path: str) -> bool:
+    """Whether a leaf with no default bounds is the user's, of which nothing is known."""
+    role, *fields = path.split(".")
+    return role == "optics" or getattr(model, role).__dataclass_fields__[fields[0]].repr
 
 
 def _within(most: float, free: Values) -> Values:

@@ -3,15 +3,8 @@
 import dataclasses
 from typing import Any
 
+from jaxrad.core.errors import DoubtfulInputWarning, IgnoredInputWarning
 from jaxrad.core.record import restore_fields
-
-
-class IgnoredInputWarning(UserWarning):
-    """Part of the input had no effect, or could not be used."""
-
-
-class DoubtfulInputWarning(IgnoredInputWarning):
-    """The input may have been misread, because the result is physically implausible."""
 
 
 @dataclasses.dataclass

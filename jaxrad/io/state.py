@@ -2,15 +2,18 @@
 
 import dataclasses
 from collections.abc import Mapping
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 import jax
 import numpy as np
 
 from jaxrad.core.record import Record, restore_fields, static
 from jaxrad.core.shapes import PerColumn
+from jaxrad.interface import influence
 from jaxrad.interface.api import diagnose_clouds, radiate, radiate_daily, radiate_under
-from jaxrad.records.checks import InputError
+from jaxrad.io.completion import STAND_INS, completed, either, is_calibrated
+from jaxrad.records.checks import InputError, is_known
+from jaxrad.records.columns import column_count, take_columns
 from jaxrad.records.fluxes import Fluxes
 from jaxrad.records.state import Atmosphere, Clouds, Convection, Orbit, Sun, Surface
 from jaxrad.schemes.column import Suns
@@ -71,7 +74,8 @@ class Options:
 class State(Record):
     """The N columns of a dataset as jaxrad's records, as `read_state` gives them.
 
-    Every array has the column axis first, and the levels run top first.
+    Every array has the column axis first, and the levels run top first. In a state of your own
+    records, a field may also be shared by all columns. The methods work on traced values.
 
     Attributes:
         atmosphere: The columns of air.
@@ -86,6 +90,9 @@ class State(Record):
             none.
         diagnose: Whether the clouds come from the model's cloud scheme. The default is False. This
             field is static under `jit`.
+        lacking: What the file's clouds lack and the model supplies, from `"fraction"`, `"water"`,
+            `"liquid_radius"` and `"ice_radius"`. The default is nothing, and replacing `clouds` or
+            `diagnose` restores that default. This field is static under `jit`.
     """
 
     atmosphere: Atmosphere
@@ -97,9 +104,22 @@ class State(Record):
     orbit: Orbit | None = None
     suns: Suns | None = None
     diagnose: bool = static(default=False)
+    lacking: tuple[str, ...] = static(default=())
 
     def __len__(self) -> int:
-        return len(self.atmosphere.temperature)
+        return column_count(self)
+
+    def replace(self, **changes: Any) -> Self:
+        """Copy the state with some of its fields changed. New clouds are used as they are given.
+
+        Args:
+            **changes: The new values, by the names of their fields.
+
+        Returns:
+            The new state.
+        """
+        settled = {"lacking": ()} if changes.keys() & {"clouds", "diagnose"} else {}
+        return super().replace(**settled | changes)
 
     def take(self, columns: Any) -> "State":
         """Select some of the columns.
@@ -110,20 +130,29 @@ class State(Record):
         Returns:
             The state of those columns.
         """
-        return jax.tree.map(lambda values: values[columns], self)
+        return take_columns(self, columns)
 
     def clouds_of(self, model: Model | None = None) -> Any:
         """Give the clouds that `fluxes` uses.
 
         Args:
-            model: Supplies the cloud scheme, if `diagnose` is set. The default is `Model()`.
+            model: Supplies the cloud scheme, for all that the file lacks. The default is `Model()`.
 
         Returns:
             The diagnosed `Clouds`, or the file's, or None for clear sky.
         """
-        if self.diagnose:
-            return diagnose_clouds(self.atmosphere, model, convection=self.convection)
-        return self.clouds
+        scheme = (model or Model()).cloud_scheme
+        # A calibrated scheme overrules cloud water that has no fraction.
+        diagnose = self.diagnose or ("fraction" in self.lacking and is_calibrated(scheme))
+        given = self.clouds
+        if given is not None and self.lacking:
+            given = completed(given, self.lacking, scheme, self.atmosphere)
+        if is_known(diagnose) and not diagnose:
+            return given
+        diagnosed = diagnose_clouds(self.atmosphere, model, convection=self.convection)
+        return (
+            diagnosed if is_known(diagnose) or given is None else either(diagnose, diagnosed, given)
+        )
 
     def fluxes(self, model: Model | None = None, *, per_band: bool = False) -> Fluxes:
         """Compute the fluxes and heating rates of the columns, under the state's own sun.
@@ -136,9 +165,20 @@ class State(Record):
             Fluxes (W/m²) of shape (N, L + 1) and heating rates (K/s) of shape (N, L).
 
         Raises:
-            InputError: For the causes that `radiate` has.
+            InputError: If the state has neither a sun nor a day, or for the causes that `radiate`
+                has.
+
+        Warns:
+            InactiveParameterWarning: If a derivative is taken for a parameter that cannot act.
         """
+        if self.sun is None and self.suns is None and self.day is None:
+            raise InputError("the state has no sun; give it a sun, or a day for a daily mean")
         clouds = self.clouds_of(model)
+        if model is not None and influence.is_traced(model):
+            if not self.diagnose:  # `diagnose_clouds` speaks for itself
+                influence.warn_if_trained(model, idle_cloud_scheme(self, model))
+            # `radiate` does not use the scheme, and would warn again with a vaguer reason.
+            model = model.replace(cloud_scheme=jax.lax.stop_gradient(model.cloud_scheme))
         if self.sun is None and self.suns is not None:
             return radiate_under(self.atmosphere, self.surface, self.suns, clouds, model, per_band)
         if self.sun is None:
@@ -152,3 +192,20 @@ class State(Record):
                 orbit=self.orbit,
             )
         return radiate(self.atmosphere, self.surface, self.sun, clouds, model, per_band=per_band)
+
+
+def idle_cloud_scheme(state: State, model: Model) -> influence.Reasons:
+    """The parameters of the cloud scheme that cannot act on a state, and why."""
+    if state.diagnose:
+        return influence.idle_in_diagnosis(state.convection)
+    remedy = "To train the cloud scheme, read the file with clouds='diagnose'"
+    reason = "the sky is clear" if state.clouds is None else "the state has clouds of its own"
+    if "fraction" in state.lacking:
+        reason = (
+            "the file's cloud water, which has no cloud fraction, is used as long as the scheme "
+            "has the papers' values. With any other values the scheme's clouds replace that water, "
+            "and the fluxes jump"
+        )
+    acting = {name for lack in state.lacking for name in STAND_INS.get(lack, ())}
+    idle = (name for name in vars(model.cloud_scheme) if name not in acting)
+    return {f"cloud_scheme.{name}": f"{reason}. {remedy}" for name in idle}

@@ -1,106 +1,22 @@
-"""Input checks. Shapes are always checked; values only where they are known, outside `jit`."""
+"""Checks of shapes, and of the values that can be read. `guards` sees to traced values."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxrad.core.constants import GRAVITY
+from jaxrad.core.errors import DoubtfulInputWarning, InputError, warn
 from jaxrad.core.record import Axes, list_fields
 from jaxrad.engine.layout import batch_part, level_count
-from jaxrad.records.state import SPECIES, Atmosphere
+from jaxrad.records.limits import LEAST_SURFACE_PRESSURE, limits_of
+from jaxrad.records.state import Atmosphere, Clouds
 
 MAX_LAYERS = 2000
 
-
-class InputError(ValueError):
-    """Input that jaxrad cannot use. The message names the cause."""
-
-
-class _Range(NamedTuple):
-    low: float
-    high: float
-    unit: str = ""
-    if_high: str = ""
-    if_low: str = ""
-
-
-def _gas(most: float) -> _Range:
-    return _Range(-1e-3 * most, most, "mol/mol", if_high="is it in ppm, ppb or ppt?")
-
-
-_TEMPERATURE = _Range(100, 1000, "K", if_low="is it in °C?")
-_SHARE = _Range(-1e-3, 1.001, if_high="is it in percent?")
-_PATH = _Range(-1e-2, 500, "kg/m2", if_high="is it in g/m2?")
-_RADIUS = _Range(0, 1e-2, "m", if_high="is it in µm?")
-_PRESSURE = _Range(0, 2e5, "Pa")
-_POSITIVE = _Range(0, np.inf)
-
-# By field name. Slightly negative amounts, which advection schemes leave, count as zero.
-_RANGES = {
-    "pressure_interface": _PRESSURE,
-    "temperature": _TEMPERATURE,
-    "temperature_interface": _TEMPERATURE,
-    "specific_humidity": _Range(-1e-3, 0.2, "kg/kg", if_high="is it in g/kg?"),
-    "relative_humidity": _Range(-0.2, 2.5, if_high="is it in percent?"),
-    "surface_pressure": _Range(2000, 2e5, "Pa", if_low="is it in hPa?"),
-    "condensate": _Range(-1e-4, 0.03, "kg/kg", if_high="is it in g/kg?"),
-    "latitude": _Range(-90, 90, "degrees"),
-    "o3_vmr": _gas(1e-3),
-    "co2_vmr": _gas(0.2),
-    "ch4_vmr": _gas(1e-2),
-    "n2o_vmr": _gas(1e-3),
-    "cfc11_vmr": _gas(1e-5),
-    "cfc12_vmr": _gas(1e-5),
-    "optical_depth": _Range(-1e-3, np.inf),
-    **dict.fromkeys(
-        ("longwave_absorption", "gas", "rayleigh", "aerosol", "cloud", "cloud_backscatter"),
-        _Range(-1e-3, np.inf),
-    ),
-    **dict.fromkeys(SPECIES, _Range(-1e-8, 1e-2, "kg/kg", if_high="is it in µg/kg or µg/m3?")),
-    "asymmetry": _Range(0, 1),
-    "eccentricity": _Range(0, 0.5),
-    "obliquity": _Range(0, 180, "degrees"),
-    "cos_zenith": _Range(-1.001, 1.001, if_high="is it an angle, not its cosine?"),
-    "irradiance": _Range(0, np.inf, "W/m2"),
-    "solar_constant": _Range(0, np.inf, "W/m2"),
-    "liquid_path": _PATH,
-    "ice_path": _PATH,
-    "liquid_radius": _RADIUS,
-    "ice_radius": _RADIUS,
-    "precipitation": _Range(-1e-6, 0.1, "kg/(m2 s)", if_high="is it in mm/day?"),
-    "base_pressure": _PRESSURE,
-    "top_pressure": _PRESSURE,
-    "smoothing": _Range(-0.99, np.inf),
-    "exponent": _Range(0.01, np.inf),
-    "decorrelation_length": _Range(0, np.inf, "m"),
-    **{
-        f"critical_humidity_{tier}": _Range(0, 0.9999, if_high="is it in percent?")
-        for tier in ("high", "middle", "low")
-    },
-    **dict.fromkeys(
-        (
-            *(
-                "fractional_std",
-                "rounding",
-                "aspect_ratio",
-                "cloud_diffusivity",
-                "polar_humidity_drop",
-            ),
-            *("water_factor", "water_factor_ice", "water_factor_middle"),
-        ),
-        _POSITIVE,
-    ),
-    **dict.fromkeys(
-        (
-            *("fraction", "overlap_parameter", "boundary_layer_cap", "single_scattering_albedo"),
-            *("correlation_equator", "correlation_pole", "emissivity", "emissivity_window"),
-            *("albedo", "albedo_direct", "albedo_visible", "albedo_near_ir", "diffuse", "direct"),
-            *("albedo_visible_direct", "albedo_near_ir_direct"),
-        ),
-        _SHARE,
-    ),
-}
+# kg/kg in cloud. Only the cores of storms hold more.
+_MOST_USUAL_WATER = 0.01
 
 
 def check_inputs(atmosphere: Atmosphere, **records: Any) -> None:
@@ -110,6 +26,7 @@ def check_inputs(atmosphere: Atmosphere, **records: Any) -> None:
     check_values(atmosphere=atmosphere, **records)
     if is_known(atmosphere.pressure_interface):
         check_pressure("atmosphere.pressure_interface", np.asarray(atmosphere.pressure_interface))
+    warn_if_grams(atmosphere, records.get("clouds"))
 
 
 def require_type(name: str, value: Any, *allowed: type | None) -> None:
@@ -137,12 +54,12 @@ def count_layers(name: str, interfaces: Any) -> int:
 
 
 def check_values(**records: Any) -> None:
-    for name, axes, value in _named_fields(records):
+    for name, axes, value in named_fields(records):
         if axes is not None and is_known(value):
             check_range(name, np.asarray(value), name.rpartition(".")[2])
 
 
-def _named_fields(records: dict[str, Any]) -> list[tuple[str, Axes, Any]]:
+def named_fields(records: dict[str, Any]) -> list[tuple[str, Axes, Any]]:
     return [
         (f"{owner}.{name}".lstrip("."), axes, value)
         for owner, record in records.items()
@@ -152,7 +69,7 @@ def _named_fields(records: dict[str, Any]) -> list[tuple[str, Axes, Any]]:
 
 def check_shapes(layers: int, **records: Any) -> None:
     batch: tuple[int, ...] = ()
-    for name, axes, value in _named_fields(records):
+    for name, axes, value in named_fields(records):
         shape = np.shape(value) if axes else ()
         wanted = level_count(axes[-1], layers) if axes else None
         # A lone value stands for every level, except in the profiles that define the column.
@@ -164,27 +81,65 @@ def check_shapes(layers: int, **records: Any) -> None:
                 "level axis not last?"
             )
         try:
-            batch = np.broadcast_shapes(batch, batch_part(axes, value))
-        except ValueError:
+            batch = jnp.broadcast_shapes(batch, batch_part(axes, value))
+        except (ValueError, TypeError):
             raise InputError(
                 f"{name} has batch shape {batch_part(axes, value)}, which does not broadcast with "
                 f"the {batch} of the fields before it"
             ) from None
+    fields = named_fields(records)
+    warn_if_squared({name: batch_part(axes, value) for name, axes, value in fields})
+
+
+def warn_if_squared(batches: dict[str, tuple[int, ...]]) -> None:
+    """Warn where (N, 1) meets (N,), unless a field on N × N columns shows that this is meant."""
+    for name, shape in batches.items():
+        if len(shape) < 2 or shape[-1] != 1 or shape[-2] == 1:
+            continue
+        count = shape[-2]
+        flat = [other for other, batch in batches.items() if batch == shape[:-1]]
+        if flat and not any(batch[-2:] == (count, count) for batch in batches.values()):
+            warn(
+                f"{name} has batch shape {shape} and {flat[0]} has {shape[:-1]}, which makes "
+                f"{count} × {count} columns. For one value in each column, drop the last axis with "
+                f"[..., 0]; for every pair, give {flat[0]} the batch shape (1, {count})",
+                DoubtfulInputWarning,
+            )
+            return
+
+
+def warn_if_grams(atmosphere: Atmosphere, clouds: Clouds | None) -> None:
+    """Warn if most cloudy columns hold more water than clouds can."""
+    if clouds is None:
+        return
+    given = atmosphere.pressure_interface, clouds.fraction, clouds.liquid_path, clouds.ice_path
+    if not all(map(is_known, given)):
+        return
+    edges, fraction, liquid, ice = map(np.asarray, given)
+    if not max(np.fmax.reduce(x, None, initial=0.0) for x in (liquid, ice)) > 0.5:
+        return
+    mass = np.abs(np.diff(edges.astype(np.float32))) / GRAVITY
+    path = np.where((fraction > 0.01) & (mass > 0), np.add(liquid, ice, dtype=np.float32), 0.0)
+    soaked = (path > np.maximum(_MOST_USUAL_WATER * mass, 1.0)).any(-1)
+    if soaked.sum() > (path > 0).any(-1).sum() / 2:
+        warn(
+            f"clouds.liquid_path and ice_path reach {np.nanmax(path):.4g} kg/m2 in a layer, and "
+            f"most cloudy columns hold over {1e3 * _MOST_USUAL_WATER:g} g of water in a kg of air; "
+            "are they in g/m2?",
+            DoubtfulInputWarning,
+        )
 
 
 def check_range(name: str, values: np.ndarray, field: str) -> None:
     """Raise `InputError`, naming `name`, if the values are impossible for a record's `field`."""
-    limits = _RANGES.get(field, _Range(-np.inf, np.inf))
+    low, high = limits_of(field).known
     # fmin and fmax pass over NaN, which marks a missing column and spoils no other.
     values = np.asarray(values, np.result_type(values.dtype, np.float32))
     least = np.fmin.reduce(values, axis=None, initial=np.inf)
     most = np.fmax.reduce(values, axis=None, initial=-np.inf)
-    if least < limits.low or most > limits.high:
-        value, hint = (least, limits.if_low) if least < limits.low else (most, limits.if_high)
-        low = 0 if -0.5 < limits.low < 0 else limits.low  # the allowance is no invitation
-        allowed = f"{low:.3g} to {limits.high:.4g}".replace("1.001", "1")
-        message = f"{name} holds {value:.6g}, outside {allowed} {limits.unit}".rstrip()
-        raise InputError(f"{message}; {hint}" if hint else message)
+    if least < low or most > high:
+        value = least if least < low else most
+        raise InputError(limits_of(field).complaint(name, f"{value:.6g}", least < low))
 
 
 def check_pressure(name: str, pressure: np.ndarray) -> None:
@@ -199,6 +154,6 @@ def check_pressure(name: str, pressure: np.ndarray) -> None:
             f"{name} is not monotonic: {before:.6g} is followed by "
             f"{after:.6g} at index {where}; are the levels unsorted, or is the level axis not last?"
         )
-    if (surface < 2000).any():
+    if (surface < LEAST_SURFACE_PRESSURE).any():
         least = np.nanmin(surface)
         raise InputError(f"{name} reaches only {least:.6g} Pa at the surface; is it in hPa?")

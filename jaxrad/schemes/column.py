@@ -1,5 +1,6 @@
 """The physics of one block of columns: state -> optics -> overlap -> solver -> fluxes."""
 
+from collections.abc import Callable
 from typing import Any, cast
 
 import jax
@@ -13,7 +14,7 @@ from jaxrad.clouds.overlap import TierOverlap
 from jaxrad.core.arrays import broadcasting
 from jaxrad.core.numerics import clamp
 from jaxrad.core.precision import restore_settings
-from jaxrad.core.record import Record, static
+from jaxrad.core.record import Record, Tree, static
 from jaxrad.core.shapes import PerColumn, PerInterface
 from jaxrad.engine import Task, kernel, skip_if
 from jaxrad.optics.planck import BAND_EDGES
@@ -21,6 +22,7 @@ from jaxrad.optics.properties import Optics
 from jaxrad.optics.sunlight import SOLAR_BAND_EDGES
 from jaxrad.records.checks import InputError
 from jaxrad.records.fluxes import Fluxes, ShortwaveFlux, zero_fluxes
+from jaxrad.records.guards import nan_where_impossible
 from jaxrad.records.state import Atmosphere, Clouds, Orbit, Sun, Surface
 from jaxrad.schemes.longwave import BandLongwave
 from jaxrad.schemes.model import Model
@@ -58,6 +60,16 @@ class Scene(Record):
     optics: Optics | None = None
     surface_first: PerColumn | None = None  # 1 or 0; `Model.optics` sees the caller's order
     per_band: bool = static(default=False)
+
+    def inputs(self) -> dict[str, Any]:
+        """The records whose values bear on the fluxes, by the names that the caller knows."""
+        names = ("atmosphere", "surface", "sun", "clouds", "optics")
+        return {name: getattr(self, name) for name in names} | {"model.overlap": self.model.overlap}
+
+
+def guarded(solve: Callable[[Scene], Tree]) -> Callable[[Scene], Tree]:
+    """Make a function of a block give NaN for the columns that are impossible."""
+    return lambda scene: nan_where_impossible(solve(scene), scene.inputs(), level_axis=0)
 
 
 @broadcasting
@@ -155,10 +167,13 @@ def _options(scene: Scene, air: Air, clouds: Clouds | None) -> tuple[dict[str, A
     return thermal, solar
 
 
+_solve_guarded = guarded(solve_block)
+
+
 def column_task(model: Model) -> Task:
     """`solve_block`, with what the engine needs in order to map it over columns."""
     bulk = _BAND_BULK if isinstance(model.longwave, BandLongwave) else 1
-    return Task(solve=solve_block, blank=_blank, pressure=pressure_of, idle=_is_dark, bulk=bulk)
+    return Task(solve=_solve_guarded, blank=_blank, pressure=pressure_of, idle=_is_dark, bulk=bulk)
 
 
 def _blank(scene: Scene) -> Fluxes:

@@ -53,3 +53,9 @@ class Model(Record):
     def schemes(self) -> dict[str, Record]:
         """The four schemes, by the names of their fields."""
         return {role: getattr(self, role) for role in ROLES}
+
+
+def runs_user_code(model: Model) -> bool:
+    """Whether a model has a user's optics, or a user's class for a scheme."""
+    modules = (type(scheme).__module__ for scheme in model.schemes.values())
+    return model.optics is not None or any(not name.startswith("jaxrad.") for name in modules)

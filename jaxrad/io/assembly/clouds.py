@@ -3,12 +3,13 @@
 import numpy as np
 
 from jaxrad.atmosphere.thermodynamics import layer_thickness
-from jaxrad.clouds.diagnosis import DiagnosticClouds, liquid_share
+from jaxrad.clouds.diagnosis import liquid_share
 from jaxrad.clouds.exponential import ExponentialOverlap
 from jaxrad.clouds.overlap import tier_of
 from jaxrad.interface.hosts import clouds_from_mixing_ratios
 from jaxrad.io.assembly.atmosphere import Profiles
 from jaxrad.io.assembly.fields import Fields
+from jaxrad.io.completion import PAPERS, is_calibrated
 from jaxrad.io.spelling import canonical
 from jaxrad.io.state import CloudSource
 from jaxrad.records.checks import InputError
@@ -26,8 +27,7 @@ def cloud_source(fields: Fields, model: Model) -> CloudSource:
         return "file"
     if not any(key in fields for key in _WATERS):
         return "diagnose"
-    papers = vars(DiagnosticClouds())
-    if all(np.array_equal(x, getattr(model.cloud_scheme, name)) for name, x in papers.items()):
+    if not is_calibrated(model.cloud_scheme):
         return "file"
     fields.notes.add(
         "the model's own cloud scheme is used in place of the file's cloud water, which has no "
@@ -36,7 +36,15 @@ def cloud_source(fields: Fields, model: Model) -> CloudSource:
     return "diagnose"
 
 
-def read_clouds(fields: Fields, profiles: Profiles, model: Model) -> Clouds:
+def lacking_in(fields: Fields) -> tuple[str, ...]:
+    """What a model has to supply to the file's clouds."""
+    given = {key: key in fields for key in ("liquid_radius", "ice_radius")}
+    given |= {"fraction": "cloud_fraction" in fields, "water": any(x in fields for x in _WATERS)}
+    return tuple(name for name, present in given.items() if not present)
+
+
+def read_clouds(fields: Fields, profiles: Profiles, model: Model | None) -> Clouds:
+    """The same for every model, with the papers' scheme for what is lacking. Only notes differ."""
     atmosphere, on_layers, _ = profiles
     edges, temperature = atmosphere.pressure_interface, atmosphere.temperature
     waters = {key: on_layers(key) for key in _WATERS if key in fields}
@@ -53,15 +61,15 @@ def read_clouds(fields: Fields, profiles: Profiles, model: Model) -> Clouds:
             "the file has no cloud fraction or water on its levels; name it with "
             "--var cloud_fraction=NAME, or diagnose the clouds instead"
         )
-    wanted = ["liquid_radius", "ice_radius"]
-    if isinstance(model.overlap, ExponentialOverlap):
-        wanted += ["fractional_std", *["overlap_parameter"] * fields.has_interfaces]
-    others = {key: on_layers(key) for key in wanted if key in fields}
-    if len(others) < len(wanted):
-        absent = ", ".join(key for key in wanted if key not in fields)
+    radii = ["liquid_radius", "ice_radius"]
+    structure = ["fractional_std", *["overlap_parameter"] * fields.has_interfaces]
+    others = {key: on_layers(key) for key in radii + structure if key in fields}
+    wanted = radii + structure * (model is None or isinstance(model.overlap, ExponentialOverlap))
+    fields.used -= {fields.names[key] for key in others if key not in wanted}
+    if absent := ", ".join(key for key in wanted if key not in fields):
         fields.notes.add(f"the file's clouds have no {absent}; using the model's")
-    scheme = model.cloud_scheme
-    others = {"liquid_radius": scheme.liquid_radius, "ice_radius": scheme.ice_radius} | others
+    others = {key: getattr(PAPERS, key) for key in radii} | others
+
     if waters:
         return clouds_from_mixing_ratios(
             edges, fraction, *_phases(fields, waters, temperature), **others
@@ -71,7 +79,7 @@ def read_clouds(fields: Fields, profiles: Profiles, model: Model) -> Clouds:
     )
     top, bottom = edges[:, :-1], edges[:, 1:]
     depth = layer_thickness(top, bottom, temperature, atmosphere.specific_humidity)
-    liquid, ice = scheme.paths(temperature, tier_of((top + bottom) / 2), depth)
+    liquid, ice = PAPERS.paths(temperature, tier_of((top + bottom) / 2), depth)
     return Clouds(fraction=fraction, liquid_path=liquid, ice_path=ice, **others)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from jaxrad.core.namespace import in_numpy
 from jaxrad.core.record import map_fields
 from jaxrad.io.assembly.atmosphere import Profiles
-from jaxrad.io.assembly.clouds import cloud_source, read_clouds, read_convection
+from jaxrad.io.assembly.clouds import cloud_source, lacking_in, read_clouds, read_convection
 from jaxrad.io.assembly.fields import Fields
 from jaxrad.io.assembly.plausibility import check_clouds, needs_air_above, plausible_atmosphere
 from jaxrad.io.assembly.sun import read_sunlight
@@ -23,25 +23,30 @@ _ORIGINS = {"file": "from the file", "diagnose": "diagnosed from humidity", "non
 
 
 @in_numpy()
-def read_fields(fields: Fields, options: Options, model: Model) -> State:
-    """Read the columns, and note every default and everything ignored."""
+def read_fields(fields: Fields, options: Options, model: Model | None) -> State:
+    """Read the columns, and note every default and everything ignored.
+
+    With a model, that model completes the clouds now. With none, the state's own methods do so.
+    """
     profiles, notes = plausible_atmosphere(fields), fields.notes
     atmosphere = profiles.atmosphere.replace(
         aerosol_species=_read_aerosol(fields, profiles) if options.aerosol else None,
         air_above=needs_air_above(profiles.atmosphere, options.air_above, notes),
     )
-    source = options.clouds or cloud_source(fields, model)
+    source = options.clouds or cloud_source(fields, model or Model())
     notes.add(f"clouds: {_ORIGINS[source]}")
     sunlight = read_sunlight(fields, options, atmosphere.latitude)
     may_diagnose = source == "diagnose" or (
         options.clouds is None and "cloud_fraction" not in fields
     )
+    lacking = lacking_in(fields) if source == "file" else ()
     state = State(
         atmosphere=atmosphere,
         surface=read_surface(fields, profiles, options.albedo, daily_mean=options.daily_mean),
         clouds=read_clouds(fields, profiles, model) if source == "file" else None,
         convection=read_convection(fields, source == "diagnose") if may_diagnose else None,
         diagnose=source == "diagnose",
+        lacking=tuple(name for name in lacking if name != "fraction" or may_diagnose),
         **sunlight,
     )
     fields.used.update(fields.names.get(key, "") for key in ("longitude", *SPECIES))
@@ -52,10 +57,12 @@ def read_fields(fields: Fields, options: Options, model: Model) -> State:
         return np.broadcast_to(np.asarray(value, np.float32), shape)
 
     state = map_fields(by_column, state)
+    if model is not None and state.lacking:
+        state = state.replace(clouds=map_fields(by_column, state.clouds_of(model)))
     check_inputs(state.atmosphere, surface=state.surface, sun=state.sun, clouds=state.clouds)
     if state.clouds is not None:
         check_clouds(state.atmosphere, state.clouds, notes)
-    for message in outside_fit(state.atmosphere, state.surface, model):
+    for message in outside_fit(state.atmosphere, state.surface, model or Model()):
         notes.warn(message, ExtrapolationWarning)
     if any(np.isnan(values).any() for values in jax.tree.leaves(state)):
         notes.warn("some columns lack data that cannot be filled in; their fluxes are NaN")

@@ -61,7 +61,9 @@ def read_state(
 
     Args:
         dataset: The atmospheric state, on any grid.
-        model: The model for which the clouds are read. The default is `Model()`.
+        model: The model whose cloud scheme supplies, once and for all, what the file's clouds lack.
+            By default that is left to the model that `State.fluxes` is given, so the result is that
+            of `radiate_dataset` for every model.
         notes: Collects everything that was assumed or ignored. By default those notes are dropped,
             and only a `DoubtfulInputWarning` is issued.
         **options: Any fields of `Options`, such as `cos_zenith=0.5`.
@@ -73,7 +75,7 @@ def read_state(
         InputError: If the dataset lacks temperature or humidity, or if its values are impossible.
     """
     chosen, kept = Options(**options), notes or Notes()
-    state = read_fields(Fields(dataset, kept, chosen.variables), chosen, model or Model())
+    state = read_fields(Fields(dataset, kept, chosen.variables), chosen, model)
     for message, category in kept.categories.items():
         if notes is None and category is DoubtfulInputWarning:
             warnings.warn(message, category, stacklevel=2)
