@@ -2,10 +2,11 @@
 
 from jaxrad._moved import OLD_PATHS as _OLD_PATHS
 from jaxrad.calibrate.columns import column_problem
-from jaxrad.calibrate.loop import Calibration, Score, calibrate, score
+from jaxrad.calibrate.loop import Calibration, calibrate
 from jaxrad.calibrate.newton import gauss_newton
 from jaxrad.calibrate.parameters import Parameter
 from jaxrad.calibrate.problem import Members, Problem
+from jaxrad.calibrate.scores import Score, score
 from jaxrad.calibrate.steps import CalibrationError, evaluate
 from jaxrad.calibrate.summary import report
 from jaxrad.calibrate.uncertainty import Uncertainty

@@ -4,33 +4,32 @@ import dataclasses
 import os
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import optax
 
-from jaxrad.calibrate.checkpoint import Progress, describe_run, load_checkpoint, save_checkpoint
+from jaxrad.calibrate import screening
+from jaxrad.calibrate.checkpoint import (
+    Progress,
+    Run,
+    describe_run,
+    load_checkpoint,
+    save_checkpoint,
+)
+from jaxrad.calibrate.fingerprint import fingerprint
 from jaxrad.calibrate.newton import GaussNewtonState, gauss_newton
-from jaxrad.calibrate.parameters import Parameter, Space
+from jaxrad.calibrate.parameters import RATE, Parameter, Space
 from jaxrad.calibrate.problem import Problem
-from jaxrad.calibrate.steps import Stepper
+from jaxrad.calibrate.scores import Score, score, side_effects
+from jaxrad.calibrate.steps import CalibrationError, Stepper, failed_columns
 from jaxrad.calibrate.uncertainty import Uncertainty, estimate_uncertainty
+from jaxrad.core.record import restore_fields
 from jaxrad.records.checks import InputError
 from jaxrad.schemes.model import Model
 
 MOST_FOR_JACOBIAN = 32  # parameters; it costs a forward pass for each
-
-
-class Score(NamedTuple):
-    """Weighted statistics of predicted minus observed values, in the quantity's own unit.
-
-    Attributes:
-        rms: The root-mean-square difference.
-        bias: The mean difference.
-    """
-
-    rms: float
-    bias: float
+_BATCHES_TO_JUDGE = 20  # a parameter that acts on none of so many minibatches is reported
 
 
 @dataclasses.dataclass(frozen=True)
@@ -49,6 +48,8 @@ class Calibration:
         scores_after: The fitted model's `Score`, by quantity.
         uncertainty: The `Uncertainty` of the values. It is None for a custom loss, or for more than
             32 values.
+        warnings: A message for the parameters that could not act, and for each quantity that the
+            fit made worse. By default there are none.
     """
 
     model: Model
@@ -61,9 +62,13 @@ class Calibration:
     scores_before: dict[str, Score]
     scores_after: dict[str, Score]
     uncertainty: Uncertainty | None
+    warnings: tuple[str, ...] = ()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        restore_fields(self, state)
 
     def summary(self) -> dict[str, Any]:
-        """Give the scores and the uncertainties as plain data.
+        """Give the scores, the uncertainties and the warnings as plain data.
 
         Returns:
             A dict that JSON can hold, for the `about` argument of `jaxrad.io.save_model`.
@@ -83,32 +88,11 @@ class Calibration:
             )
             summary["earned"] = summary["uncertainty_reduction"]  # its name in 0.2.0
             summary["correlations"] = dict(zip(self.names, rows, strict=True))
-            summary["warnings"] = list(self.uncertainty.warnings)
+        summary["warnings"] = [
+            *self.warnings,
+            *(self.uncertainty.warnings if self.uncertainty else ()),
+        ]
         return summary
-
-
-def score(problem: Problem, predicted: Any) -> dict[str, Score]:
-    """Score predictions against the observations of a problem.
-
-    Args:
-        problem: Supplies the observations and their weights.
-        predicted: The prediction for each group, by quantity, as `evaluate` gives it.
-
-    Returns:
-        The rms and the bias of each quantity that has any observation.
-    """
-    scores = {}
-    for name, observed in problem.observed.items():
-        weights, error = (
-            problem.weights_of(name),
-            np.nan_to_num(np.asarray(predicted[name]) - observed),
-        )
-        if weights.any():
-            scores[name] = Score(
-                float(np.sqrt(np.average(error**2, weights=weights))),
-                float(np.average(error, weights=weights)),
-            )
-    return scores
 
 
 def calibrate(
@@ -151,9 +135,14 @@ def calibrate(
         The fitted model, with its scores and uncertainties.
 
     Raises:
-        InputError: If a parameter or a setting is invalid, or if the checkpoint is damaged or
-            belongs to another run.
-        CalibrationError: If the loss or its gradient stops being finite.
+        InputError: If a parameter, a setting or a record in the data is invalid, if no column has
+            both data and an observation, or if the checkpoint is damaged or belongs to another
+            problem. The checkpoint is then left as it is.
+        CalibrationError: If the loss or its gradient is not finite.
+
+    Warns:
+        InactiveParameterWarning: If no fitted quantity depends on a parameter.
+        IgnoredInputWarning: If columns are left out because they lack data.
     """
     space = Space(model, parameters, weak_prior and problem.loss is None)
     least_squares = problem.loss is None and len(space.labels) <= MOST_FOR_JACOBIAN
@@ -161,9 +150,9 @@ def calibrate(
         optimiser = gauss_newton()
     if (steps is not None and steps < 1) or (batch_size is not None and batch_size < 1):
         raise InputError(f"steps ({steps}) and batch_size ({batch_size}) must be at least 1")
-    optimiser = optax.with_extra_args_support(
-        optimiser or optax.adam(optax.cosine_decay_schedule(0.15, steps or 200), b2=0.95)
-    )
+    if batch_size is not None and problem.covariance:
+        raise InputError("a covariance ties the observations together, so leave out batch_size")
+    optimiser = optax.with_extra_args_support(optimiser or _adam(space, steps or 200))
     start = space.unbounded_start()
     progress = Progress(start, optimiser.init(start), start, [])
     second_order = isinstance(progress.optimiser_state, GaussNewtonState)
@@ -173,16 +162,26 @@ def calibrate(
             f"and at most {MOST_FOR_JACOBIAN} values"
         )
     steps = steps or (20 if second_order else 200)
-    run = describe_run(problem, space, seed=seed, batch_size=batch_size)
-    if checkpoint is not None and Path(checkpoint).exists():
-        progress = load_checkpoint(checkpoint, run, progress)
+    outline = describe_run(problem, space, seed=seed, batch_size=batch_size)
+    fit, before, emptied = _prepared(problem, space, optimiser, second_order)
+    problem = fit.problem
 
-    fit = Stepper(problem, space, optimiser, second_order)
+    def batch_of(step: int) -> Any:
+        return batch_size and problem.minibatch(batch_size, np.random.default_rng([seed, step]))
+
+    if checkpoint is not None:
+        run, fresh = Run(outline, fingerprint(problem, space, before)), progress
+        if Path(checkpoint).exists():
+            progress = load_checkpoint(
+                checkpoint, run, fresh, lambda: fit.step(fresh, batch_of(0))[0]
+            )
+
+    resumed, idle = len(progress.history), None
     while len(progress.history) < steps and not (
         second_order and _settled(progress.losses, tolerance)
     ):
         step = len(progress.history)
-        batch = batch_size and problem.minibatch(batch_size, np.random.default_rng([seed, step]))
+        batch = batch_of(step)
         loss, point, state = fit.step(progress, batch)
         # A minibatch's loss is too noisy to choose by.
         improved = batch or loss <= min(progress.losses, default=np.inf)
@@ -195,10 +194,11 @@ def calibrate(
         )
         if checkpoint is not None:
             save_checkpoint(checkpoint, run, progress)
+        if idle is None and (not batch or step + 1 >= min(resumed + _BATCHES_TO_JUDGE, steps)):
+            idle = screening.idle_parameters(problem, space, fit.acting)
         on_step(step + 1, steps, loss)
 
     values = np.asarray(space.values(progress.best), float)
-    before, _ = fit.linearise(space.start, slopes=second_order)
     after, jacobian = fit.linearise(values, slopes=least_squares)
     return Calibration(
         model=space.model_at(values),
@@ -206,14 +206,40 @@ def calibrate(
         start=space.start,
         values=values,
         history=np.array(progress.history),
-        before=before,
-        after=after,
+        before=screening.blanked(before, emptied),
+        after=screening.blanked(after, emptied),
         scores_before=score(problem, before),
         scores_after=score(problem, after),
         uncertainty=estimate_uncertainty(problem, space, values, after, jacobian)
         if least_squares
         else None,
+        warnings=(*(idle or ()), *side_effects(problem, before, after)),
     )
+
+
+def _adam(space: Space, steps: int) -> optax.GradientTransformation:
+    shares = np.float32(space.rates() / RATE)
+    adam = optax.adam(optax.cosine_decay_schedule(RATE, steps), b2=0.95)
+    return optax.chain(adam, optax.stateless(lambda updates, _: shares * updates))
+
+
+def _prepared(
+    problem: Problem, space: Space, optimiser: Any, second_order: bool
+) -> tuple[Stepper, dict[str, np.ndarray], np.ndarray]:
+    """The fit to the usable data, its starting predictions, and the groups with no such data."""
+    screening.check_data(problem.data)
+    problem = screening.with_settled_clouds(problem, space)
+    fit, emptied = Stepper(problem, space, optimiser, second_order), np.zeros(problem.groups, bool)
+    before, _ = fit.linearise(space.start, slopes=second_order)
+    if not all(np.isfinite(before[name]).all() for name in problem.errors):
+        failed = failed_columns(space.model, problem)
+        problem, emptied = screening.without_missing_columns(problem, failed)
+        fit = Stepper(problem, space, optimiser, second_order)
+        before, _ = fit.linearise(space.start, slopes=second_order)
+    if not any(np.isfinite(before[x])[problem.weights_of(x) > 0].any() for x in problem.errors):
+        message = f"step 1: {', '.join(problem.errors)} is not finite for any observation"
+        raise CalibrationError(message, space.model)
+    return fit, before, emptied
 
 
 def _settled(history: list[float], tolerance: float) -> bool:

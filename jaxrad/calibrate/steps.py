@@ -8,7 +8,16 @@ import numpy as np
 
 from jaxrad.calibrate.checkpoint import Progress
 from jaxrad.calibrate.parameters import Space, Vector, with_values
-from jaxrad.calibrate.problem import Means, Predictor, Problem, Sample, on_devices
+from jaxrad.calibrate.problem import (
+    Means,
+    Members,
+    Predictor,
+    Problem,
+    Sample,
+    on_devices,
+    where_observed,
+)
+from jaxrad.core.precision import hide_settings, restore_settings
 from jaxrad.schemes.model import Model
 
 
@@ -38,20 +47,34 @@ def evaluate(model: Model, problem: Problem) -> dict[str, np.ndarray]:
     Raises:
         InputError: If `problem.predict` leaves out an observed quantity.
     """
-    return jax.device_get(_predict(problem.predictor, model, on_devices(problem.whole())))
+    return jax.device_get(
+        _predict(problem.predictor, hide_settings(model), on_devices(problem.whole()))
+    )
 
 
 @jax.jit(static_argnums=0)
 def _predict(predictor: Predictor, model: Model, sample: Sample) -> Means:
-    return predictor(model, sample)
+    return predictor(restore_settings(model), sample)
+
+
+def failed_columns(model: Model, problem: Problem) -> np.ndarray:
+    """A mask of the columns in which a fitted quantity is not finite."""
+    return np.any(list(_failures(model, problem).values()), 0)
+
+
+def _failures(model: Model, problem: Problem) -> dict[str, np.ndarray]:
+    every, count = np.arange(problem.columns), problem.columns
+    sample = on_devices(Sample(problem.data, Members(every, every, np.ones(count))))
+    predicted = _predict(problem.predictor._replace(groups=count), hide_settings(model), sample)
+    return {x: ~np.isfinite(predicted[x]).reshape(count, -1).all(1) for x in problem.errors}
 
 
 @jax.jit(static_argnums=(0, 1))
 def _linearise(
-    predictor: Predictor, paths: tuple[str, ...], model: Model, values: Vector, sample: Sample
+    predictor: Predictor, places: tuple[int, ...], model: Model, values: Vector, sample: Sample
 ) -> Any:
     def means_at(values: Vector) -> tuple[Means, Means]:
-        means = predictor(with_values(model, paths, values), sample)
+        means = predictor(with_values(restore_settings(model), places, values), sample)
         return means, means
 
     return jax.jacfwd(means_at, has_aux=True)(values)[::-1]
@@ -68,6 +91,7 @@ class Stepper:
             second_order,
         )
         self.whole = on_devices(problem.whole())
+        self.acting = np.zeros(len(space.labels), bool)  # values that have moved the misfit so far
         self._visited: dict[bytes, tuple[Any, Any]] = {}  # the best point is wanted again
         self._newton, self._descend = jax.jit(self._newton_step), jax.jit(self._gradient_step)
 
@@ -76,10 +100,11 @@ class Stepper:
         problem, space, values = self.problem, self.space, np.asarray(values, float)
         if not slopes:
             return jax.device_get(
-                _predict(problem.predictor, space.model_at(values), self.whole)
+                _predict(problem.predictor, hide_settings(space.model_at(values)), self.whole)
             ), None
         if values.tobytes() not in self._visited:
-            linear = _linearise(problem.predictor, space.paths, space.model, values, self.whole)
+            model = hide_settings(space.model)
+            linear = _linearise(problem.predictor, space.places, model, values, self.whole)
             self._visited[values.tobytes()] = jax.device_get(linear)
         return self._visited[values.tobytes()]
 
@@ -96,7 +121,8 @@ class Stepper:
             )
         else:
             outcome = self._descend(point, state, self.whole, None, 1.0)
-        loss, gradient, moved, state = jax.device_get(outcome)
+        (loss, gradient, moved, state), acting = jax.device_get(outcome)
+        self.acting |= acting
         if not all(np.isfinite(x).all() for x in (loss, gradient, moved)):
             best = (
                 np.asarray(self.space.values(progress.best))
@@ -132,6 +158,9 @@ class Stepper:
         problem, space = self.problem, self.space
         values, stretch = jax.jvp(space.values, (point,), (jnp.ones_like(point),))
 
+        jacobian = {name: where_observed(problem, name, jacobian[name]) for name in problem.errors}
+        felt = [(x != 0)[problem.weights_of(name) > 0].any(0) for name, x in jacobian.items()]
+
         def misfit(moved: Vector) -> Any:
             shifted = {
                 name: predicted[name]
@@ -149,13 +178,14 @@ class Stepper:
 
         loss, gradient = loss + space.prior_cost(values), jax.grad(quadratic)(values)
         curvature = jax.hessian(quadratic)(values) * jnp.outer(stretch, stretch)
-        return self._update(point, state, loss, gradient * stretch, curvature=curvature)
+        outcome = self._update(point, state, loss, gradient * stretch, curvature=curvature)
+        return outcome, jnp.stack(felt).any(0)
 
     def _gradient_step(
         self, point: Vector, state: Any, sample: Sample, other: Sample | None, counted: Any
     ) -> Any:
-        def loss_at(moved: Vector) -> Any:
-            values = self.space.values(moved)
+        def parts(in_misfit: Vector, in_priors: Vector) -> Any:
+            values, held = self.space.values(in_misfit), self.space.values(in_priors)
             means = self._means_at(values, sample)
             noise = 0.0
             if other is not None:  # the other sample's values, with this one's slopes
@@ -163,10 +193,14 @@ class Stepper:
                 noise = jax.lax.stop_gradient(self._sampling_noise(seen, means, counted))
                 means = jax.tree.map(lambda a, b: a + b - jax.lax.stop_gradient(b), seen, means)
             misfit = self.problem.cost(means, counted)
-            cost = self._with_weak_prior(misfit - noise, self.space.weak_cost(values))
-            return cost + noise + self.space.prior_cost(values)
+            cost = self._with_weak_prior(misfit - noise, self.space.weak_cost(held))
+            return cost + noise + self.space.prior_cost(held), misfit
 
-        return self._update(point, state, *jax.value_and_grad(loss_at)(point), value_fn=loss_at)
+        (loss, misfit), slopes = jax.value_and_grad(parts, (0, 1), has_aux=True)(point, point)
+        outcome = self._update(
+            point, state, loss, slopes[0] + slopes[1], value_fn=lambda x: parts(x, x)[0]
+        )
+        return outcome, (slopes[0] != 0) | (misfit == 0)
 
     def _sampling_noise(self, one: Means, other: Means, counted: Any) -> Any:
         """What it adds to a sample's squared misfit, and must not add to the prior's weight."""
@@ -187,10 +221,8 @@ class Stepper:
         if np.isfinite(loss):
             name = self.space.labels[np.isfinite(gradient).argmin()]
             return f"the gradient for {name} is not finite at {where}"
-        predicted = self.problem.predict(self.space.model_at(values), self.problem.data)
-        for name in self.problem.errors:
-            bad = np.unique(np.nonzero(~np.isfinite(predicted[name]))[0])
-            if len(bad):
+        for name, failed in _failures(self.space.model_at(values), self.problem).items():
+            if len(bad := np.flatnonzero(failed)):
                 return (
                     f"{name} is not finite in {len(bad)} columns (the first is {bad[0]}) at {where}"
                 )

@@ -1,8 +1,10 @@
 """A calibration in words."""
 
+from collections import Counter
+
 import numpy as np
 
-from jaxrad.calibrate.loop import Calibration
+from jaxrad.calibrate.loop import MOST_FOR_JACOBIAN, Calibration
 from jaxrad.calibrate.problem import Problem
 
 _STRONG_CORRELATION = 0.7
@@ -23,11 +25,19 @@ def report(result: Calibration, problem: Problem) -> str:
 
     Returns:
         Tables of the parameters and the scores before and after the fit, followed by any warnings
-        about what the data do not constrain.
+        about what the data do not constrain, and about quantities that the fit made worse.
     """
     uncertainty = result.uncertainty
     lines = [f"{'parameter':<28}{'before':>10}{'after':>10}{'error':>10}{'reduction':>11}"]
+    arrays = [name.partition("[")[0] for name in result.names]
+    large = [name for name, size in Counter(arrays).items() if size > MOST_FOR_JACOBIAN]
+    for name in large:
+        own = np.array(arrays) == name
+        start, end = (np.sqrt(np.mean(x[own] ** 2)) for x in (result.start, result.values))
+        lines.append(f"{f'{name} (rms of {own.sum()})':<28}{start:>10.3g}{end:>10.3g}")
     for n, name in enumerate(result.names):
+        if arrays[n] in large:
+            continue
         lines.append(f"{name:<28}{result.start[n]:>10.3g}{result.values[n]:>10.3g}")
         if uncertainty:
             lines[-1] += f"{f'± {uncertainty.errors[n]:.2g}':>10}{uncertainty.reduction[n]:>z11.0%}"
@@ -40,8 +50,9 @@ def report(result: Calibration, problem: Problem) -> str:
         lines.append(
             f"{label:<28}{before.rms:>12.2f}{after.rms:>12.2f}{before.bias:>13.2f}{after.bias:>12.2f}"
         )
+    if uncertainty or result.warnings:
+        lines += ["", *(f"warning: {warning}" for warning in result.warnings)]
     if uncertainty:
-        lines.append("")
         for a, b in np.argwhere(np.abs(np.triu(uncertainty.correlation, 1)) > _STRONG_CORRELATION):
             correlation = uncertainty.correlation[a, b]
             lines.append(

@@ -1,10 +1,11 @@
 """Standard errors of the fitted parameters, from the Jacobian at the optimum.
 
-They assume that the model is linear in its parameters across one standard error, that its
-structure is right, and that the misfit is Gaussian noise, independent between quantities. Unless
-the errors are known, each quantity's noise is measured from its residuals, with their correlation
-between neighbouring groups, or within clusters. The weak prior, or else the bounds, enter as a
-Gaussian with the standard deviation of a uniform distribution between the bounds.
+They assume that the model is linear in its parameters across one standard error, that its structure
+is right, and that the misfit is Gaussian noise, independent between quantities unless it has a
+covariance. Unless the errors are known, each quantity's noise is measured from its residuals, with
+their correlation between neighbouring groups, or within clusters. The weak prior, or else the
+bounds, enter as a Gaussian with the standard deviation of a uniform distribution between the
+bounds.
 """
 
 import dataclasses
@@ -15,7 +16,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 from jaxrad.calibrate.parameters import Space
-from jaxrad.calibrate.problem import Problem
+from jaxrad.calibrate.problem import Problem, error_structure, where_observed
 from jaxrad.core.record import restore_fields
 
 _UNCONSTRAINED = 0.5  # of the spread that the bounds alone allow
@@ -57,11 +58,14 @@ def estimate_uncertainty(
 ) -> Uncertainty:
     """`jacobian` holds each quantity's (group, parameter) slopes."""
     spread = space.spread
-    slopes = {name: np.asarray(jacobian[name], float) * spread for name in problem.errors}
-    pulls = {name: x * problem.precision_of(name)[..., None] for name, x in slopes.items()}
-    curvature = sum(_flat(slopes[name]).T @ _flat(pulls[name]) for name in slopes)
+    slopes = {x: where_observed(problem, x, jacobian[x], np) * spread for x in problem.errors}
+    blocks, alone = error_structure(problem)
+    pulls = {name: slopes[name] * problem.precision_of(name)[..., None] for name in alone}
+    curvature = sum(_flat(slopes[name]).T @ _flat(pulls[name]) for name in alone)
     clustered = problem.clusters is not None and not problem.errors_known
     noise = (_clustered_noise if clustered else _noise)(problem, pulls, predicted)
+    for rows in (block.whitened(slopes, np) for block in blocks):
+        curvature, noise = curvature + rows.T @ rows, noise + rows.T @ rows
 
     # The inverse of the sandwich covariance, which holds even though weights are not precisions.
     information = curvature @ np.linalg.pinv(noise, rtol=1e-12, hermitian=True) @ curvature
@@ -71,7 +75,8 @@ def estimate_uncertainty(
     errors = np.sqrt(np.diag(covariance))
 
     warnings = []
-    place = (values - space.low) / (space.high - space.low)
+    low, high = space.interval
+    place = np.where(space.bounded, (values - low) / (high - low), 0.5)
     for n, name in enumerate(space.labels):
         if from_data[n] > _UNCONSTRAINED:
             warnings.append(

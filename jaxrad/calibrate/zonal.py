@@ -44,7 +44,8 @@ class ZonalProblem(Problem):
         data: The `State` of all the columns.
         predict: The function that gives each quantity in each column, as in `Problem`.
         observed: The satellite means (W/m², or cover from 0 to 1), each of shape (G,).
-        errors: The misfit that counts as one standard deviation, for each fitted quantity.
+        errors: The misfit that counts as one standard deviation, for each fitted quantity. By
+            default only those in `covariance` are fitted.
         weights: The area of each group, of shape (G,). The default is 1.
         members: The columns in each group. By default each column is its own group.
         loss: A custom loss, as in `Problem`. The default is least squares.
@@ -52,6 +53,7 @@ class ZonalProblem(Problem):
         ordered: Whether neighbouring groups may have correlated residuals. The default is False.
         level_weights: As in `Problem`; satellite means have no levels. The default is 1.
         clusters: As in `Problem`. By default each group is its own cluster.
+        covariance: As in `Problem`. By default the errors are independent.
         latitude: The latitude of each group's centre (degrees north), of shape (G,).
         month: The month of each group, from 1 to 12, of shape (G,).
         source: The name of the observations, such as `"CERES"`.

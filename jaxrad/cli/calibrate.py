@@ -2,13 +2,14 @@
 
 import contextlib
 import re
+import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from jaxrad.cli import common
-from jaxrad.records.checks import InputError
+from jaxrad.core.errors import InactiveParameterWarning, InputError
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -92,7 +93,8 @@ def calibrate(
     checkpoint = output / "checkpoint.json"
     if checkpoint.exists():
         notes.add(f"resumed from {checkpoint}")
-    with common.progress_bar("compiling", None) as update:
+    with common.progress_bar("compiling", None) as update, warnings.catch_warnings():
+        warnings.simplefilter("ignore", InactiveParameterWarning)  # the report has them
 
         def on_step(step: int, most: int, loss: float) -> None:
             update(completed=step, total=most, description=f"loss {loss:.4g}, step")

@@ -51,9 +51,10 @@ def test_correlated_residuals_widen_the_bars():
 
 
 def test_bounds_hold_and_are_reported_with_the_unconstrained():
-    result = calibrate(
-        jr.Model(), problem(), [FREE[1], "smoothing", Parameter("water_factor", (0.2, 1.8))]
-    )
+    with pytest.warns(jr.InactiveParameterWarning, match="overlap.smoothing is zero"):
+        result = calibrate(
+            jr.Model(), problem(), [FREE[1], "smoothing", Parameter("water_factor", (0.2, 1.8))]
+        )
     assert 1.79 < result.values[2] < 1.8
     assert [warning.split()[:2] for warning in result.uncertainty.warnings] == [
         ["smoothing", "is"],
@@ -134,9 +135,10 @@ def test_resuming_gives_what_an_unbroken_run_does(options, tmp_path):
         calibrate(jr.Model(), problem(0.05), FREE, checkpoint=path, **options)
 
 
-def test_a_stored_version_1_checkpoint_resumes(tmp_path, request):
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_checkpoint_of_an_older_format_resumes(version, tmp_path, request):
     path, seen = tmp_path / "checkpoint.json", []
-    path.write_bytes((request.path.parents[1] / "data/checkpoint_v1.json").read_bytes())
+    path.write_bytes((request.path.parents[1] / f"data/checkpoint_v{version}.json").read_bytes())
     result = calibrate(
         jr.Model(), problem(), FREE, checkpoint=path, on_step=lambda n, *_: seen.append(n)
     )
@@ -172,9 +174,11 @@ def test_the_weak_prior_holds_what_the_data_cannot_see_and_spares_a_perfect_fit(
         jr.Model(overlap=jr.TierOverlap(correlation_equator=0.9)),
         [*FREE, "correlation_equator"],
     )
-    held, loose = (
-        calibrate(start, problem(0.05), free, weak_prior=x, tolerance=1e-6) for x in (True, False)
-    )
+    with pytest.warns(jr.InactiveParameterWarning):
+        held, loose = (
+            calibrate(start, problem(0.05), free, weak_prior=x, tolerance=1e-6)
+            for x in (True, False)
+        )
     assert (held.values[2], loose.values[2]) == pytest.approx((0.25, 0.9), abs=0.01)
     assert held.uncertainty.earned == pytest.approx([0.99, 0.96, 0], abs=0.01)
     assert held.uncertainty.reduction is held.uncertainty.earned

@@ -40,6 +40,12 @@ def test_version_1_tables_give_the_fluxes_that_they_gave(longwave, expected, tmp
         jr.radiate(air.replace(ch4_vmr=1e-5), *others, model=model)
 
 
+def test_a_stored_version_2_model_opens():
+    stored = load_model(VERSION_1.with_name("model_v2.json"))
+    assert stored.longwave.spectrum.shape == jr.preset("quick").longwave.spectrum.shape
+    assert stored.cloud_scheme.critical_humidity_low == pytest.approx(0.8752, abs=1e-4)
+
+
 def test_tables_of_any_size_round_trip_and_a_scheme_keeps_all_of_its_own(tmp_path):
     quick = jr.preset("quick")
     model = quick.replace(shortwave=jr.DeltaEddington(rayleigh=np.ones(12)))

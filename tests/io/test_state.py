@@ -1,0 +1,167 @@
+"""One file gives one answer, and a parameter that cannot act on it is named."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import optax
+import pytest
+import xarray as xr
+
+import jaxrad as jr
+from jaxrad import calibrate, io
+from tests.columns import EDGES, FRACTION, column, stack
+
+QUICK = jr.preset("quick")
+EXPONENTIAL = QUICK.replace(overlap=jr.ExponentialOverlap())
+TUNED = EXPONENTIAL.replace(
+    cloud_scheme=jr.DiagnosticClouds(
+        critical_humidity_low=0.5, water_factor=0.6, water_factor_middle=0.3, liquid_radius=7e-6
+    )
+)
+WATER, COVER = {"q_liquid": 1e-4 * FRACTION}, {"cloud_fraction": FRACTION}
+STRUCTURE = {"fractional_std": np.ones(12), "overlap_param": np.full(11, 0.9)}
+INPUTS = stack([column()])
+
+
+def dataset(**profiles):
+    air = column()[0]
+    profiles |= {"pressure_hl": EDGES, "q": air.specific_humidity}
+    profiles["temperature_hl"] = np.maximum(290 * (EDGES / 1e5) ** 0.19, 215)
+    levels = {11: "level_interface", 12: "level", 13: "half_level"}
+    variables = {name: (("column", levels[len(x)]), [x, x]) for name, x in profiles.items()}
+    return xr.Dataset(variables | {"cos_solar_zenith_angle": ("column", [0.3, 0.8])})
+
+
+@jax.jit
+def reflected(state, model):
+    return state.fluxes(model).sw.up[:, 0]
+
+
+@pytest.mark.filterwarnings("ignore::jaxrad.io.IgnoredInputWarning")
+@pytest.mark.parametrize("model", [EXPONENTIAL, TUNED], ids=["papers", "tuned"])
+@pytest.mark.parametrize(
+    "profiles",
+    [
+        WATER | COVER | STRUCTURE,
+        pytest.param(WATER, marks=pytest.mark.extended),
+        pytest.param(COVER, marks=pytest.mark.extended),
+    ],
+    ids=["all", "water", "cover"],
+)
+def test_a_state_gives_the_fluxes_of_radiate_dataset(profiles, model):
+    data = dataset(**profiles)
+    wanted = io.radiate_dataset(data, model).flux_up_sw[:, 0]
+    np.testing.assert_allclose(reflected(io.read_state(data), model), wanted, atol=2e-3)
+
+
+def test_a_model_supplies_what_the_file_lacks_until_the_clouds_are_replaced():
+    state = io.read_state(dataset(**COVER))
+    clouds, diagnosed = state.clouds_of(TUNED), jr.diagnose_clouds(state.atmosphere, TUNED)
+    for name in ("liquid_path", "ice_path"):
+        np.testing.assert_allclose(
+            getattr(clouds, name)[:, 3:], getattr(diagnosed, name)[:, 3:], 1e-4
+        )
+    np.testing.assert_allclose(clouds.liquid_radius, 7e-6, 1e-6)
+    assert state.replace(clouds=state.clouds).clouds_of(TUNED) is state.clouds
+    water = io.read_state(dataset(**WATER))
+    np.testing.assert_array_equal(water.clouds_of(QUICK).fraction[0], FRACTION > 0)
+    np.testing.assert_array_equal(water.clouds_of(TUNED).fraction, diagnosed.fraction)
+
+
+def test_the_methods_work_on_traced_values():
+    state = io.read_state(dataset(**WATER, **COVER))
+    own = io.State(
+        atmosphere=state.atmosphere.replace(co2_vmr=4e-4),
+        surface=jr.Surface(temperature=290.0),
+        sun=state.sun,
+    )
+    for each in (state, own):
+        closed = jax.jit(lambda rows, each=each: each.take(rows).sun.cos_zenith)(
+            jnp.array([1, 1, 0])
+        )
+        passed = jax.jit(lambda x, rows: len(x.take(rows)) * x.take(rows).sun.cos_zenith)
+        np.testing.assert_allclose(closed, [0.8, 0.8, 0.3])
+        np.testing.assert_allclose(passed(each, jnp.array([1, 1, 0])), 3 * closed)
+
+
+def trace_gradient(function, model, names=None):
+    free, build = jr.trainable(model, names)
+    jax.jit(jax.jacfwd(lambda free: function(build(free)))).trace(free)
+
+
+def from_file(**profiles):
+    state = io.read_state(dataset(**profiles))
+    return lambda model: reflected(state, model)
+
+
+@pytest.mark.parametrize(
+    ("function", "model", "names", "message"),
+    [
+        (from_file(**WATER, **COVER), QUICK, None, "critical_humidity_high.*clouds='diagnose'"),
+        (from_file(**WATER), QUICK, "water_factor", "water_factor.*no cloud fraction"),
+        (
+            from_file(**WATER, **COVER, **STRUCTURE),
+            EXPONENTIAL,
+            "decorrelation_length",
+            "own overlap",
+        ),
+        (from_file(), QUICK, "convective_slope", "convective_slope.*no convection"),
+        (lambda m: jr.radiate(*INPUTS, m).sw.up, QUICK, "water_factor", "diagnose_clouds"),
+        (lambda m: jr.radiate(*INPUTS[:3], None, m).sw.up, QUICK, "smoothing", "sky is clear"),
+    ],
+    ids=["own clouds", "water alone", "own overlap", "calm", "given clouds", "clear"],
+)
+def test_a_parameter_that_cannot_act_is_named(function, model, names, message):
+    with pytest.warns(jr.InactiveParameterWarning, match=message) as caught:
+        trace_gradient(function, model, names)
+    assert len(caught) == 1
+
+
+@pytest.mark.extended
+def test_parameters_that_act_draw_no_warning():
+    trace_gradient(from_file(), QUICK)
+    trace_gradient(from_file(), QUICK, "cloud_scheme")
+    trace_gradient(from_file(**COVER), QUICK, ["water_factor", "liquid_radius", "smoothing"])
+    jax.jit(jax.grad(lambda model: jr.radiate(*INPUTS, model).sw.up.sum())).trace(QUICK)
+
+
+def test_a_parameter_of_another_scheme_is_refused_with_the_remedy():
+    with pytest.raises(jr.InputError, match=r"belongs to TierOverlap.*model.replace\(overlap="):
+        jr.trainable(EXPONENTIAL, "correlation_pole")
+
+
+def test_calibrate_diagnoses_clouds_where_a_file_has_water_alone():
+    def covers(model, state):
+        return {"cover": state.clouds_of(model).fraction}
+
+    state = io.read_state(dataset(**WATER))
+    truth = jr.Model(cloud_scheme=jr.DiagnosticClouds(critical_humidity_low=0.6))
+    start = jr.Model(cloud_scheme=jr.DiagnosticClouds(critical_humidity_low=0.5))
+    problem = calibrate.Problem(
+        data=state, predict=covers, observed=covers(truth, state), errors={"cover": 0.1}
+    )
+    with pytest.warns(io.IgnoredInputWarning, match="replace the file's cloud water"):
+        result = calibrate.calibrate(start, problem, ["critical_humidity_low"])
+    assert result.values == pytest.approx(0.6, abs=1e-3)
+
+
+@pytest.mark.extended
+def test_the_readmes_loop_trains_on_gfs(reference):
+    with io.open_input(reference / "states/gfs_20110115T12.nc") as data:
+        given, state = (
+            io.read_state(data, cos_zenith=0.5, clouds=source).take(slice(0, None, 50))
+            for source in (None, "diagnose")
+        )
+    with pytest.warns(jr.InactiveParameterWarning, match="clouds='diagnose'"):
+        trace_gradient(lambda model: given.fluxes(model).sw.up, QUICK)
+
+    free, build = jr.trainable(QUICK)
+    slope = jax.jit(jax.grad(lambda x: (state.fluxes(build(x)).sw.up[:, 0].mean() - 230) ** 2))
+    assert all(value != 0 for value in slope(free).values())
+    assert abs(reflected(state, build(free)).mean() - 230) > 10
+    optimiser = optax.adam(0.05, b1=0.5)
+    memory = optimiser.init(free)
+    for _ in range(200):
+        updates, memory = optimiser.update(slope(free), memory)
+        free = optax.apply_updates(free, updates)
+    assert reflected(state, build(free)).mean() == pytest.approx(230, abs=1)
