@@ -25,6 +25,7 @@ from jcm.physics.radiation.radiation_types import (
 )
 
 import jaxrad as jr
+from jaxrad.adapters.bands import thermal_weights
 from jaxrad.core.numerics import ratio, scaled
 from jaxrad.core.precision import hide_settings, restore_settings
 from jaxrad.records.checks import is_known
@@ -33,7 +34,7 @@ from jaxrad.records.checks import is_known
 _FRACTIONAL_STD = 0.7
 
 _HOST_OVERLAP = {"cloud_overlap": 1, "cloud_decorrelation_km": 2.0}  # its defaults
-_RANDOM_OVERLAP = 0  # of the host's `cloud_overlap`
+_RANDOM, _MAXIMUM_RANDOM = 0, 1  # of the host's `cloud_overlap`
 
 
 @tree_math.struct
@@ -61,7 +62,8 @@ class JaxradRadiation(PhysicsTerm):
 
     Args:
         model: The schemes to use. The model is held as an `nnx.Param`, so gradients reach it. The
-            default has `FastLongwave` and `ExponentialOverlap(fractional_std=0.7)`.
+            default has `FastLongwave`, and an `ExponentialOverlap` with `fractional_std=0.7` and
+            the overlap of `params`.
         params: jcm's `RadiationParameters`. The default is jcm's.
 
     Raises:
@@ -195,9 +197,9 @@ class JaxradRadiation(PhysicsTerm):
         # A low sun takes the path of a higher one, and brings the same light.
         raised = jnp.where(cos_zenith > 0, jnp.maximum(cos_zenith, params.min_cos_zenith), 0.0)
         sun = jr.Sun(cos_zenith=raised, irradiance=irradiance * ratio(cos_zenith, raised))
-        fluxes = jr.radiate(
-            atmosphere, surface, sun, clouds, restore_settings(self.model.get_value())
-        )
+        model = restore_settings(self.model.get_value())
+        optics = _thermal_aerosol(aerosol, diagnostics.get("_band_config"), model, columns)
+        fluxes = jr.radiate(atmosphere, surface, sun, clouds, model, optics=optics)
 
         fields = {
             "cos_zenith": cos_zenith,
@@ -225,7 +227,7 @@ class JaxradRadiation(PhysicsTerm):
 
 
 def _with_overlap(model: jr.Model | None, params: Any) -> jr.Model:
-    """The host's default overlap stands for ours, which is exponential."""
+    """The host's three kinds of overlap are exponential overlap at three lengths."""
     for name, default in _HOST_OVERLAP.items():
         value = getattr(params, name)
         if model is not None and is_known(value) and np.asarray(value) != default:
@@ -233,11 +235,32 @@ def _with_overlap(model: jr.Model | None, params: Any) -> jr.Model:
     for name in ("emulator_weights", "sw_scaling", "lw_scaling"):
         if getattr(params, name) is not None:
             raise jr.InputError(f"params.{name} is for jcm's emulator; see jr.Model(optics=...)")
-    length = jnp.where(
-        params.cloud_overlap == _RANDOM_OVERLAP, 0.0, 1e3 * params.cloud_decorrelation_km
-    )
+    kinds = [params.cloud_overlap == kind for kind in (_RANDOM, _MAXIMUM_RANDOM)]
+    length = jnp.select(kinds, [0.0, np.inf], 1e3 * params.cloud_decorrelation_km)
     overlap = jr.ExponentialOverlap(decorrelation_length=length, fractional_std=_FRACTIONAL_STD)
     return model or jr.Model(longwave=jr.FastLongwave(), overlap=overlap)
+
+
+def _thermal_aerosol(aerosol: Any, bands: Any, model: jr.Model, columns: int) -> jr.Optics | None:
+    """The absorption in the host's longwave bands, if it has any. Scattering is left out."""
+    count = len(aerosol.aod_lw_per_band)
+    if not count:
+        return None
+    centres = np.asarray(getattr(bands, "lw_band_centers_nm", ()), float)
+    if count == 1:
+        centres = np.ones(1)  # one band covers everything, wherever its centre lies
+    if len(centres) != count:
+        raise jr.InputError(
+            f"aod_lw_per_band has {count} bands, but the band_config of the physics has "
+            f"{len(centres)} longwave bands"
+        )
+    order = np.argsort(-centres)
+    wavenumbers = 1e7 / centres[order]  # cm⁻¹, rising
+    edges = np.concatenate([[0], (wavenumbers[1:] + wavenumbers[:-1]) / 2, [np.inf]])
+    absorption = aerosol.aod_lw_per_band * (1 - aerosol.ssa_lw_per_band)
+    by_band = absorption.reshape(count, -1, columns)[order]
+    depths = jnp.einsum("tb,blc->ctl", thermal_weights(model, edges), by_band, precision="highest")
+    return jr.Optics(lw=jr.LongwaveOptics(aerosol=depths))
 
 
 def _inhomogeneity(params: Any, convection_type: Any) -> tuple[Any, Any]:

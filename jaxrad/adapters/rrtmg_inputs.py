@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 import jaxrad as jr
-from jaxrad.optics.planck import typical_emission
+from jaxrad.adapters.bands import band_shares, thermal_weights
 from jaxrad.optics.terms import term_mean
 
 HONOURED: dict[str, Any] = {
@@ -23,7 +23,7 @@ FIXED: dict[str, tuple[float, ...]] = {
     **dict.fromkeys(("indsolvar", "bndsolvar", "solcycfrac"), (0, 1)),
 }
 
-# RRTMG's band edges, cm⁻¹, as climlab orders them.
+# RRTMG's band edges, cm⁻¹. Its shortwave arrays have the first of these bands last.
 _LONGWAVE_EDGES = (
     *(10, 350, 500, 630, 700, 820, 980, 1080, 1180),
     *(1390, 1480, 1800, 2080, 2250, 2380, 2600, 3250),
@@ -80,9 +80,8 @@ def optics(process: Any, model: jr.Model, cloudy: bool) -> jr.Optics | None:
             raise jr.InputError(f"{name} must broadcast to {shape}, bands first") from None
 
     def solar(*names: str) -> jr.Particles:
-        weights = term_mean(
-            model.shortwave.spectrum, _overlaps(jr.SOLAR_BAND_EDGES, _SHORTWAVE_EDGES)
-        )
+        shares = np.roll(band_shares(jr.SOLAR_BAND_EDGES, _SHORTWAVE_EDGES), -1, axis=1)
+        weights = term_mean(model.shortwave.spectrum, shares)
         products = np.cumprod([by_band(name, _SHORTWAVE_EDGES) for name in names], axis=0)
         depth, scattering, forward = (_in_terms(weights, x) for x in products)
         return jr.Particles(
@@ -92,10 +91,7 @@ def optics(process: Any, model: jr.Model, cloudy: bool) -> jr.Optics | None:
         )
 
     def thermal(name: str) -> np.ndarray:
-        spectrum = getattr(model.longwave, "spectrum", np.eye(len(jr.BAND_EDGES) - 1))
-        spectrum = typical_emission(np.asarray(spectrum, np.float32))
-        weights = term_mean(spectrum, _overlaps(jr.BAND_EDGES, _LONGWAVE_EDGES))
-        return _in_terms(weights, by_band(name, _LONGWAVE_EDGES))
+        return _in_terms(thermal_weights(model, _LONGWAVE_EDGES), by_band(name, _LONGWAVE_EDGES))
 
     sw = jr.ShortwaveOptics(
         aerosol=solar("tauaer_sw", "ssaaer_sw", "asmaer_sw") if process.iaer else None,
@@ -111,13 +107,6 @@ def optics(process: Any, model: jr.Model, cloudy: bool) -> jr.Optics | None:
     )
     given = (sw.aerosol, sw.cloud, lw.aerosol, lw.cloud)
     return jr.Optics(lw=lw, sw=sw) if any(x is not None for x in given) else None
-
-
-def _overlaps(ours: tuple[int, ...], theirs: tuple[int, ...]) -> np.ndarray:
-    """The share of each of our bands in each of theirs."""
-    edges = np.array(ours, float)[:, None]
-    widths = np.diff(np.clip(theirs, edges[:-1], edges[1:]))
-    return widths / widths.sum(1, keepdims=True)
 
 
 def _in_terms(weights: Any, by_band: np.ndarray) -> np.ndarray:

@@ -122,3 +122,49 @@ def test_outgoing_longwave_by_band(climlab):
 def test_what_cannot_be_honoured_is_refused_by_name(climlab, given):
     with pytest.raises(jr.InputError, match=next(iter(given))):
         solved(climlab, **given)
+
+
+# W/m2 by which an absorbing aerosol in one band dims the ground, in climlab-rrtmg 0.4.
+RRTMG_DIMMING = (
+    np.array([132, 18, 358, 276, 595, 1017, 422, 5678, 3754, 5732, 1889, 261, 0, 91]) / 1e3
+)
+
+
+def dimming_by_band(climlab, process, aerosol=lambda depths: {"tauaer_sw": depths}):
+    def surface(depths):
+        state, gases = climlab.column_state(num_lev=10), {"O3": np.full(10, 5e-7), "CO2": 348e-6}
+        gases |= {
+            "CH4": 1650e-9,
+            "N2O": 306e-9,
+            "O2": 0.21,
+            "CFC11": 0,
+            "CFC12": 0,
+            "CFC22": 0,
+            "CCL4": 0,
+        }
+        given = {
+            "albedo": 0.0,
+            "coszen": 0.5,
+            "insolation": 680.5,
+            "S0": 1361.0,
+            "absorber_vmr": gases,
+        }
+        rad = process(state=state, icld=0, iaer=10, **given, **aerosol(depths))
+        rad.compute_diagnostics()
+        return rad.SW_flux_down[-1].item()
+
+    # Thin, because a spectral term that spans several bands takes their mean optical depth.
+    depths = 0.002 * np.eye(14)[:, :, None] * np.ones(10)
+    return surface(0 * depths[0]) - np.array([surface(each) for each in depths])
+
+
+def test_aerosol_in_each_band_acts_as_in_rrtmg(climlab):
+    np.testing.assert_allclose(
+        dimming_by_band(climlab, radiation), RRTMG_DIMMING, rtol=0.05, atol=0.3
+    )
+
+
+def test_the_stored_figures_are_those_of_climlabs_rrtmg(climlab):
+    pytest.importorskip("climlab_rrtmg", reason="needs climlab's compiled RRTMG")
+    found = dimming_by_band(climlab, climlab.radiation.RRTMG_SW, lambda x: {"tauaer": x})
+    np.testing.assert_allclose(found, RRTMG_DIMMING, atol=0.005)

@@ -67,3 +67,15 @@ def test_a_gradient_through_six_steps_is_the_finite_difference(example):
 def test_online_learning_recovers_the_critical_humidities(example, tmp_path):
     found = example.main(["--layers", "8", "--calls", "2", "--plot", str(tmp_path / "fit.png")])
     assert found == pytest.approx(example.TRUTH, abs=0.005)
+
+
+def test_dinosaurs_own_hybrid_levels_have_the_published_pressures(example):
+    from dinosaur import hybrid_coordinates
+
+    levels = hybrid_coordinates.HybridCoordinates.ECMWF137()
+    radiation, _, state = example.moist_jet(levels)
+    edges = radiation.atmosphere(state).pressure_interface[0, 0]
+    # Half levels 1 and 50 of the IFS, which are at fixed pressures of 0.02 and 59.77 hPa.
+    np.testing.assert_allclose([edges[1], edges[50]], [2.0, 5977.0], rtol=1e-3)
+    with pytest.warns(jr.DoubtfulInputWarning, match="hPa"):
+        jr.interfaces_from_hybrid(levels.a_boundaries, levels.b_boundaries, 1e5)

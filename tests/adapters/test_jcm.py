@@ -1,8 +1,11 @@
+from unittest import mock
+
 import jax
 import numpy as np
 import pytest
 
 import jaxrad as jr
+from tests.columns import column
 
 pytestmark = [pytest.mark.host, pytest.mark.filterwarnings("ignore")]
 
@@ -70,3 +73,55 @@ def test_a_gradient_through_several_steps_reaches_a_parameter(host):
     slope, difference = host.warming_slopes(whole_physics=False)
     assert slope > 0
     assert slope == pytest.approx(difference, rel=0.02)
+
+
+@pytest.mark.parametrize(("kind", "cover"), [(0, 0.875), (1, 0.5), (2, None)])
+def test_the_hosts_kinds_of_overlap(host, kind, cover):
+    """Three adjacent layers, each half cloudy: random, maximum-random and exponential."""
+    from jcm.physics.radiation.radiation_types import RadiationParameters
+
+    term = host.JaxradRadiation(params=RadiationParameters.default(cloud_overlap=kind))
+    inputs = column(fraction=0.5 * np.isin(np.arange(12), (7, 8, 9)))
+    found = jr.radiate(*inputs, term.model.get_value()).cloud_cover
+    assert found == pytest.approx(cover, abs=1e-5) if cover else 0.6 < found < 0.8
+
+
+def test_longwave_aerosol_acts_in_its_own_bands(host):
+    from jcm.forcing import default_forcing
+    from jcm.physics.radiation.band_config import RadiationBandConfig
+    from jcm.physics_interface import PhysicsState
+
+    term = host.JaxradRadiation(jr.preset("quick"))
+    model = host.climate_model(host.up_to_radiation(host.echam_physics(radiation_scheme=term)))
+    shape = model.coords.nodal_shape
+    state = PhysicsState.zeros(shape).copy(
+        temperature=np.full(shape, 280, "f4"),
+        specific_humidity=np.full(shape, 1e-5, "f4"),
+        normalized_surface_pressure=np.ones(shape[1:], "f4"),
+        tracers={spec.name: np.zeros(shape, "f4") for spec in model.physics.required_tracers()},
+    )
+    forcing, carry = default_forcing(model.coords.horizontal), model.initial_physics_carry()
+    solve, bands = type(term)._solve, RadiationBandConfig((10e3, 15e3, 6.3e3), (550.0,))
+
+    @jax.jit
+    def downward(depths, albedo):
+        def with_aerosol(self, state, diagnostics, *others):
+            ones = np.ones((3, *state.temperature.shape), "f4")
+            aerosol = diagnostics["aerosol"].copy(
+                aod_lw_per_band=depths[:, None, None] * ones / shape[0],
+                ssa_lw_per_band=albedo * ones,
+            )
+            return solve(
+                self, state, diagnostics | {"aerosol": aerosol, "_band_config": bands}, *others
+            )
+
+        with mock.patch.object(type(term), "_solve", with_aerosol):
+            found = model.physics.compute_tendencies(state, forcing, model.terrain, carry)[1]
+        return found["radiation"].surface_lw_down.mean()
+
+    clean = downward(np.zeros(3, "f4"), 0.0)
+    window, vapour = (downward(np.eye(3, dtype="f4")[n], 0.0) - clean for n in (0, 2))
+    assert window > 2 * vapour > 0
+    assert downward(np.ones(3, "f4"), 1.0) == pytest.approx(clean, abs=1e-3)
+    # In isothermal air, a black aerosol sends down σT⁴.
+    assert downward(np.full(3, 1e3, "f4"), 0.0) == pytest.approx(5.670e-8 * 280**4, rel=2e-3)
