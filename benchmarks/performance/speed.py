@@ -5,8 +5,10 @@ core that the process may use. jaxrad runs on JAX's default backend, so on a GPU
 """
 
 import contextlib
+import functools
 import os
 import sys
+import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -187,22 +189,34 @@ def without_limits() -> Iterator[None]:
 
 
 def guards(args: Any) -> None:
-    rows = [[name, *_cost_of_guards(args, model_of(name))] for name in ("quick", "fast")]
-    names = ["model", "clipping in the kernels", "limits under jit", "checks outside jit"]
-    print_table("Cost in percent", names, rows, 2)
+    rows = []
+    for name in ("quick", "fast"):
+        inputs = (*jax.device_put(inputs_for(args.reference, Job(calls=2))), model_of(name))
+        costs, whole = _costs(jr.radiate, inputs, without_guards, without_limits)
+        backward, _ = _costs(jax.grad(_everything), inputs, without_limits)
+        checking = best_seconds(functools.partial(jr.check_inputs, *inputs)) / whole
+        rows.append([name, *(100 * share for share in (*costs, *backward, checking))])
+    names = ["clipping", "limits under jit", "limits in a gradient", "checks outside jit"]
+    print_table("Cost in percent", ["model", *names], rows, 2)
 
 
-def _cost_of_guards(args: Any, model: jr.Model) -> list[float]:
-    inputs = (*jax.device_put(inputs_for(args.reference, Job(calls=2))), model)
+def _everything(*inputs: Any) -> Any:
+    return sum(values.sum() for values in jax.tree.leaves(jr.radiate(*inputs)))
+
+
+def _costs(function: Any, inputs: Any, *removals: Any) -> tuple[np.ndarray, float]:
+    """The share that each removable part adds to a function's time, and that time in seconds."""
     programs = []
-    for change in (contextlib.nullcontext, without_guards, without_limits):
+    for change in (contextlib.nullcontext, *removals):
         with change():
-            programs.append(jax.jit(jr.radiate).lower(*inputs).compile())
+            programs.append(jax.jit(function).lower(*inputs).compile())
+    rng, rounds, end = np.random.default_rng(0), [], time.monotonic() + 20
+    while time.monotonic() < end:
+        times = {n: seconds(programs[n], *inputs) for n in rng.permutation(len(programs))}
+        rounds.append([times[n] for n in sorted(times)])
     # Neighbours in time share the machine's load, so the median is taken of their ratios.
-    times = np.array([[seconds(each, *inputs) for each in programs] for _ in range(200)])
-    costs = np.median(times[:, :1] / times[:, 1:], axis=0) - 1
-    checking = best_seconds(lambda: jr.check_inputs(*inputs)) / times[:, 0].min()
-    return [100 * share for share in (*costs, checking)]
+    table = np.array(rounds)
+    return np.median(table[:, :1] / table[:, 1:], axis=0) - 1, table[:, 0].min()
 
 
 def main() -> None:

@@ -34,9 +34,14 @@ class _Frozen:
         _register(cls)
 
 
+@functools.cache
+def _static_names(cls: Any) -> list[str]:
+    return [field.name for field in dataclasses.fields(cls) if field.metadata.get("static")]
+
+
 def _register(cls: Any) -> None:
     fields = dataclasses.fields(cls)
-    fixed = [field.name for field in fields if field.metadata.get("static")]
+    fixed = _static_names(cls)
     traced = [field.name for field in fields if field.name not in fixed]
     keys = [jax.tree_util.GetAttrKey(name) for name in traced]
 
@@ -84,9 +89,8 @@ class Record(_Frozen):
         for name in field_axes(self):
             value = getattr(self, name)
             vars(self)[name] = float(value) if isinstance(value, int) else as_array(value)
-        for field in dataclasses.fields(self):  # type: ignore[arg-type]
-            if field.metadata.get("static"):
-                vars(self)[field.name] = static_value(field.name, getattr(self, field.name))
+        for name in _static_names(self.__class__):
+            vars(self)[name] = static_value(name, getattr(self, name))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         restore_fields(self, state)

@@ -1,5 +1,6 @@
 """Checks of shapes, and of the values that can be read. `guards` sees to traced values."""
 
+import math
 from typing import Any
 
 import jax
@@ -13,17 +14,22 @@ from jaxrad.engine.layout import batch_part, level_count
 from jaxrad.records.limits import LEAST_SURFACE_PRESSURE, limits_of
 from jaxrad.records.state import Atmosphere, Clouds
 
+Fields = list[tuple[str, Axes, Any]]
+
 MAX_LAYERS = 2000
 
 # kg/kg in cloud. Only the cores of storms hold more.
 _MOST_USUAL_WATER = 0.01
+_LEAST_ODD_PATH = 1.0  # kg/m2
+_SAMPLE = 200  # columns
 
 
 def check_inputs(atmosphere: Atmosphere, **records: Any) -> None:
     """Raise `InputError` for the first field of the wrong shape or of an impossible value."""
     layers = count_layers("atmosphere.pressure_interface", atmosphere.pressure_interface)
-    check_shapes(layers, atmosphere=atmosphere, **records)
-    check_values(atmosphere=atmosphere, **records)
+    fields = named_fields({"atmosphere": atmosphere, **records})
+    _check_shapes(layers, fields)
+    _check_values(fields)
     if is_known(atmosphere.pressure_interface):
         check_pressure("atmosphere.pressure_interface", np.asarray(atmosphere.pressure_interface))
     warn_if_grams(atmosphere, records.get("clouds"))
@@ -54,12 +60,16 @@ def count_layers(name: str, interfaces: Any) -> int:
 
 
 def check_values(**records: Any) -> None:
-    for name, axes, value in named_fields(records):
+    _check_values(named_fields(records))
+
+
+def _check_values(fields: Fields) -> None:
+    for name, axes, value in fields:
         if axes is not None and is_known(value):
             check_range(name, np.asarray(value), name.rpartition(".")[2])
 
 
-def named_fields(records: dict[str, Any]) -> list[tuple[str, Axes, Any]]:
+def named_fields(records: dict[str, Any]) -> Fields:
     return [
         (f"{owner}.{name}".lstrip("."), axes, value)
         for owner, record in records.items()
@@ -68,8 +78,14 @@ def named_fields(records: dict[str, Any]) -> list[tuple[str, Axes, Any]]:
 
 
 def check_shapes(layers: int, **records: Any) -> None:
+    _check_shapes(layers, named_fields(records))
+
+
+def _check_shapes(layers: int, fields: Fields) -> None:
     batch: tuple[int, ...] = ()
-    for name, axes, value in named_fields(records):
+    batches = {}
+    for name, axes, value in fields:
+        own = batches[name] = batch_part(axes, value)
         shape = np.shape(value) if axes else ()
         wanted = level_count(axes[-1], layers) if axes else None
         # A lone value stands for every level, except in the profiles that define the column.
@@ -81,14 +97,13 @@ def check_shapes(layers: int, **records: Any) -> None:
                 "level axis not last?"
             )
         try:
-            batch = jnp.broadcast_shapes(batch, batch_part(axes, value))
+            batch = batch if own in ((), batch) else jnp.broadcast_shapes(batch, own)
         except (ValueError, TypeError):
             raise InputError(
-                f"{name} has batch shape {batch_part(axes, value)}, which does not broadcast with "
+                f"{name} has batch shape {own}, which does not broadcast with "
                 f"the {batch} of the fields before it"
             ) from None
-    fields = named_fields(records)
-    warn_if_squared({name: batch_part(axes, value) for name, axes, value in fields})
+    warn_if_squared(batches)
 
 
 def warn_if_squared(batches: dict[str, tuple[int, ...]]) -> None:
@@ -115,12 +130,18 @@ def warn_if_grams(atmosphere: Atmosphere, clouds: Clouds | None) -> None:
     given = atmosphere.pressure_interface, clouds.fraction, clouds.liquid_path, clouds.ice_path
     if not all(map(is_known, given)):
         return
-    edges, fraction, liquid, ice = map(np.asarray, given)
-    if not max(np.fmax.reduce(x, None, initial=0.0) for x in (liquid, ice)) > 0.5:
+    if not any((np.asarray(path) > _LEAST_ODD_PATH / 2).any() for path in given[2:]):
         return
+    arrays = [np.atleast_2d(x) for x in given]
+    batch = np.broadcast_shapes(*(x.shape[:-1] for x in arrays))
+    # A unit is wrong in every column or in none, so a sample is enough.
+    if not (count := math.prod(batch)):
+        return
+    rows = np.unravel_index(np.linspace(0, count - 1, min(count, _SAMPLE), dtype=int), batch)
+    edges, fraction, liquid, ice = (np.broadcast_to(x, batch + x.shape[-1:])[rows] for x in arrays)
     mass = np.abs(np.diff(edges.astype(np.float32))) / GRAVITY
     path = np.where((fraction > 0.01) & (mass > 0), np.add(liquid, ice, dtype=np.float32), 0.0)
-    soaked = (path > np.maximum(_MOST_USUAL_WATER * mass, 1.0)).any(-1)
+    soaked = (path > np.maximum(_MOST_USUAL_WATER * mass, _LEAST_ODD_PATH)).any(-1)
     if soaked.sum() > (path > 0).any(-1).sum() / 2:
         warn(
             f"clouds.liquid_path and ice_path reach {np.nanmax(path):.4g} kg/m2 in a layer, and "
@@ -133,10 +154,10 @@ def warn_if_grams(atmosphere: Atmosphere, clouds: Clouds | None) -> None:
 def check_range(name: str, values: np.ndarray, field: str) -> None:
     """Raise `InputError`, naming `name`, if the values are impossible for a record's `field`."""
     low, high = limits_of(field).known
-    # fmin and fmax pass over NaN, which marks a missing column and spoils no other.
     values = np.asarray(values, np.result_type(values.dtype, np.float32))
-    least = np.fmin.reduce(values, axis=None, initial=np.inf)
-    most = np.fmax.reduce(values, axis=None, initial=-np.inf)
+    # fmin and fmax pass over NaN, which marks a missing column and spoils no other.
+    least = np.fmin.reduce(values, axis=None, initial=np.inf) if np.isfinite(low) else low
+    most = np.fmax.reduce(values, axis=None, initial=-np.inf) if np.isfinite(high) else high
     if least < low or most > high:
         value = least if least < low else most
         raise InputError(limits_of(field).complaint(name, f"{value:.6g}", least < low))
