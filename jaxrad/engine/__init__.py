@@ -10,7 +10,7 @@ from jaxrad.engine.blocks import Task, skip_if
 from jaxrad.engine.kernels import kernel
 from jaxrad.engine.layout import all_at_once, each_column
 from jaxrad.engine.modes import plain_mode
-from jaxrad.engine.pieces import in_pieces, in_plain_mode_if_needed
+from jaxrad.engine.pieces import in_pieces, needs_plain_mode
 from jaxrad.engine.scans import scan_down, scan_up
 from jaxrad.engine.sharding import map_columns
 
@@ -21,11 +21,11 @@ __all__ = [
     "all_at_once",
     "each_column",
     "in_pieces",
-    "in_plain_mode_if_needed",
     "kernel",
     "map_columns",
     "march_down",
     "march_up",
+    "needs_plain_mode",
     "plain_mode",
     "scan_down",
     "scan_up",

@@ -58,17 +58,15 @@ def in_pieces(compiled: Callable[[Tree], Any], tree: Tree) -> Any:
     return jax.tree.map(join, *(compiled(piece(start)) for start in range(0, count, size)))
 
 
-def in_plain_mode_if_needed(compiled: Callable[[Tree], Any], tree: Tree) -> Any:
-    """`in_pieces`, for a function that runs a user's code, which may need the plain mode."""
+def needs_plain_mode(compiled: Callable[[Tree], Any], tree: Tree) -> bool:
+    """Whether a user's code within a compiled function does what only the plain mode allows."""
 
     def one_column(name: str, axes: Axes, value: Any) -> jax.ShapeDtypeStruct:
         kind = jax.typeof(value)
         return jax.ShapeDtypeStruct(kind.shape[len(batch_part(axes, value)) :], kind.dtype)
 
     with plain_mode():
-        if reaches_outside(compiled, map_fields(one_column, tree)):
-            return compiled(tree)
-    return in_pieces(compiled, tree)
+        return reaches_outside(compiled, map_fields(one_column, tree))
 
 
 def _is_on_one_device(value: Any) -> bool:

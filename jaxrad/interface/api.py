@@ -18,8 +18,9 @@ from jaxrad.core.shapes import PerColumn
 from jaxrad.engine import (
     all_at_once,
     in_pieces,
-    in_plain_mode_if_needed,
     map_columns,
+    needs_plain_mode,
+    plain_mode,
     with_assertions,
 )
 from jaxrad.interface import influence
@@ -175,7 +176,11 @@ def optical_properties(
         InputError: If the shapes disagree or, outside `jit`, if a value is impossible.
         TypeError: If an argument is not the record that it should be.
     """
-    return _optics(_checked_scene(atmosphere, *_UNUSED, clouds, model, False, None))
+    scene = _checked_scene(atmosphere, *_UNUSED, clouds, model, False, None)
+    if runs_user_code(scene.model) and needs_plain_mode(_optics, scene):
+        with plain_mode():
+            return _optics(scene)
+    return _optics(scene)
 
 
 def lidar_covers(atmosphere: Atmosphere, clouds: Clouds, model: Model | None = None) -> LidarCovers:
@@ -312,7 +317,10 @@ def _fluxes(scene: Scene) -> Fluxes:
     if influence.is_traced(model):
         reasons = influence.idle_in_radiation(model, scene.clouds, scene.sun)
         influence.warn_if_trained(model, reasons, scene.clouds)
-    return (in_plain_mode_if_needed if runs_user_code(model) else in_pieces)(_solve, scene)
+    if runs_user_code(model) and needs_plain_mode(_solve, scene):
+        with plain_mode():
+            return _solve(scene)
+    return in_pieces(_solve, scene)
 
 
 @jax.jit

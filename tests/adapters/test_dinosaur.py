@@ -75,7 +75,7 @@ def test_dinosaurs_own_hybrid_levels_have_the_published_pressures(example):
     levels = hybrid_coordinates.HybridCoordinates.ECMWF137()
     radiation, _, state = example.moist_jet(levels)
     edges = radiation.atmosphere(state).pressure_interface[0, 0]
-    # Half levels 1 and 50 of the IFS, which are at fixed pressures of 0.02 and 59.77 hPa.
-    np.testing.assert_allclose([edges[1], edges[50]], [2.0, 5977.0], rtol=1e-3)
+    # Two half levels of fixed pressure, as ecRad's test file from the IFS has them.
+    np.testing.assert_allclose([edges[1], edges[50]], [2.0, 5798.3], rtol=1e-3)
     with pytest.warns(jr.DoubtfulInputWarning, match="hPa"):
         jr.interfaces_from_hybrid(levels.a_boundaries, levels.b_boundaries, 1e5)

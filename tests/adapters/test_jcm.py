@@ -119,7 +119,7 @@ def test_longwave_aerosol_acts_in_its_own_bands(host):
             found = model.physics.compute_tendencies(state, forcing, model.terrain, carry)[1]
         return found["radiation"].surface_lw_down.mean()
 
-    clean = downward(np.zeros(3, "f4"), 0.0)
+    clean = float(downward(np.zeros(3, "f4"), 0.0))
     window, vapour = (downward(np.eye(3, dtype="f4")[n], 0.0) - clean for n in (0, 2))
     assert window > 2 * vapour > 0
     assert downward(np.ones(3, "f4"), 1.0) == pytest.approx(clean, abs=1e-3)

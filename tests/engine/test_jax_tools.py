@@ -105,6 +105,9 @@ def test_prints_and_callbacks_in_own_optics_see_each_column_once(capsys):
     jax.effects_barrier()
     assert (list(map(float, seen)), capsys.readouterr().out.count("skin-deep")) == ([1, 2, 3], 3)
     np.testing.assert_allclose(result, olr(lambda own, *_: scaled_gas(own, 2.0), inputs), rtol=1e-5)
+    jr.optical_properties(inputs[0], inputs[3], QUICK.replace(optics=optics))
+    jax.effects_barrier()
+    assert list(map(float, seen[3:])) == [1, 2, 3]
 
 
 @pytest.mark.extended
