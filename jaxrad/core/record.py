@@ -89,7 +89,8 @@ class Record(_Frozen):
         for name in field_axes(self):
             value = getattr(self, name)
             vars(self)[name] = float(value) if isinstance(value, int) else as_array(value)
-        for name in _static_names(self.__class__):
+        kind: Any = type(self)
+        for name in _static_names(kind):
             vars(self)[name] = static_value(name, getattr(self, name))
 
     def __setstate__(self, state: dict[str, Any]) -> None:

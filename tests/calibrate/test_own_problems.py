@@ -91,6 +91,7 @@ def bend(model, x):
 
 @pytest.mark.parametrize("bounds", [None, (-5, 5)])
 @pytest.mark.parametrize("network", [equinox_network, flax_network])
+@pytest.mark.extended
 def test_a_networks_weights_are_fitted(network, bounds):
     model, curve = jr.Model(optics=network()), problem(predict=bend, observed={"y": X**2})
     result = calibrate(model, curve, [Parameter("optics", bounds)], steps=500)

@@ -49,6 +49,7 @@ def test_overshoots_have_finite_gradients_and_mistakes_have_nan():
     assert np.isnan(slopes[0].temperature[4]).all()
 
 
+@pytest.mark.extended
 def test_the_other_entry_points_give_nan_too():
     air, _, _, clouds = stack([MISTAKES["atmosphere.temperature.*°C"], GOOD])
     percent = jnp.array([[90.0], [0.9]])
