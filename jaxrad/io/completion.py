@@ -52,11 +52,13 @@ def completed(
 
 
 @broadcasting
-def either(diagnose: Any, diagnosed: Clouds, given: Clouds) -> Clouds:
-    """Choose between two sets of clouds by a traced flag."""
+def either(flags: Any, these: Clouds, others: Clouds) -> Clouds:
+    """`these` where the flag of a column, or of all columns, is set. `others` has every field."""
+    if is_known(flags) and np.all(flags):
+        return these
     chosen = {
-        name: jnp.where(diagnose, value, getattr(given, name))
-        for name, value in vars(diagnosed).items()
+        name: jnp.where(jnp.asarray(flags, bool)[..., None], value, getattr(others, name))
+        for name, value in vars(these).items()
         if value is not None
     }
-    return Clouds(**chosen)
+    return others.replace(**chosen)

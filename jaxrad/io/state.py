@@ -1,10 +1,12 @@
 """The columns of a dataset as jaxrad's records, and the choices in reading them."""
 
 import dataclasses
+import functools
 from collections.abc import Mapping
 from typing import Any, Literal, Self
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from jaxrad.core.record import Record, restore_fields, static
@@ -91,8 +93,10 @@ class State(Record):
         diagnose: Whether the clouds come from the model's cloud scheme. The default is False. This
             field is static under `jit`.
         lacking: What the file's clouds lack and the model supplies, from `"fraction"`, `"water"`,
-            `"liquid_radius"` and `"ice_radius"`. The default is nothing, and replacing `clouds` or
-            `diagnose` restores that default. This field is static under `jit`.
+            `"liquid_radius"` and `"ice_radius"`. The default is nothing. This field is static under
+            `jit`.
+        as_read: 1 for each column while `clouds` are the file's, and 0 once they are replaced. The
+            model supplies what is lacking only while it is 1. The default, None, counts as 0.
     """
 
     atmosphere: Atmosphere
@@ -105,6 +109,7 @@ class State(Record):
     suns: Suns | None = None
     diagnose: bool = static(default=False)
     lacking: tuple[str, ...] = static(default=())
+    as_read: PerColumn | None = None
 
     def __len__(self) -> int:
         return column_count(self)
@@ -118,8 +123,10 @@ class State(Record):
         Returns:
             The new state.
         """
-        settled = {"lacking": ()} if changes.keys() & {"clouds", "diagnose"} else {}
-        return super().replace(**settled | changes)
+        if self.as_read is not None and changes.keys() & {"clouds", "diagnose"}:
+            # A leaf, so that a loop can carry the state: its structure stays the same.
+            changes = {"as_read": 0 * self.as_read} | changes
+        return super().replace(**changes)
 
     def take(self, columns: Any) -> "State":
         """Select some of the columns.
@@ -141,12 +148,10 @@ class State(Record):
         Returns:
             The diagnosed `Clouds`, or the file's, or None for clear sky.
         """
-        scheme = (model or Model()).cloud_scheme
-        # A calibrated scheme overrules cloud water that has no fraction.
-        diagnose = self.diagnose or ("fraction" in self.lacking and is_calibrated(scheme))
-        given = self.clouds
-        if given is not None and self.lacking:
-            given = completed(given, self.lacking, scheme, self.atmosphere)
+        diagnose, given = self.diagnose or _is_overruled(self, model), self.clouds
+        if given is not None and (lacking := still_lacking(self)):
+            scheme = (model or Model()).cloud_scheme
+            given = either(self.as_read, completed(given, lacking, scheme, self.atmosphere), given)
         if is_known(diagnose) and not diagnose:
             return given
         diagnosed = diagnose_clouds(self.atmosphere, model, convection=self.convection)
@@ -173,12 +178,22 @@ class State(Record):
         """
         if self.sun is None and self.suns is None and self.day is None:
             raise InputError("the state has no sun; give it a sun, or a day for a daily mean")
-        clouds = self.clouds_of(model)
+        clouds, overruled = self.clouds_of(model), _is_overruled(self, model)
         if model is not None and influence.is_traced(model):
             if not self.diagnose:  # `diagnose_clouds` speaks for itself
                 influence.warn_if_trained(model, idle_cloud_scheme(self, model))
             # `radiate` does not use the scheme, and would warn again with a vaguer reason.
             model = model.replace(cloud_scheme=jax.lax.stop_gradient(model.cloud_scheme))
+        solve = functools.partial(self._under_own_sun, model=model, per_band=per_band)
+        if is_known(overruled) or (
+            clouds.overlap_parameter is None and clouds.fractional_std is None
+        ):
+            return solve(clouds)
+        # The file's overlap and variability go with its water, and not with diagnosed clouds.
+        bare = clouds.replace(overlap_parameter=None, fractional_std=None)
+        return jax.lax.cond(overruled, lambda: solve(bare), lambda: solve(clouds))
+
+    def _under_own_sun(self, clouds: Clouds | None, model: Model | None, per_band: bool) -> Fluxes:
         if self.sun is None and self.suns is not None:
             return radiate_under(self.atmosphere, self.surface, self.suns, clouds, model, per_band)
         if self.sun is None:
@@ -194,18 +209,34 @@ class State(Record):
         return radiate(self.atmosphere, self.surface, self.sun, clouds, model, per_band=per_band)
 
 
+def still_lacking(state: State) -> tuple[str, ...]:
+    """What a model may have to supply. It is nothing once the clouds are known to be replaced."""
+    flags = state.as_read
+    return () if flags is None or (is_known(flags) and not np.any(flags)) else state.lacking
+
+
+def _is_overruled(state: State, model: Model | None) -> Any:
+    """A calibrated scheme overrules cloud water that has no fraction. The answer may be traced."""
+    if state.diagnose or "fraction" not in still_lacking(state):
+        return False
+    calibrated = is_calibrated((model or Model()).cloud_scheme)
+    if is_known(calibrated) and not calibrated:
+        return False
+    return calibrated if is_known(state.as_read) else calibrated & jnp.any(state.as_read != 0)
+
+
 def idle_cloud_scheme(state: State, model: Model) -> influence.Reasons:
     """The parameters of the cloud scheme that cannot act on a state, and why."""
     if state.diagnose:
         return influence.idle_in_diagnosis(state.convection)
     remedy = "To train the cloud scheme, read the file with clouds='diagnose'"
     reason = "the sky is clear" if state.clouds is None else "the state has clouds of its own"
-    if "fraction" in state.lacking:
+    if "fraction" in still_lacking(state):
         reason = (
             "the file's cloud water, which has no cloud fraction, is used as long as the scheme "
             "has the papers' values. With any other values the scheme's clouds replace that water, "
             "and the fluxes jump"
         )
-    acting = {name for lack in state.lacking for name in STAND_INS.get(lack, ())}
+    acting = {name for lack in still_lacking(state) for name in STAND_INS.get(lack, ())}
     idle = (name for name in vars(model.cloud_scheme) if name not in acting)
     return {f"cloud_scheme.{name}": f"{reason}. {remedy}" for name in idle}

@@ -44,9 +44,10 @@ def reflected(state, model):
     [
         WATER | COVER | STRUCTURE,
         pytest.param(WATER, marks=pytest.mark.extended),
+        pytest.param(WATER | STRUCTURE, marks=pytest.mark.extended),
         pytest.param(COVER, marks=pytest.mark.extended),
     ],
-    ids=["all", "water", "cover"],
+    ids=["all", "water", "water and structure", "cover"],
 )
 def test_a_state_gives_the_fluxes_of_radiate_dataset(profiles, model):
     data = dataset(**profiles)
@@ -66,6 +67,17 @@ def test_a_model_supplies_what_the_file_lacks_until_the_clouds_are_replaced():
     water = io.read_state(dataset(**WATER))
     np.testing.assert_array_equal(water.clouds_of(QUICK).fraction[0], FRACTION > 0)
     np.testing.assert_array_equal(water.clouds_of(TUNED).fraction, diagnosed.fraction)
+
+
+@pytest.mark.parametrize("profiles", [WATER, COVER])
+def test_a_loop_can_carry_a_state_whose_clouds_it_replaces(profiles):
+    def halve(state, _):
+        return state.replace(clouds=state.clouds.replace(fraction=state.clouds.fraction / 2)), None
+
+    state = io.read_state(dataset(**profiles))
+    clouds = jax.jit(lambda x: jax.lax.scan(halve, x, length=2)[0].clouds_of(TUNED))(state)
+    np.testing.assert_array_equal(clouds.fraction, state.clouds.fraction / 4)
+    np.testing.assert_array_equal(clouds.liquid_path, state.clouds.liquid_path)
 
 
 def test_the_methods_work_on_traced_values():

@@ -40,13 +40,15 @@ def read_fields(fields: Fields, options: Options, model: Model | None) -> State:
         options.clouds is None and "cloud_fraction" not in fields
     )
     lacking = lacking_in(fields) if source == "file" else ()
+    lacking = tuple(name for name in lacking if name != "fraction" or may_diagnose)
     state = State(
         atmosphere=atmosphere,
         surface=read_surface(fields, profiles, options.albedo, daily_mean=options.daily_mean),
         clouds=read_clouds(fields, profiles, model) if source == "file" else None,
         convection=read_convection(fields, source == "diagnose") if may_diagnose else None,
         diagnose=source == "diagnose",
-        lacking=tuple(name for name in lacking if name != "fraction" or may_diagnose),
+        lacking=lacking,
+        as_read=1.0 if lacking else None,
         **sunlight,
     )
     fields.used.update(fields.names.get(key, "") for key in ("longitude", *SPECIES))
@@ -58,7 +60,8 @@ def read_fields(fields: Fields, options: Options, model: Model | None) -> State:
 
     state = map_fields(by_column, state)
     if model is not None and state.lacking:
-        state = state.replace(clouds=map_fields(by_column, state.clouds_of(model)))
+        clouds = map_fields(by_column, state.clouds_of(model))
+        state = state.replace(clouds=clouds, lacking=(), as_read=None)
     check_inputs(state.atmosphere, surface=state.surface, sun=state.sun, clouds=state.clouds)
     if state.clouds is not None:
         check_clouds(state.atmosphere, state.clouds, notes)
