@@ -17,6 +17,8 @@ from jaxrad.schemes.model import Model
 Reasons = dict[str, str]
 """Why parameters cannot act and what to change, by the path of a parameter or of its scheme."""
 
+OF_PARTIAL_CLOUD = ("overlap.correlation_equator", "overlap.correlation_pole", "overlap.smoothing")
+
 _DIAGNOSE = (
     "Pass diagnose_clouds(atmosphere, model) as the clouds, or read a file with clouds='diagnose'"
 )
@@ -59,8 +61,7 @@ def _idle_overlap(clouds: Clouds | None) -> Reasons:
             remedy = f"Drop it with clouds.replace({field}=None)"
             reasons[f"overlap.{parameter}"] = f"the clouds' own {field} replaces it. {remedy}"
     if _everywhere(clouds.fraction, lambda fraction: (fraction <= 0) | (fraction >= 1)):
-        for parameter in ("correlation_equator", "correlation_pole", "smoothing"):
-            reasons[f"overlap.{parameter}"] = f"every layer is clear or overcast. {_DIAGNOSE}"
+        reasons |= dict.fromkeys(OF_PARTIAL_CLOUD, f"every layer is clear or overcast. {_DIAGNOSE}")
     return reasons
 
 

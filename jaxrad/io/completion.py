@@ -13,6 +13,7 @@ from jaxrad.records.checks import is_known
 from jaxrad.records.state import Atmosphere, Clouds
 
 PAPERS = DiagnosticClouds()
+_ROUNDING = 1e-5  # `trainable` gives its starting values back only to within float32's rounding
 
 # The parameters of the cloud scheme that act in the place of each thing that a file may lack.
 STAND_INS = {
@@ -23,12 +24,13 @@ STAND_INS = {
 
 
 def is_calibrated(scheme: DiagnosticClouds) -> Any:
-    """Whether a scheme differs from the papers', in float32. For a traced scheme this is traced."""
+    """Whether a scheme differs from the papers'. For a traced scheme the answer is traced."""
     differs: Any = np.False_
     for name, default in vars(PAPERS).items():
         value = getattr(scheme, name)
         arrays = np if is_known(value) else jnp
-        differs = differs | (arrays.asarray(value, np.float32) != np.float32(default)).any()
+        change = abs(arrays.asarray(value, np.float32) - np.float32(default))
+        differs = differs | (change > _ROUNDING * default).any()
     return differs
 
 

@@ -238,5 +238,7 @@ def idle_cloud_scheme(state: State, model: Model) -> influence.Reasons:
             "and the fluxes jump"
         )
     acting = {name for lack in still_lacking(state) for name in STAND_INS.get(lack, ())}
-    idle = (name for name in vars(model.cloud_scheme) if name not in acting)
-    return {f"cloud_scheme.{name}": f"{reason}. {remedy}" for name in idle}
+    idle = [f"cloud_scheme.{name}" for name in vars(model.cloud_scheme) if name not in acting]
+    if not is_known(_is_overruled(state, model)):  # that water makes layers clear or overcast
+        idle += influence.OF_PARTIAL_CLOUD
+    return dict.fromkeys(idle, f"{reason}. {remedy}")

@@ -80,6 +80,16 @@ def test_a_loop_can_carry_a_state_whose_clouds_it_replaces(profiles):
     np.testing.assert_array_equal(clouds.liquid_path, state.clouds.liquid_path)
 
 
+def test_rounding_does_not_decide_whose_clouds_are_used():
+    state, (free, build) = io.read_state(dataset(**WATER)), jr.trainable(QUICK)
+
+    def fraction(free):
+        return state.clouds_of(build(free)).fraction
+
+    np.testing.assert_array_equal(jax.jit(fraction)(free), state.clouds.fraction)
+    np.testing.assert_array_equal(fraction(free), state.clouds.fraction)
+
+
 def test_the_methods_work_on_traced_values():
     state = io.read_state(dataset(**WATER, **COVER))
     own = io.State(
@@ -110,7 +120,7 @@ def from_file(**profiles):
     ("function", "model", "names", "message"),
     [
         (from_file(**WATER, **COVER), QUICK, None, "critical_humidity_high.*clouds='diagnose'"),
-        (from_file(**WATER), QUICK, "water_factor", "water_factor.*no cloud fraction"),
+        (from_file(**WATER), QUICK, None, "water_factor, overlap.correlation.*no cloud fraction"),
         (
             from_file(**WATER, **COVER, **STRUCTURE),
             EXPONENTIAL,
