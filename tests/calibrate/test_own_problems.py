@@ -53,6 +53,7 @@ def low_cloud(model, state):
 
 
 @pytest.mark.parametrize("options", [{}, {"batch_size": 4, "steps": 120}])
+@pytest.mark.extended
 def test_own_records_with_their_defaults_serve_as_data(options):
     observed = {"low": (np.linspace(0.82, 0.98, 8) - 0.8) / 0.2}  # Galin's eq. 3
     own = Problem(data=own_state(), predict=low_cloud, observed=observed, errors={"low": 0.05})
@@ -108,6 +109,7 @@ def test_a_prediction_with_a_networks_last_axis_is_refused():
 
 
 @pytest.mark.parametrize("options", [{}, {"optimiser": optax.lbfgs(), "steps": 40}])
+@pytest.mark.extended
 def test_missing_columns_are_left_out(options):
     gap = np.arange(40) % 7 == 0
     holed = np.where(gap, np.nan, X)
@@ -140,6 +142,7 @@ def two_lines(model, x):
 
 
 @pytest.mark.parametrize("within_groups", [False, True])
+@pytest.mark.extended
 def test_a_covariance_gives_generalised_least_squares(within_groups):
     design = np.stack([np.r_[X, 1 - X], np.ones(80)], 1)
     values, seen = design @ TRUTH + NOISE.ravel(), np.arange(80) % 9 > 0
@@ -199,6 +202,7 @@ ONE_CHANGED = np.where(np.arange(40) == 17, 1.01, 1.0)
         ),
     ],
 )
+@pytest.mark.extended
 def test_a_checkpoint_of_another_problem_is_refused_and_kept(changes, named, tmp_path):
     path, changes = tmp_path / "checkpoint.json", dict(changes)
     calibrate(jr.Model(), problem(), FREE, checkpoint=path, steps=2)

@@ -29,6 +29,7 @@ def test_a_traced_setting_is_refused_and_leaves_no_trace():
 
 
 @pytest.mark.parametrize("half", [jnp.float16, jnp.bfloat16])
+@pytest.mark.extended
 def test_helpers_compute_in_float32(half):
     for function, arguments in (
         (lambda *x: jr.clouds_from_mixing_ratios(np.float32(EDGES), *x), (FRACTION, 1e-4, 0.0)),

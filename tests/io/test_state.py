@@ -43,12 +43,13 @@ def reflected(state, model):
     "profiles",
     [
         WATER | COVER | STRUCTURE,
-        pytest.param(WATER, marks=pytest.mark.extended),
-        pytest.param(WATER | STRUCTURE, marks=pytest.mark.extended),
-        pytest.param(COVER, marks=pytest.mark.extended),
+        WATER,
+        WATER | STRUCTURE,
+        COVER,
     ],
     ids=["all", "water", "water and structure", "cover"],
 )
+@pytest.mark.extended
 def test_a_state_gives_the_fluxes_of_radiate_dataset(profiles, model):
     data = dataset(**profiles)
     wanted = io.radiate_dataset(data, model).flux_up_sw[:, 0]
@@ -70,6 +71,7 @@ def test_a_model_supplies_what_the_file_lacks_until_the_clouds_are_replaced():
 
 
 @pytest.mark.parametrize("profiles", [WATER, COVER])
+@pytest.mark.extended
 def test_a_loop_can_carry_a_state_whose_clouds_it_replaces(profiles):
     def halve(state, _):
         return state.replace(clouds=state.clouds.replace(fraction=state.clouds.fraction / 2)), None
@@ -152,6 +154,7 @@ def test_a_parameter_of_another_scheme_is_refused_with_the_remedy():
         jr.trainable(EXPONENTIAL, "correlation_pole")
 
 
+@pytest.mark.extended
 def test_calibrate_diagnoses_clouds_where_a_file_has_water_alone():
     def covers(model, state):
         return {"cover": state.clouds_of(model).fraction}

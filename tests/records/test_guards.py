@@ -82,6 +82,7 @@ def test_checkify_and_the_public_check_name_the_field_and_its_unit():
     jr.check_inputs(*GOOD, QUICK)
 
 
+@pytest.mark.extended
 def test_checkify_sees_through_grad_vmap_and_scan():
     def loss(air):
         def step(total, _):
