@@ -63,6 +63,8 @@ _LIMITS = {
     **dict.fromkeys(
         SPECIES, Limits((-1e-8, 1e-2), (-1e-5, 1e-2), "kg/kg", "is it in µg/kg or µg/m3?")
     ),
+    # Real cloud fields overlap less than randomly in places. That counts as random.
+    "overlap_parameter": _SHARE._replace(known=(-0.5, 1.001)),
     "asymmetry": Limits((0, 1), (-1, 1.5)),
     "eccentricity": Limits((0, 0.5), (-0.1, 1)),
     "obliquity": Limits((0, 180), (-180, 180), "degrees"),
@@ -87,7 +89,7 @@ _LIMITS = {
     ),
     **dict.fromkeys(
         (
-            *("fraction", "overlap_parameter", "boundary_layer_cap", "single_scattering_albedo"),
+            *("fraction", "boundary_layer_cap", "single_scattering_albedo"),
             *("correlation_equator", "correlation_pole", "emissivity", "emissivity_window"),
             *("albedo", "albedo_direct", "albedo_visible", "albedo_near_ir", "diffuse", "direct"),
             *("albedo_visible_direct", "albedo_near_ir_direct"),

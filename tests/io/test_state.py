@@ -92,6 +92,16 @@ def test_rounding_does_not_decide_whose_clouds_are_used():
     np.testing.assert_array_equal(fraction(free), state.clouds.fraction)
 
 
+def test_a_bad_overlap_parameter_stops_only_a_model_that_reads_it():
+    assert io.read_state(dataset(**COVER, overlap_param=np.full(11, -0.01))).clouds is not None
+    percent = dataset(**COVER, overlap_param=np.full(11, 90.0))
+    with pytest.warns(jr.DoubtfulInputWarning, match="ignored: overlap_param.*percent"):
+        assert io.read_state(percent).clouds.overlap_parameter is None
+    assert io.read_state(percent, QUICK).clouds.overlap_parameter is None
+    with pytest.raises(jr.InputError, match="percent"):
+        io.read_state(percent, EXPONENTIAL)
+
+
 def test_the_methods_work_on_traced_values():
     state = io.read_state(dataset(**WATER, **COVER))
     own = io.State(

@@ -63,8 +63,17 @@ def read_clouds(fields: Fields, profiles: Profiles, model: Model | None) -> Clou
         )
     radii = ["liquid_radius", "ice_radius"]
     structure = ["fractional_std", *["overlap_parameter"] * fields.has_interfaces]
-    others = {key: on_layers(key) for key in radii + structure if key in fields}
     wanted = radii + structure * (model is None or isinstance(model.overlap, ExponentialOverlap))
+    others = {}
+    for key in (key for key in radii + structure if key in fields):
+        try:
+            others[key] = on_layers(key)
+        except InputError as error:
+            if key in radii or (model is not None and key in wanted):
+                raise
+            # Most models do not read this field, so it must not stop them.
+            tell = fields.notes.doubt if model is None else fields.notes.warn
+            tell(f"ignored: {error}")
     fields.used -= {fields.names[key] for key in others if key not in wanted}
     if absent := ", ".join(key for key in wanted if key not in fields):
         fields.notes.add(f"the file's clouds have no {absent}; using the model's")
