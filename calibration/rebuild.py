@@ -1,9 +1,10 @@
-"""Rebuild every table in `jaxrad/data`, running the scripts of each stage side by side."""
+"""Rebuild every table in `jaxrad/data`, running independent scripts side by side."""
 
+import argparse
+import asyncio
 import os
-import subprocess
 import sys
-from concurrent.futures import ThreadPoolExecutor
+import time
 
 from calibration.common import argument_parser
 from calibration.training_set.build import GRIDS
@@ -23,11 +24,13 @@ STAGES = {
     ],
     "spectra": ["tables.aerosols --ecrad", "tables.cloud_scattering --ecrad"],
     "training-set": [
-        f"training_set.build --reference --work --ecrad --layers {n}" for n in reversed(GRIDS)
+        *(f"training_set.build --reference --work --ecrad --layers {n}" for n in reversed(GRIDS)),
+        "training_set.build_responses --work --ecrad",
     ],
     "gases": [
+        *(f"gas_optics.fit_fast --reference --work{x}" for x in ("", " --quick")),
         "gas_optics.fit_bands --reference --work",
-        *(f"gas_optics.fit_{x} --work{y}" for y in ("", " --quick") for x in ("fast", "shortwave")),
+        *(f"gas_optics.fit_shortwave --work{x}" for x in ("", " --quick")),
     ],
     "solar-clouds": [f"gas_optics.fit_solar_clouds --work --ecrad{x}" for x in ("", " --quick")],
     "clouds": ["clouds_3d.fit_taper --work", "cloud_parameters.ceres_january --reference"],
@@ -39,24 +42,58 @@ def stage_name(given: str) -> str:
     return "training-set" if given == "teachers" else given  # its name in 0.2.0
 
 
+def waits_for(line: str, earlier: str) -> bool:
+    """The Monte Carlo's tables take long, and only its own later scripts read them."""
+    return line.startswith("clouds_3d") or not earlier.startswith("clouds_3d")
+
+
+def core_sets(jobs: int) -> list[list[int]]:
+    """Each job keeps to its own cores, if the system allows, so that no threads compete."""
+    cores = sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else []
+    return [cores[n::jobs] for n in range(jobs)]
+
+
+async def rebuild(args: argparse.Namespace) -> None:
+    free: asyncio.Queue[list[int]] = asyncio.Queue()
+    for cores in core_sets(args.jobs):
+        free.put_nowait(cores)
+
+    async def run(line: str, needed: list[asyncio.Task[None]]) -> None:
+        script, *words = line.split()
+        paths = ("--reference", "--ecrad", "--work")
+        options = [f"{word}={getattr(args, word[2:])}" if word in paths else word for word in words]
+        command = [sys.executable, "-m", f"calibration.{script}", *options]
+        await asyncio.gather(*needed)
+        cores = await free.get()
+        start, process = time.monotonic(), await asyncio.create_subprocess_exec(*command)
+        try:
+            if cores:
+                os.sched_setaffinity(process.pid, cores)
+            await process.wait()
+        finally:
+            if process.returncode is None:
+                process.terminate()
+        free.put_nowait(cores)
+        if process.returncode:
+            sys.exit(f"error: {' '.join(command)} failed")
+        print(f"finished {line} in {time.monotonic() - start:.0f} s", flush=True)
+
+    tasks: dict[str, asyncio.Task[None]] = {}
+    for stage in (name for name in STAGES if name in args.only):
+        earlier = dict(tasks)
+        for line in STAGES[stage]:
+            needed = [task for other, task in earlier.items() if waits_for(line, other)]
+            tasks[line] = asyncio.create_task(run(line, needed))
+    await asyncio.gather(*tasks.values())
+
+
 def main() -> None:
     parser = argument_parser(__doc__, "reference", "ecrad", "work")
     parser.add_argument("--only", type=stage_name, choices=STAGES, nargs="+", default=list(STAGES))
     parser.add_argument("--jobs", type=int, default=os.cpu_count(), help="scripts at a time")
     args = parser.parse_args()
     args.work.mkdir(parents=True, exist_ok=True)
-
-    def run(line: str) -> None:
-        script, *words = line.split()
-        paths = ("--reference", "--ecrad", "--work")
-        options = [f"{word}={getattr(args, word[2:])}" if word in paths else word for word in words]
-        command = [sys.executable, "-m", f"calibration.{script}", *options]
-        if subprocess.run(command).returncode:
-            sys.exit(f"error: {' '.join(command)} failed")
-
-    for stage in (name for name in STAGES if name in args.only):
-        with ThreadPoolExecutor(args.jobs) as pool:
-            list(pool.map(run, STAGES[stage]))
+    asyncio.run(rebuild(args))
 
 
 if __name__ == "__main__":

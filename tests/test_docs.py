@@ -91,7 +91,7 @@ def test_the_code_cites_each_derivation_and_only_equations_that_exist():
         return {x for pair in re.findall(pattern, texts(*patterns)) for x in pair if x}
 
     assert cited("jaxrad/**/*.py", "calibration/**/*.py", "docs/**/*.md") <= numbered
-    assert {x[0] for x in cited("jaxrad/**/*.py")} == {x[0] for x in numbered} == set("ABFGST")
+    assert {x[0] for x in cited("jaxrad/**/*.py")} == {x[0] for x in numbered} == set("ABCFGST")
 
 
 def test_every_cited_paper_is_in_the_bibliography():

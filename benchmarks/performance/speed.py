@@ -26,6 +26,7 @@ from benchmarks.performance.turns import (
     Contender,
     Job,
     checked_out,
+    has_quick,
     inputs_for,
     ratio,
     started,
@@ -59,7 +60,7 @@ def ecrad(args: Any, job: Job, gases: str) -> Contender:
 def race(args: Any, job: Job, stack: contextlib.ExitStack) -> dict[str, Contender]:
     """The present code, and the earlier commit if there is one."""
     contenders = {"now": stack.enter_context(started(args.reference, job))}
-    if args.earlier and job.longwave != "quick":
+    if args.earlier and (job.longwave != "quick" or has_quick(args.earlier)):
         contenders["earlier"] = stack.enter_context(started(args.reference, job, args.earlier))
     return contenders
 

@@ -65,6 +65,10 @@ def checked_out(commit: str) -> Iterator[Path]:
         yield Path(folder)
 
 
+def has_quick(code: Path) -> bool:
+    return (code / "jaxrad/data/quick_longwave.json").exists()
+
+
 @contextlib.contextmanager
 def started(reference: Path, job: Job, code: Path = ROOT, flags: str = "") -> Iterator[Contender]:
     """A worker that has compiled the job with the package in `code`, and no cache."""

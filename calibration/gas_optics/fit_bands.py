@@ -1,4 +1,4 @@
-"""Fit the Goody coefficients to the reference fluxes, and each band to its own spectrum.
+"""Fit the Goody coefficients to reference fluxes and responses, and each band to its spectrum.
 
 Each set of lines starts from SOCRATES's transmission in its band, and the continuum from
 Roberts et al. (1976). Cloud absorption is Shifrin's formula and is not fitted.
@@ -12,15 +12,21 @@ from scipy.optimize import least_squares
 
 import jaxrad as jr
 from calibration.common import write_table
-from calibration.gas_optics import absorbers, fitting
+from calibration.gas_optics import absorbers, fitting, planck_mean
 from calibration.gas_optics.absorbers import Start
-from calibration.gas_optics.fitting import Draw, Weights
-from calibration.gas_optics.losses import Batch, Errors, as_block, flux_errors, robust
+from calibration.gas_optics.fitting import Draw, Responses, Weights
+from calibration.gas_optics.losses import (
+    Batch,
+    Errors,
+    as_block,
+    flux_errors,
+    response_errors,
+    robust,
+)
 from calibration.reference_models.socrates import AIR_MOLAR_MASS, MOLAR_MASS, Slabs, Spectrum
 from jaxrad.core.constants import DIFFUSIVITY, WATER_TO_AIR
 from jaxrad.optics.gas import REFERENCE_AMOUNTS, REFERENCE_MASS
 from jaxrad.optics.planck import BAND_EDGES
-from jaxrad.solvers.tiers import Tiers
 
 # The three sets of lines in each band. A gas named twice has a weak and a strong set.
 LINES = [
@@ -38,14 +44,15 @@ GREY_GASES = absorbers.gases_of(GREY)
 WEIGHTS = Weights(
     near={
         **{"top": 2, "surface": 2.5, "profile": 0.4, "heating": 25, "heating aloft": 1},
-        "forcing": 25,
+        **{"forcing": 25, "slow heating": 150},
     },
     far={
-        **{"top": 0.25, "surface": 0.08, "profile": 0.03, "heating": 1.5, "heating aloft": 0.05},
+        **{"top": 0.5, "surface": 0.2, "profile": 0.05, "heating": 3, "heating aloft": 0.05},
         **{"forcing": 0.4, "bands": 0.02},
     },
 )
 DRAWS = {8: Draw(24, 8, 0.35), 21: Draw(11, 5, 0.3), 54: Draw(6, 2, 0.6), 160: Draw(4, 0, 0.02)}
+RESPONSE_WEIGHTS = {"top": 0.2, "surface": 0.1, "upper": 0.5, "lower": 0.5, "troposphere": 0.2}
 
 
 def homogeneous_transmission(
@@ -115,9 +122,13 @@ def build(free: dict[str, Any]) -> jr.BandLongwave:
     )
 
 
+def responses_of(free: dict[str, Any], batch: Batch) -> Errors:
+    return response_errors(as_block(batch).clear_longwave(build(free)), batch, "lw")
+
+
 def errors_of(free: dict[str, Any], batch: Batch) -> Errors:
-    air, surface, *_ = as_block(batch)
-    clear, _ = build(free).fluxes(air, surface, None, Tiers.clear(air.temperature))
+    block = as_block(batch)
+    air, clear = block.air, block.clear_longwave(build(free))
     errors = flux_errors(clear, batch["flux_up_lw_clear"], batch["flux_dn_lw_clear"], air)
     top = clear.band_up[0].T - batch["band_top_up"]
     surface_down = clear.band_down[-1].T - batch["band_surface_down"]
@@ -125,9 +136,22 @@ def errors_of(free: dict[str, Any], batch: Batch) -> Errors:
 
 
 def main() -> None:
-    args = fitting.parse_arguments(__doc__, 20000, "reference")
-    start = starting_point(Spectrum(args.reference))
-    scheme = build(fitting.fit("bands", args, start, errors_of, WEIGHTS, DRAWS))
+    args = fitting.parse_arguments(__doc__, 11000, "reference")
+    spectrum = Spectrum(args.reference)
+    means = planck_mean.spectroscopic_means(spectrum)
+    responses = {"thermal": Responses(responses_of, RESPONSE_WEIGHTS, Draw(8, 0, 1.0))}
+    free = fitting.fit(
+        "bands",
+        args,
+        starting_point(spectrum),
+        errors_of,
+        WEIGHTS,
+        DRAWS,
+        responses,
+        lambda free: planck_mean.penalty(build(free), means),
+    )
+    scheme = build(free)
+    planck_mean.require_physical(scheme, means)
     write_table(
         "bands", __file__, fitting.CREDIT, fitting.as_table(scheme, "weak", "strong", "continuum")
     )

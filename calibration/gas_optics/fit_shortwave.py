@@ -1,4 +1,4 @@
-"""Fit the shortwave terms to the reference fluxes, through jaxrad's own solver."""
+"""Fit the shortwave terms to the reference fluxes and responses, through jaxrad's own solver."""
 
 from typing import Any
 
@@ -10,8 +10,9 @@ import jaxrad as jr
 from calibration.common import write_table
 from calibration.gas_optics import absorbers, fitting
 from calibration.gas_optics.absorbers import Start
-from calibration.gas_optics.fitting import Draw, Weights
-from calibration.gas_optics.losses import Batch, Errors, as_block, flux_errors
+from calibration.gas_optics.fitting import Draw, Responses, Weights
+from calibration.gas_optics.losses import Batch, Errors, as_block, flux_errors, response_errors
+from calibration.tables.geometric_limit import no_more_than_black
 from jaxrad.optics.sunlight import PAR_BANDS, SOLAR_EDGES
 
 ABSORBERS = [
@@ -44,7 +45,8 @@ QUICK_ABSORBERS = [
     *[Start("ch4", 0.2, 0.6), Start("n2o", 0.3, 0.8)],
 ]
 QUICK_TERMS = [
-    ({1: 3, 2: 4, 3: 1, 4: 3, 5: 3, 6: 5}, {"h2o": 0.01, "air": 0.004, "co2": 0.003}),
+    ({2: 1, 3: 1, 4: 3, 5: 3, 6: 5}, {"h2o": 0.01, "air": 0.004, "co2": 0.001}),
+    ({0: 0.3, 1: 4, 2: 4}, {"h2o": 0.02, "co2": 0.01, "ch4": 0.01}),
     ({0: 1, 1: 1.5, 2: 1.5, 3: 1.5, 4: 1, 5: 1, 6: 1}, {"h2o": 0.4, "co2": 0.03, "air": 0.03}),
     ({0: 2, 1: 1.5, 2: 1.2, 3: 0.7, 4: 0.2}, {"h2o": 20, "co2": 0.5, "air": 0.1}),
     ({7: 5, 8: 5, 9: 2}, {"o3": 0.025, "h2o": 0.003, "air": 0.003}),
@@ -53,21 +55,24 @@ QUICK_TERMS = [
 ]
 WEIGHTS = Weights(
     near={
-        **{"top": 1.5, "surface": 1.2, "profile": 0.3, "heating": 35, "heating aloft": 0.5},
+        **{"top": 2, "surface": 3, "profile": 0.3, "heating": 30, "heating aloft": 0.5},
         **{"forcing": 10, "direct": 0.1, "PAR": 0.1, "bands": 0.004, "cloud adjustment": 0.3},
         **{"cloudy top": 0.08, "cloudy surface": 0.08, "cloudy profile": 0.02, "cloudy heating": 1},
+        **{"cloudy absorbed": 0.1, "slow heating": 150},
     },
     far={
-        **{"top": 0.08, "surface": 0.05, "profile": 0.02, "heating": 2, "heating aloft": 0.15},
+        **{"top": 0.08, "surface": 0.05, "profile": 0.02, "heating": 3, "heating aloft": 0.15},
         **{"forcing": 0.1, "without ozone": 15},
     },
 )
-# Six terms cannot serve everything, and would give up the clouds and the stratosphere first.
+# Seven terms cannot serve everything, and would give up the clouds and the stratosphere first.
 QUICK_WEIGHTS = Weights(
     near=WEIGHTS.near
-    | {"surface": 1.5, "cloudy top": 0.2, "cloudy surface": 0.2, "heating aloft": 1.5},
+    | {"top": 4, "surface": 1.2, "cloudy top": 0.2, "cloudy surface": 0.2, "heating aloft": 1.5},
     far=WEIGHTS.far | {"without ozone": 300},
 )
+RESPONSE_WEIGHTS = {"top": 0.06, "surface": 0.04, "upper": 0.15, "lower": 0.4, "troposphere": 0.02}
+CLOUD_RESPONSE_WEIGHTS = {"top": 0.3, "surface": 0.1, "absorbed": 0.15, "troposphere": 0.3}
 DRAWS = {8: Draw(24, 8, 0.1), 21: Draw(22, 10, 0.2), 54: Draw(11, 5, 0.65), 160: Draw(8, 0, 0.05)}
 
 
@@ -99,16 +104,17 @@ def build(
     rayleigh = weights @ (0.0087 * np.maximum(micrometres, 0.28) ** -4.05)
     scale = np.array([1.0, 0.1, 0.1])[:, None, None, None] * free["cloud"]
     adjustment = jnp.exp(scale[..., :1] + scale[..., 1:] * np.linspace(-1, 1, 5))
+    cloud = (weights @ jnp.sqrt(mie + 1e-12)) ** 2 * adjustment.reshape(3, len(allowed), -1)
     return jr.DeltaEddington(
         spectrum=spectrum,
         gas=absorbers.gas_optics_from(free["gas"], absorbers.gases_of(starts)),
         rayleigh=rayleigh * jnp.exp(0.3 * free["rayleigh"]),
-        cloud=(weights @ jnp.sqrt(mie + 1e-12)) ** 2 * adjustment.reshape(3, len(allowed), -1),
+        cloud=cloud.at[0].set(no_more_than_black(cloud[0])),
     )
 
 
 def main() -> None:
-    args = fitting.parse_arguments(__doc__, 30000, "quick")
+    args = fitting.parse_arguments(__doc__, 20000, "quick")
     # No term straddles 0.7 µm, so the two albedos are exact. Twelve keep to PAR's other edge too.
     name, starts, terms, edges = "shortwave", ABSORBERS, TERMS, [14300, 25000]
     if args.quick:
@@ -136,8 +142,19 @@ def main() -> None:
             "cloud adjustment": jnp.mean(free["cloud"] ** 2),
         }
 
+    def clear_responses(free: dict[str, Any], batch: Batch) -> Errors:
+        return response_errors(as_block(batch).clear_shortwave(build(free, *fixed)), batch, "sw")
+
+    def cloud_responses(free: dict[str, Any], batch: Batch) -> Errors:
+        return response_errors(build(free, *fixed).fluxes(*as_block(batch)).all_sky, batch, "sw")
+
+    responses = {
+        "solar": Responses(clear_responses, RESPONSE_WEIGHTS, Draw(24, 0, 0.7)),
+        "cloud": Responses(cloud_responses, CLOUD_RESPONSE_WEIGHTS, Draw(16, 0, 0.3)),
+    }
     weights = QUICK_WEIGHTS if args.quick else WEIGHTS
-    free = fitting.fit(name, args, starting_point(starts, terms), errors_of, weights, DRAWS)
+    start = starting_point(starts, terms)
+    free = fitting.fit(name, args, start, errors_of, weights, DRAWS, responses)
     write_table(name, __file__, fitting.CREDIT, fitting.as_table(build(free, *fixed)))
 
 

@@ -4,6 +4,7 @@ While the terms are fitted, their clouds are free to take any asymmetry. Users c
 and hand them to other solvers, so here it is tied to that of real drops and ice.
 """
 
+import shutil
 from typing import Any
 
 import jax.numpy as jnp
@@ -12,9 +13,10 @@ import numpy as np
 import jaxrad as jr
 from calibration.common import write_table
 from calibration.gas_optics import fitting
-from calibration.gas_optics.fitting import Draw, Weights
-from calibration.gas_optics.losses import Batch, Errors, as_block, flux_errors
+from calibration.gas_optics.fitting import Draw, Responses, Weights
+from calibration.gas_optics.losses import Batch, Errors, as_block, flux_errors, response_errors
 from calibration.reference_models.ecrad import FINE_SHORTWAVE, run_ecrad
+from calibration.tables.geometric_limit import no_more_than_black
 from calibration.training_set.columns import draw_columns
 from calibration.training_set.reference_fluxes import ALBEDO_BANDS
 from jaxrad.core.tables import load_table
@@ -23,8 +25,10 @@ from jaxrad.optics.terms import band_weights
 LAYERS, PAIRS = 54, 3000
 ASYMMETRY_PLAY = 0.025  # of the true asymmetry
 WEIGHTS = Weights(
-    near={"top": 1, "surface": 1, "profile": 0.25, "heating": 12, "adjustment": 2}, far={}
+    near={"top": 1, "surface": 1, "absorbed": 0.5, "profile": 0.25, "heating": 12, "adjustment": 2},
+    far={},
 )
+RESPONSE_WEIGHTS = {"top": 2, "surface": 1, "absorbed": 2, "troposphere": 5}
 
 
 def cloud_table(free: Any, spectrum: np.ndarray, mie: np.ndarray) -> Any:
@@ -36,7 +40,7 @@ def cloud_table(free: Any, spectrum: np.ndarray, mie: np.ndarray) -> Any:
     turned = amount * (scattering - forward)
     forward = amount * forward * (1 + ASYMMETRY_PLAY * jnp.tanh(shifts[2]))
     absorption = (weights @ np.sqrt(mie[0] + 1e-12)) ** 2 * jnp.exp(shifts[0])
-    return jnp.stack([absorption, turned + forward, forward])
+    return jnp.stack([no_more_than_black(absorption), turned + forward, forward])
 
 
 def main() -> None:
@@ -44,8 +48,10 @@ def main() -> None:
     name = "quick_shortwave" if args.quick else "shortwave"
     terms = (jr.preset("quick") if args.quick else jr.Model()).shortwave
     mie = np.load(args.work / "particles.npz")["solar"]
+    pairs = args.work / "responses_cloud.nc"
     args.work /= f"{name}_clouds"
     args.work.mkdir(exist_ok=True)
+    shutil.copy(pairs, args.work)
     columns = draw_columns(PAIRS, LAYERS, 0.0, seed=1)
     fluxes, _ = run_ecrad(args.ecrad, columns, do_lw=False, **FINE_SHORTWAVE, **ALBEDO_BANDS)
     columns.assign(up=fluxes.flux_up_sw, down=fluxes.flux_dn_sw).astype("f4").to_netcdf(
@@ -61,8 +67,13 @@ def main() -> None:
         errors = flux_errors(cloudy, batch["up"], batch["down"], block.air)
         return errors | {"adjustment": jnp.mean(free**2)}
 
+    def responses_of(free: Any, batch: Batch) -> Errors:
+        return response_errors(build(free).fluxes(*as_block(batch)).all_sky, batch, "sw")
+
     start = np.zeros((3, len(terms.spectrum), 2, 2))
-    free = fitting.fit(name, args, start, errors_of, WEIGHTS, {LAYERS: Draw(24, 0, 1.0)})
+    draw = Draw(24, 0, 1.0)
+    responses = {"cloud": Responses(responses_of, RESPONSE_WEIGHTS, draw)}
+    free = fitting.fit(name, args, start, errors_of, WEIGHTS, {LAYERS: draw}, responses)
     write_table(name, __file__, fitting.CREDIT, fitting.as_table(build(free)))
 
 

@@ -42,6 +42,14 @@ class Draw(NamedTuple):
     share: float  # of the steps
 
 
+class Responses(NamedTuple):
+    """The part of the loss that comes from one set of perturbed pairs."""
+
+    errors_of: Callable[[Any, Batch], Errors]
+    weights: dict[str, float]
+    draw: Draw
+
+
 def parse_arguments(description: str | None, steps: int, *needs: str) -> argparse.Namespace:
     prefer_wide_vectors()
     parser = argument_parser(description, "work", *needs)
@@ -66,12 +74,35 @@ def fit(
     errors_of: Callable[[Any, Batch], Errors],
     weights: Weights,
     draws: dict[int, Draw],
+    responses: dict[str, Responses],
+    penalty: Callable[[Any], Any] = lambda free: 0.0,
 ) -> Any:
-    """Minimise the weighted errors. `draws` has an entry for each grid, by its layers."""
+    """Minimise the weighted errors of fluxes and of responses, and a penalty on the parameters.
+
+    `draws` has an entry for each grid, by its layers, and `responses` for each set of pairs. Each
+    step takes a batch from one grid and a batch from one set.
+    """
     origin, unravel = ravel_pytree(jax.tree.map(lambda x: jnp.asarray(x, "f4"), start))
     saved = args.work / f"{name}.npy"
     vector = jnp.asarray(np.load(saved)) if args.resume else origin
-    grids = {n: _Grid(args.work / f"training_{n}.nc", draw) for n, draw in draws.items()}
+    on_grids = {
+        f"{n} layers": _Loss(
+            args.work / f"training_{n}.nc", draw, errors_of, weights, GRID_WEIGHT[n], unravel
+        )
+        for n, draw in draws.items()
+    }
+    on_pairs = {
+        f"{kind} pairs": _Loss(
+            args.work / f"responses_{kind}.nc",
+            x.draw,
+            x.errors_of,
+            Weights(x.weights, {}),
+            1.0,
+            unravel,
+        )
+        for kind, x in responses.items()
+    }
+
     schedule = optax.join_schedules(
         [
             optax.linear_schedule(0, args.rate, 300),
@@ -81,61 +112,88 @@ def fit(
     )
     optimiser = optax.chain(scale_by_whitening(), optax.scale_by_learning_rate(schedule))
 
-    def loss(vector: jax.Array, batch: Batch) -> tuple[jax.Array, list[Errors]]:
-        errors = errors_of(unravel(vector), batch)
-        means = [
-            {key: (chosen * errors[key]).sum() / jnp.maximum(chosen.sum(), 1) for key in named}
-            for chosen, named in zip((1 - batch["far"], batch["far"]), weights, strict=True)
-        ]
-        total = sum(jax.tree.leaves(jax.tree.map(jnp.multiply, list(weights), means)))
-        # The logarithm keeps the gradients' size steady while the errors fall a thousandfold.
-        total = jnp.log1p(total * GRID_WEIGHT[batch["q"].shape[1]] / 10)
-        return total + 2e-6 * jnp.sum((vector - origin) ** 2), means
-
-    gradient_of = jax.jit(jax.grad(loss, has_aux=True))
+    def prior(vector: jax.Array) -> jax.Array:
+        return 2e-6 * jnp.sum((vector - origin) ** 2) + penalty(unravel(vector))
 
     @jax.jit(donate_argnums=2)
-    def step(vector: jax.Array, gradient: jax.Array, state: Any) -> Any:
-        update, state = optimiser.update(gradient, state)
+    def step(vector: jax.Array, gradients: list[jax.Array], state: Any) -> Any:
+        update, state = optimiser.update(sum(gradients, jax.grad(prior)(vector)), state)
         return vector + update, state
-
-    def report(layers: int) -> None:
-        scores = [gradient_of(vector, grids[layers].draw(rng, held_out=True))[1] for _ in range(40)]
-        rms = jax.tree.map(lambda *each: np.sqrt(np.mean(each)), *scores)
-        for kind, errors in zip(Weights._fields, rms, strict=True):
-            listed = ", ".join(f"{key} {error:.3f}" for key, error in errors.items())
-            print(f"{name}, {layers} layers, {kind}: {listed}", flush=True)
 
     rng = np.random.default_rng(int(args.resume))
     state = jax.tree.map(jnp.copy, optimiser.init(vector))
-    shares = np.array([draw.share for draw in draws.values()])
-    for count, layers in enumerate(rng.choice(list(draws), args.steps, p=shares / shares.sum()), 1):
-        gradient, _ = gradient_of(vector, grids[layers].draw(rng))
-        if not np.isfinite(gradient).all():
+    turns = [_in_turn(rng, list(losses.values()), args.steps) for losses in (on_grids, on_pairs)]
+    for count, losses in enumerate(zip(*turns, strict=True), 1):
+        gradients = [loss.gradient(vector, rng) for loss in losses]
+        if not np.isfinite(gradients).all():
             raise FloatingPointError(f"the gradient is not finite at step {count}")
-        vector, state = step(vector, gradient, state)
-        if count % (args.steps // 8) == 0:
-            print(f"{name}, step {count}")
-            report(54)
-    for layers in draws:
-        report(layers)
+        vector, state = step(vector, gradients, state)
+        if count % (args.steps // 4) == 0:
+            print(f"{name}, step {count} of {args.steps}", flush=True)
+    for title, loss in (on_grids | on_pairs).items():
+        loss.report(f"{name}, {title}", vector, rng)
     np.save(saved, vector)
     return unravel(vector)
 
 
-class _Grid:
-    """The training columns of one number of layers."""
+class _Loss:
+    """The weighted errors on one file of training columns."""
 
-    def __init__(self, path: Path, sizes: Draw) -> None:
+    def __init__(
+        self,
+        path: Path,
+        sizes: Draw,
+        errors_of: Callable[[Any, Batch], Errors],
+        weights: Weights,
+        factor: float,
+        unravel: Callable[[jax.Array], Any],
+    ) -> None:
         columns = xr.load_dataset(path)
         self._fields = {str(k): v.values for k, v in columns.items() if "column" in v.dims}
-        self._far, self._sizes = self._fields["far"][::2], sizes
+        far, self.sizes = self._fields["far"][::2], sizes
+        left_out = np.arange(len(far)) < HELD_OUT
+        self._pools = {
+            held_out: [np.flatnonzero((left_out == held_out) & (far == kind)) for kind in (0, 1)]
+            for held_out in (False, True)
+        }
 
-    def draw(self, rng: np.random.Generator, held_out: bool = False) -> Batch:
-        allowed = (np.arange(len(self._far)) < HELD_OUT) == held_out
-        pairs = [
-            rng.choice(np.flatnonzero(allowed & (self._far == far)), size)
-            for far, size in enumerate(self._sizes[:2])
-        ]
+        def loss(vector: jax.Array, batch: Batch) -> tuple[jax.Array, list[Errors]]:
+            errors = errors_of(unravel(vector), batch)
+            means = [
+                {
+                    key: (chosen * errors[key]).sum() / jnp.maximum(chosen.sum(), 1)
+                    for key in named
+                    if key in errors
+                }
+                for chosen, named in zip((1 - batch["far"], batch["far"]), weights, strict=True)
+            ]
+            total = sum(
+                named[key] * x
+                for named, each in zip(weights, means, strict=True)
+                for key, x in each.items()
+            )
+            # The logarithm keeps the gradients' size steady while the errors fall a thousandfold.
+            return jnp.log1p(total * factor / 10), means
+
+        self._gradient = jax.jit(jax.grad(loss, has_aux=True))
+
+    def gradient(self, vector: jax.Array, rng: np.random.Generator) -> jax.Array:
+        return self._gradient(vector, self._draw(rng, held_out=False))[0]
+
+    def report(self, title: str, vector: jax.Array, rng: np.random.Generator) -> None:
+        """Print the rms of each error on the columns that were left out."""
+        scores = [self._gradient(vector, self._draw(rng, held_out=True))[1] for _ in range(100)]
+        rms = jax.tree.map(lambda *each: np.sqrt(np.mean(each)), *scores)
+        for kind, errors in zip(Weights._fields, rms, strict=True):
+            if listed := ", ".join(f"{key} {error:.3f}" for key, error in errors.items()):
+                print(f"{title}, {kind}: {listed}", flush=True)
+
+    def _draw(self, rng: np.random.Generator, held_out: bool) -> Batch:
+        pairs = list(map(rng.choice, self._pools[held_out], self.sizes[:2]))
         rows = (2 * np.concatenate(pairs)[:, None] + [0, 1]).ravel()
         return {name: values[rows] for name, values in self._fields.items()}
+
+
+def _in_turn(rng: np.random.Generator, losses: list[_Loss], steps: int) -> list[_Loss]:
+    shares = np.array([loss.sizes.share for loss in losses])
+    return [losses[n] for n in rng.choice(len(losses), steps, p=shares / shares.sum())]

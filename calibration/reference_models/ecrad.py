@@ -39,6 +39,8 @@ def run_ecrad(
     """
     executable = executable.resolve()
     radiation = {"directory_name": str(executable.parents[1] / "data"), **_DEFAULTS, **settings}
+    if radiation["gas_model_name"] == "RRTMG-IFS":
+        radiation["do_lw"] = True  # without it, RRTMG's shortwave runs but absorbs far too little
     driver = {"do_parallel": True, "nblocksize": 8, "iverbose": 2, **(driver or {})}
     with tempfile.TemporaryDirectory() as folder:
         namelist, source, result = (Path(folder, name) for name in ("run.nam", "in.nc", "out.nc"))

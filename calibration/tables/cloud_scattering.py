@@ -3,18 +3,17 @@
 from pathlib import Path
 
 import numpy as np
-from scipy.optimize import nnls
 
 from calibration.common import argument_parser, write_table
+from calibration.tables.geometric_limit import in_basis
 from calibration.tables.spectra import SOLAR, band_means, ecrad_data
-from jaxrad.optics.cloud import radius_basis
 
 CREDIT = "Mie drops, and Baum et al.'s (2014) mixture of ice habits, from ecRad (Apache-2.0)"
 FILES = {
     "liquid": "mie_droplet_scattering.nc",
     "ice": "baum-general-habit-mixture_ice_scattering.nc",
 }
-RADII = np.geomspace(1e-6, 1e-3, 61)
+RADII = np.geomspace(1e-6, 3e-3, 71)
 
 
 def phase_table(ecrad: Path, phase: str) -> np.ndarray:
@@ -26,15 +25,16 @@ def phase_table(ecrad: Path, phase: str) -> np.ndarray:
     turned = source.mass_extinction_coefficient * source.single_scattering_albedo * (1 - asymmetry)
     # Beyond the file's radii, only the area per unit mass changes, and the fit matters less.
     weights = np.where((known == RADII) & (RADII > 3e-6), 1.0, 0.15)
-    basis = np.stack(radius_basis(RADII, phase), axis=1).astype(float)
-
-    def in_basis(values: np.ndarray) -> np.ndarray:
-        return nnls(basis * (weights / values)[:, None], weights)[0]
-
     turned, forward = (
-        np.array(list(map(in_basis, band_means(x, *SOLAR) * known / RADII)))
+        np.array(
+            [
+                in_basis(band, RADII, phase, weights)
+                for band in band_means(x, *SOLAR) * known / RADII
+            ]
+        )
         for x in (turned, turned * asymmetry)
     )
+
     return np.stack([turned + forward, forward])
 
 

@@ -1,6 +1,6 @@
 """Optics of drops and ice crystals: Shifrin's constants, and Mie tables for the fits to start from.
 
-Writes `shifrin.json` into the package and `particles.npz` into the working folder.
+It writes `shifrin.json` and `mie_drops.json`, and puts `particles.npz` in the working folder.
 """
 
 import os
@@ -8,12 +8,11 @@ from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
-from scipy.optimize import minimize_scalar, nnls
+from scipy.optimize import minimize_scalar
 
 from calibration.common import argument_parser, write_table
+from calibration.tables.geometric_limit import DENSITY, in_basis
 from calibration.tables.planck import planck_share
-from jaxrad.core.constants import ICE_DENSITY, WATER_DENSITY
-from jaxrad.optics.cloud import radius_basis
 from jaxrad.optics.planck import BAND_EDGES
 from jaxrad.optics.sunlight import SOLAR_EDGES
 from jaxrad.solvers.eddington import delta_scale
@@ -22,8 +21,9 @@ os.environ.setdefault("MIEPYTHON_USE_JIT", "1")
 
 CREDIT = "Refractive indices from Met Office SOCRATES (BSD-3), after Hale & Querry and Warren"
 FILES = {"liquid": "refract_water", "ice": "refract_ice"}
-DENSITY = {"liquid": WATER_DENSITY, "ice": ICE_DENSITY}
-RADII = {"liquid": np.geomspace(2e-6, 50e-6, 14), "ice": np.geomspace(5e-6, 150e-6, 14)}
+CLOUD_RADII = {"liquid": np.geomspace(2e-6, 50e-6, 14), "ice": np.geomspace(5e-6, 150e-6, 14)}
+RADII = {phase: np.r_[radii, 3e-4, 1e-3, 3e-3] for phase, radii in CLOUD_RADII.items()}
+LARGEST_SIZE = 3000  # size parameter, beyond which only the absorption along a ray still changes
 # Rough crystals of mixed habit have g near 0.75 in the visible (Baum et al. 2014), spheres 0.88.
 ROUGH_ICE_SIDE_SCATTER = 2.1
 SAMPLES_PER_BAND = 10
@@ -48,9 +48,12 @@ def bulk_mie(index: complex, wavelength: float, phase: str) -> np.ndarray:
     """Mass extinction, albedo and asymmetry at RADII, for gamma distributions of variance 0.1."""
     import miepython
 
-    radius = np.geomspace(RADII[phase][0] / 6, RADII[phase][-1] * 3, 150)
+    radius = np.geomspace(RADII[phase][0] / 6, RADII[phase][-1] * 3, 220)
+    size = 2 * np.pi * radius / wavelength
+    shrunk = np.maximum(size / LARGEST_SIZE, 1)
+    absorbing = np.minimum(-index.imag * shrunk, max(-index.imag, 0.01))  # 0.01 is opaque there
     extinction, scattering, _, asymmetry = miepython.efficiencies_mx(
-        index, 2 * np.pi * radius / wavelength
+        index.real - 1j * absorbing, size / shrunk
     )
     scaled = radius / RADII[phase][:, None]
     area = scaled**10 * np.exp(-10 * scaled)  # per unit of log radius
@@ -66,10 +69,8 @@ def bulk_mie(index: complex, wavelength: float, phase: str) -> np.ndarray:
     )
 
 
-def in_basis(values: np.ndarray, phase: str) -> np.ndarray:
-    """Non-negative coefficients of `radius_basis` with the least relative error at RADII."""
-    basis = np.stack(radius_basis(RADII[phase], phase), axis=1).astype(float)
-    return nnls(basis / values[:, None], np.ones_like(values))[0]
+def _weights(phase: str, of_precipitation: float) -> np.ndarray:
+    return np.where(np.isin(RADII[phase], CLOUD_RADII[phase]), 1.0, of_precipitation)
 
 
 def band_tables(reference: Path, phase: str, edges: np.ndarray, solar: bool) -> np.ndarray:
@@ -91,7 +92,12 @@ def band_tables(reference: Path, phase: str, edges: np.ndarray, solar: bool) -> 
         else:
             backscatter = extinction * albedo * (1 - asymmetry) / 2
             means = [weights @ (extinction * (1 - albedo)), weights @ backscatter]
-        tables.append([in_basis(mean, phase) for mean in means])
+        # Five functions cannot follow weak absorption all the way from cloud to precipitation.
+        absorption = in_basis(
+            means[0], RADII[phase], phase, _weights(phase, 0.15 if solar else 1.5), weak=solar
+        )
+        rest = [in_basis(mean, RADII[phase], phase, _weights(phase, 0.5)) for mean in means[1:]]
+        tables.append([absorption, *rest])
     return np.swapaxes(tables, 0, 1)
 
 
@@ -105,10 +111,10 @@ def fresnel_mean(index: np.ndarray) -> np.ndarray:
 
 
 def shifrin_constants(reference: Path, phase: str) -> dict[str, np.ndarray]:
-    """R₁, and the Λ that best gives eq. 18's mean over each band at all RADII."""
+    """R₁, and the Λ that best gives eq. 18's mean over each band at all CLOUD_RADII."""
 
     def absorbed(attenuation: np.ndarray) -> np.ndarray:
-        return 1 - (1 + np.multiply.outer(attenuation, RADII[phase]) / 5) ** -5
+        return 1 - (1 + np.multiply.outer(attenuation, CLOUD_RADII[phase]) / 5) ** -5
 
     attenuations, reflectances = [], []
     for low, high in pairwise(BAND_EDGES):
@@ -134,6 +140,7 @@ def main() -> None:
             ("thermal", np.array(BAND_EDGES), False),
         ]
     }
+    write_table("mie_drops", __file__, CREDIT, {"absorption": tables["thermal"][0, :, :5]}, 5)
     args.work.mkdir(parents=True, exist_ok=True)
     np.savez(args.work / "particles.npz", **tables)
 

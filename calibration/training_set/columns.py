@@ -32,21 +32,25 @@ GASES = {
     "cfc12_vmr": Gas(500e-12, (0.0, 700e-12), (20e-12, 1500e-12), 2500.0),
     "o3_mmr": Gas(1.0, (0.7, 1.3), (0.02, 3.3)),
 }
+LARGEST_ICE = 60e-6  # m; ecRad's table ends here, and it takes larger ice to be of this size
 CHANGE_ODDS = {
     **{"co2_vmr": 0.5, "ch4_vmr": 0.09, "n2o_vmr": 0.08, "cfc11_vmr": 0.03, "cfc12_vmr": 0.03},
     **{"o3_mmr": 0.05, "temperature": 0.11, "h2o": 0.11},
 }
 
 
-def draw_columns(pairs: int, layers: int, far_share: float, seed: int) -> xr.Dataset:
+def draw_columns(
+    pairs: int, layers: int, far_share: float, seed: int, high_top: bool = False
+) -> xr.Dataset:
     """An ecRad input dataset of 2 × `pairs` columns, with overcast layers of cloud.
 
     Beside each gas, `<name>_known` is the nearest amount at which the k-distributions hold.
+    With `high_top`, every grid is smooth and resolves the stratopause.
     """
     rng = np.random.default_rng(seed)
     far = rng.random(pairs) < far_share
     adiabatic = far & (rng.random(pairs) < 0.35)
-    pressure = _grid(rng, pairs, layers)
+    pressure = _grid(rng, pairs, layers, high_top)
     fields = draw_air(rng, pressure, adiabatic)
     fields |= _clouds(rng, pressure, fields["temperature_hl"][1])
     fields |= _boundaries(rng, fields["temperature_hl"][1][:, -1])
@@ -93,7 +97,7 @@ def _thinning(rng: Random, gas: Gas, pressure: np.ndarray) -> np.ndarray:
     return np.repeat(1 / (1 + (ceiling / middle(pressure)) ** steepness), 2, axis=0)
 
 
-def _grid(rng: Random, count: int, layers: int) -> np.ndarray:
+def _grid(rng: Random, count: int, layers: int, high_top: bool) -> np.ndarray:
     """Interfaces spaced in a random blend of pressure, its logarithm and a boundary layer."""
     surface = np.where(
         rng.random(count) < 0.8,
@@ -105,12 +109,14 @@ def _grid(rng: Random, count: int, layers: int) -> np.ndarray:
     for pressure in surface:
         knee = log_uniform(rng, 1e-6, 1e-2, 1) if layers > 30 else log_uniform(rng, 1e-3, 0.1, 1)
         aloft = rng.uniform(0.2, 0.85) if layers > 30 else rng.uniform(0, 0.4)
+        if high_top:
+            knee, aloft = log_uniform(rng, 1e-5, 2e-4, 1), rng.uniform(0.45, 0.8)
         near_ground = max(rng.uniform(-0.3, 0.8), 0)
         measure = aloft * np.log1p(sigma / knee) / np.log1p(1 / knee) + (1 - aloft) * (
             near_ground * (1 - np.sqrt(1 - sigma)) + (1 - near_ground) * sigma
         )
         # Grids cut from pressure levels are uneven, and end in a sliver or two above the ground.
-        slivers = rng.choice(3, p=[0.6, 0.15, 0.25])
+        slivers = 0 if high_top else rng.choice(3, p=[0.6, 0.15, 0.25])
         steps = np.exp(rng.choice([0, 0.3]) * rng.normal(size=layers - slivers))
         grid = np.interp(np.r_[0, np.cumsum(steps)] / steps.sum(), measure, sigma)
         thin = np.cumsum(log_uniform(rng, 1e-3, 8e-3, slivers))
@@ -127,9 +133,9 @@ def _clouds(rng: Random, pressure: np.ndarray, temperature: np.ndarray) -> dict[
             log_uniform(rng, low, high, (count, 1))
             * np.exp(0.25 * wiggle(rng, middle(pressure), 5e4)),
             0.8 * low,
-            1.15 * high,
+            min(1.15 * high, LARGEST_ICE),
         )
-        for phase, low, high in [("liquid", 4e-6, 22e-6), ("ice", 14e-6, 90e-6)]
+        for phase, low, high in [("liquid", 4e-6, 22e-6), ("ice", 14e-6, 55e-6)]
     }
     warmth = (middle(temperature) - 240 + rng.normal(0, 10, (count, 1))) / 30
     liquid = np.clip(warmth, 0, 1)

@@ -95,22 +95,30 @@ def daylight_quadrature(
     solar_constant: PerColumn,
     nodes: int,
     orbit: Orbit | None = None,
+    twilight: bool = False,
 ) -> Sun:
     """Suns along a new first axis whose fluxes sum to the 24-hour mean.
 
     They sit at Gauss-Legendre nodes between noon and sunset; the weights are in the irradiance.
+    With `twilight`, five more cover the sun just above and below the horizon.
     """
     season = _season(day, orbit or Orbit())
     steady, swing = _zenith_terms(season, latitude)
-    sets = xp.abs(steady) < swing * (1 - 1e-6)
-    cos_sunset = -xp.where(sets, steady, 0.0) / xp.where(sets, swing, 1.0)
-    sunset = xp.where(sets, xp.arccos(cos_sunset), xp.where(steady > 0, np.pi, 0.0))
-    daylight = solar_constant * season.nearness * sunset / np.pi
-    points, weights = (x.tolist() for x in np.polynomial.legendre.leggauss(nodes))
-    return Sun(
-        cos_zenith=xp.stack([steady + swing * xp.cos(sunset * (x + 1) / 2) for x in points]),
-        irradiance=xp.stack([daylight * weight / 2 for weight in weights]),
-    )
+
+    def hour_angle(cos_zenith: float) -> PerColumn:
+        sinks = xp.abs(steady - cos_zenith) < swing * (1 - 1e-6)
+        cosine = xp.where(sinks, cos_zenith - steady, 0.0) / xp.where(sinks, swing, 1.0)
+        return xp.where(sinks, xp.arccos(cosine), xp.where(steady > cos_zenith, np.pi, 0.0))
+
+    cosines, irradiances, start = [], [], 0.0
+    for lowest, count in [(0.12, nodes), (0.0, 2), (-0.16, 3)] if twilight else [(0.0, nodes)]:
+        span = hour_angle(lowest) - start
+        daylight = solar_constant * season.nearness * span / np.pi
+        points, weights = (x.tolist() for x in np.polynomial.legendre.leggauss(count))
+        cosines += [steady + swing * xp.cos(start + span * (x + 1) / 2) for x in points]
+        irradiances += [daylight * weight / 2 for weight in weights]
+        start += span
+    return Sun(cos_zenith=xp.stack(cosines), irradiance=xp.stack(irradiances))
 
 
 def _zenith_terms(season: _Season, latitude: PerColumn) -> tuple[PerColumn, PerColumn]:

@@ -13,6 +13,7 @@ from jaxrad.cli.inspect import inspect
 from jaxrad.cli.interrupts import insistent_interrupts
 from jaxrad.cli.montecarlo import montecarlo
 from jaxrad.cli.run import run
+from jaxrad.cli.sensitivity import decompose, kernels
 
 app = typer.Typer(
     help="Differentiable radiation for atmospheric columns.",
@@ -20,7 +21,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _command in (run, inspect, calibrate, montecarlo):
+for _command in (run, inspect, kernels, decompose, calibrate, montecarlo):
     app.command()(_command)
 
 _INTERRUPTED = 130

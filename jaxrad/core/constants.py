@@ -16,3 +16,4 @@ OZONE_TO_AIR = 47.9982 / 28.970
 
 # Slant path of diffuse radiation over the vertical path (Elsasser).
 DIFFUSIVITY = 1.66
+DOBSON_UNIT = 2.1414e-5  # kg/m2 of ozone

@@ -261,7 +261,7 @@ def _checked_scene(
     checks.check_inputs(
         atmosphere, surface=surface, sun=sun, clouds=clouds, model=model, optics=optics
     )
-    if outside := outside_fit(atmosphere, surface, model):
+    if outside := outside_fit(atmosphere, surface, model, clouds):
         warnings.warn("\n".join(outside), ExtrapolationWarning, stacklevel=3)
     scene = Scene(
         atmosphere=atmosphere,

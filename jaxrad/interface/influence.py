@@ -8,11 +8,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax.custom_derivatives import SymbolicZero
 
+from jaxrad.atmosphere.curvature import is_dark
 from jaxrad.core.errors import InactiveParameterWarning, warn
 from jaxrad.core.record import list_fields
 from jaxrad.records.checks import is_known
 from jaxrad.records.state import Clouds, Convection
-from jaxrad.schemes.model import Model
+from jaxrad.schemes.model import Model, has_curvature
 
 Reasons = dict[str, str]
 """Why parameters cannot act and what to change, by the path of a parameter or of its scheme."""
@@ -43,7 +44,7 @@ def idle_in_radiation(model: Model, clouds: Clouds | None, sun: Any) -> Reasons:
     elif not getattr(model.longwave, "scattering", True):
         tables = [path for path, _, _ in list_fields(model) if "backscatter" in path]
         reasons |= dict.fromkeys(tables, "longwave scattering is off. Set scattering=True")
-    if _everywhere(getattr(sun, "cos_zenith", 1.0), lambda cosine: cosine <= 0):
+    if _everywhere(getattr(sun, "cos_zenith", 1.0), lambda x: is_dark(x, has_curvature(model))):
         night = "it is night in every column. Add sunlit columns, or take a daily mean"
         reasons |= dict.fromkeys(("shortwave", "overlap.aspect_ratio"), night)
     return reasons

@@ -1,4 +1,4 @@
-"""Reading atmospheric states and calibration targets from files, and storing fluxes and models."""
+"""Reading states and calibration targets from files, and their fluxes, kernels and models."""
 
 from jaxrad._moved import OLD_PATHS as _OLD_PATHS
 from jaxrad.io.builtin import ceres_targets, standard_atmospheres, synthetic_january
@@ -6,6 +6,9 @@ from jaxrad.io.files import open_input
 from jaxrad.io.notes import DoubtfulInputWarning, IgnoredInputWarning, Notes
 from jaxrad.io.results.dataset import radiate_dataset, read_state
 from jaxrad.io.results.model_file import load_model, save_model
+from jaxrad.io.sensitivity.climkern import for_climkern
+from jaxrad.io.sensitivity.decomposition import decompose
+from jaxrad.io.sensitivity.kernels import radiative_kernels
 from jaxrad.io.state import Options, State
 from jaxrad.io.targets.satellite import read_target_sets, read_targets
 
@@ -16,9 +19,12 @@ __all__ = [
     "Options",
     "State",
     "ceres_targets",
+    "decompose",
+    "for_climkern",
     "load_model",
     "open_input",
     "radiate_dataset",
+    "radiative_kernels",
     "read_state",
     "read_target_sets",
     "read_targets",

@@ -1,6 +1,7 @@
 """What a reader assumed or left out, which it must never do silently."""
 
 import dataclasses
+import warnings
 from typing import Any
 
 from jaxrad.core.errors import DoubtfulInputWarning, IgnoredInputWarning
@@ -59,3 +60,9 @@ class Notes:
             One line for each message, which starts with "note" or "warning".
         """
         return [f"{'warning' if bad else 'note'}: {text}" for text, bad in self.messages.items()]
+
+
+def issue_warnings(notes: Notes) -> None:
+    """Warn the caller of the public function that calls this."""
+    for message, category in notes.categories.items():
+        warnings.warn(message, category, stacklevel=3)

@@ -8,14 +8,16 @@ from jaxtyping import Array, Float
 
 from jaxrad.core.arrays import broadcasting
 from jaxrad.core.constants import ICE_DENSITY, WATER_DENSITY
-from jaxrad.core.numerics import Values, clamp, mix
+from jaxrad.core.numerics import Values, clamp, mix, total
 from jaxrad.core.record import Record
 from jaxrad.core.shapes import ByTerm, TermLayers
+from jaxrad.core.tables import load_table
 from jaxrad.engine import kernel
 from jaxrad.records.state import Clouds
 
 TYPICAL_RADIUS = {"liquid": 10e-6, "ice": 30e-6}  # m
-_RADIUS_RANGE = (1e-6, 1e-3)  # m; hosts often give 0 where there is no cloud
+_RADIUS_RANGE = (1e-6, 1e-2)  # m; hosts often give 0 where there is no cloud
+OPAQUE_RADIUS = 6e-4  # m; beyond it, even weak absorption per unit mass falls as 1 / r
 _DEGREE = 4
 BASIS_SIZE = 2 * (_DEGREE + 1)  # for liquid and ice together
 
@@ -23,13 +25,22 @@ BASIS_SIZE = 2 * (_DEGREE + 1)  # for liquid and ice together
 def radius_basis(radius: Values, phase: str) -> list[Values]:
     """Bernstein polynomials in x = r / (r + r₀), over x (eq. G7).
 
-    They are positive, and span both 1 / r (extinction) and a constant (weak absorption).
+    They are positive, and span both 1 / r (extinction) and a constant (weak absorption). The last
+    is that constant, and it too turns to 1 / r for particles of millimetres.
     """
     radius = clamp(radius, *_RADIUS_RANGE)
-    x = radius / (radius + TYPICAL_RADIUS[phase])
-    return [
-        math.comb(_DEGREE, n) * x ** (n - 1) * (1 - x) ** (_DEGREE - n) for n in range(_DEGREE + 1)
-    ]
+    per_length = 1 / (radius + TYPICAL_RADIUS[phase])
+    x, rest = radius * per_length, TYPICAL_RADIUS[phase] * per_length
+    *falling, constant = (
+        math.comb(_DEGREE, n) * x ** (n - 1) * rest ** (_DEGREE - n) for n in range(_DEGREE + 1)
+    )
+    return [*falling, constant * _roll_off(radius / OPAQUE_RADIUS)]
+
+
+def _roll_off(size: Values) -> Values:
+    """1 up to a size of 1/2, and 1 / size from 3/2 on, with a continuous slope."""
+    between = clamp(size, 0.5, 1.5)
+    return (between - (between - 0.5) ** 2 / 2) / clamp(size, 0.5)
 
 
 @kernel
@@ -56,6 +67,14 @@ def visible_depth(clouds: Clouds) -> Float[Array, "layer column"]:
     return 1.5 * (
         liquid + clouds.ice_path / (ICE_DENSITY * clamp(clouds.ice_radius, *_RADIUS_RANGE))
     )
+
+
+@broadcasting
+def mie_absorption(radius: Float[Array, "layer column"]) -> TermLayers:
+    """Of drops in each longwave band, m2/kg."""
+    table = jnp.asarray(load_table("mie_drops")["absorption"], radius.dtype)
+    basis = radius_basis(radius, "liquid")
+    return total(f[:, None] * table[:, n, None] for n, f in enumerate(basis))
 
 
 class Shifrin(Record):

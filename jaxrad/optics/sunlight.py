@@ -1,4 +1,4 @@
-"""The solar bands, and what the surface looks like to each spectral term."""
+"""The solar bands, their sunlight, and what the surface looks like to each spectral term."""
 
 from typing import Any
 
@@ -6,8 +6,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
+from jaxrad.core.arrays import as_array
 from jaxrad.core.shapes import TermRow
 from jaxrad.optics.terms import Spectrum, term_mean
+from jaxrad.records.checks import InputError, is_known
 from jaxrad.records.state import SpectralAlbedo, Surface
 from jaxrad.solvers.layout import Ground
 
@@ -21,6 +23,30 @@ _VISIBLE_EDGE = 1e-2 / 14300  # m: 0.7 µm
 SOLAR_WAVELENGTHS = 1e-2 / np.r_[3200, (SOLAR_EDGES[1:-2] + SOLAR_EDGES[2:-1]) / 2, 35000]  # m
 VISIBLE_BANDS, UV_BANDS = SOLAR_EDGES[:-1] >= 14300, SOLAR_EDGES[:-1] >= 25000
 PAR_BANDS = VISIBLE_BANDS & ~UV_BANDS
+
+
+def reshared(spectrum: Spectrum, band_irradiance: Any) -> Spectrum:
+    """The terms' spectrum, rescaled so that the bands share the sunlight as is given."""
+    given, bands = as_array(band_irradiance), spectrum.shape[1]
+    if np.shape(given) != (bands,):
+        raise InputError(
+            f"band_irradiance has shape {np.shape(given)}; give one value for each of the {bands} "
+            "bands of SOLAR_BAND_EDGES"
+        )
+    if is_known(given):
+        if not (np.isfinite(given) & (given > 0)).all():
+            raise InputError(f"band_irradiance must be positive in every band, but is {given}")
+        if is_known(spectrum) and _is_reversed(np.asarray(given), np.asarray(spectrum).sum(0)):
+            raise InputError(
+                "band_irradiance looks like the sun's spectrum in reverse; the bands run "
+                "from the near infrared to the ultraviolet"
+            )
+    return spectrum * (given / given.sum() / spectrum.sum(0))[None]
+
+
+def _is_reversed(given: np.ndarray, own: np.ndarray) -> bool:
+    forward, backward = (np.log(x / own).std() for x in (given, given[::-1]))
+    return bool(backward < forward / 3)
 
 
 def reflecting_ground(surface: Surface, spectrum: Spectrum) -> Ground:

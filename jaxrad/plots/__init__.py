@@ -11,6 +11,7 @@ from jaxrad.plots.calibration import (
 from jaxrad.plots.fluxes import plot_fluxes
 from jaxrad.plots.globe import plot_globe
 from jaxrad.plots.montecarlo import plot_realisation
+from jaxrad.plots.sensitivity import plot_kernels, plot_parts
 
 __all__ = [
     "plot_cloud_effect",
@@ -18,8 +19,10 @@ __all__ = [
     "plot_covers",
     "plot_fluxes",
     "plot_globe",
+    "plot_kernels",
     "plot_loss",
     "plot_maps",
+    "plot_parts",
     "plot_realisation",
     "plot_zonal_fluxes",
 ]

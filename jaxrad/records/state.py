@@ -185,7 +185,8 @@ class Sun(Record):
     """The sun, with one value for each column or one for all.
 
     Attributes:
-        cos_zenith: Cosine of the solar zenith angle. Where it is 0 or less, it is night.
+        cos_zenith: Cosine of the solar zenith angle. Where it is 0 or less, it is night,
+            unless the shortwave scheme allows for the Earth's curvature.
         irradiance: Solar flux at the top, normal to the beam (W/m²). The default is 1361.
     """
 

@@ -8,6 +8,7 @@ from jaxtyping import Float
 
 from jaxrad.atmosphere.air import Air
 from jaxrad.atmosphere.air_above import extended, without_added
+from jaxrad.atmosphere.curvature import is_dark
 from jaxrad.atmosphere.sun import daylight_quadrature
 from jaxrad.clouds.lidar import LidarCovers, seen_from_above
 from jaxrad.clouds.overlap import TierOverlap
@@ -25,7 +26,7 @@ from jaxrad.records.fluxes import Fluxes, ShortwaveFlux, zero_fluxes
 from jaxrad.records.guards import nan_where_impossible
 from jaxrad.records.state import Atmosphere, Clouds, Orbit, Sun, Surface
 from jaxrad.schemes.longwave import BandLongwave
-from jaxrad.schemes.model import Model
+from jaxrad.schemes.model import Model, has_curvature
 from jaxrad.schemes.own_optics import OwnOptics
 from jaxrad.solvers.layout import Layout, Skies
 from jaxrad.solvers.tiers import Tiers
@@ -96,21 +97,23 @@ def solve_block(scene: Scene) -> Fluxes:
         return model.shortwave.fluxes(air, scene.surface, sun, clouds, lit, **solar)
 
     def by_day(sun: Sun) -> Skies[ShortwaveFlux]:
-        return skip_if((sun.cos_zenith <= 0).all(), lambda: in_sun(sun))
+        return skip_if(is_dark(sun.cos_zenith, has_curvature(model)).all(), lambda: in_sun(sun))
 
     if isinstance(scene.sun, Sun):
         sw, sw_clear = by_day(scene.sun)
     else:
-        each = jax.lax.map(by_day, _in_turn(scene.sun, air))
+        each = jax.lax.map(by_day, _in_turn(scene.sun, air, has_curvature(model)))
         sw, sw_clear = jax.tree.map(lambda x: x.sum(0), each)
     return Fluxes(lw=lw, lw_clear=lw_clear, sw=sw, sw_clear=sw_clear, cloud_cover=layout.cover)
 
 
-def _in_turn(suns: Day | Suns, air: Air) -> Sun:
+def _in_turn(suns: Day | Suns, air: Air, twilight: bool) -> Sun:
     """Along a first axis."""
     if isinstance(suns, Suns):
         return Sun(cos_zenith=suns.cos_zenith, irradiance=suns.irradiance)
-    return daylight_quadrature(suns.day, air.latitude, suns.solar_constant, suns.nodes, suns.orbit)
+    return daylight_quadrature(
+        suns.day, air.latitude, suns.solar_constant, suns.nodes, suns.orbit, twilight
+    )
 
 
 @broadcasting
@@ -188,4 +191,4 @@ def pressure_of(scene: Scene) -> PerInterface:
 
 
 def _is_dark(scene: Scene) -> PerColumn:
-    return isinstance(scene.sun, Sun) and scene.sun.cos_zenith <= 0
+    return isinstance(scene.sun, Sun) and is_dark(scene.sun.cos_zenith, has_curvature(scene.model))

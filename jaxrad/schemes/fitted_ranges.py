@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxrad.core.constants import GRAVITY, OZONE_TO_AIR
+from jaxrad.core.constants import DOBSON_UNIT, GRAVITY, OZONE_TO_AIR
 from jaxrad.records.checks import is_known
-from jaxrad.records.state import Atmosphere, Surface
+from jaxrad.records.state import Atmosphere, Clouds, Surface
 from jaxrad.schemes.model import Model
 
 _LOWEST_PRESSURE = 10.0  # Pa; the thermosphere is hotter than any fit, and has no mass to matter
-_DOBSON_UNIT = 2.1414e-5  # kg/m2 of ozone
+_LARGEST_OLD_RADII = {"liquid": 50e-6, "ice": 150e-6}  # m
 
 
 class ExtrapolationWarning(UserWarning):
@@ -47,7 +47,9 @@ _VERSION_1_RANGES = _RANGES | {
 }
 
 
-def outside_fit(atmosphere: Atmosphere, surface: Surface, model: Model) -> list[str]:
+def outside_fit(
+    atmosphere: Atmosphere, surface: Surface, model: Model, clouds: Clouds | None = None
+) -> list[str]:
     """A message for each field that is known to leave its range.
 
     It leaves out the value, so that a loop or a file in pieces repeats one message.
@@ -61,6 +63,25 @@ def outside_fit(atmosphere: Atmosphere, surface: Surface, model: Model) -> list[
             messages.append(
                 f"{name} goes outside {low:g} to {high:g} {unit}, the range for which the gas "
                 "tables were fitted, so the fluxes may be far off"
+            )
+    return messages + _too_large(clouds, model)
+
+
+def _too_large(clouds: Clouds | None, model: Model) -> list[str]:
+    """The longwave tables of models stored by earlier releases have no geometric limit."""
+    table = getattr(model.longwave, "cloud_absorption", None)
+    if clouds is None or table is None or not is_known(table):
+        return []
+    messages = []
+    for (phase, most), own in zip(
+        _LARGEST_OLD_RADII.items(), np.split(np.asarray(table), 2, 1), strict=True
+    ):
+        radius, path = (getattr(clouds, f"{phase}_{name}") for name in ("radius", "path"))
+        may_fail = own[:, -1].any() and is_known(radius) and is_known(path)
+        if may_fail and ((np.asarray(radius) > most) & (np.asarray(path) > 0)).any():
+            messages.append(
+                f"clouds.{phase}_radius exceeds {1e6 * most:g} µm, beyond which this model's own "
+                "longwave tables absorb too much; the shipped tables hold for any radius"
             )
     return messages
 
@@ -76,7 +97,7 @@ def _known_values(atmosphere: Atmosphere, surface: Surface) -> Iterator[tuple[st
         counted = (thickness > 0) & (pressure[..., 1:] + pressure[..., :-1] > 2 * _LOWEST_PRESSURE)
         if atmosphere.o3_vmr is not None and is_known(atmosphere.o3_vmr):
             ozone = (np.asarray(atmosphere.o3_vmr) * thickness).sum(-1) * OZONE_TO_AIR / GRAVITY
-            yield "atmosphere.o3_vmr over the column", ozone / _DOBSON_UNIT
+            yield "atmosphere.o3_vmr over the column", ozone / DOBSON_UNIT
     for field, values in vars(atmosphere).items():
         name = f"atmosphere.{field}"
         if name in _RANGES and values is not None and is_known(values):

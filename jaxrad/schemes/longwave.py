@@ -14,7 +14,7 @@ from jaxrad.core.shapes import ByTerm, Layers, PerColumn, TermLayers
 from jaxrad.core.tables import shipped
 from jaxrad.engine import kernel
 from jaxrad.optics.aerosol import thermal_aerosol
-from jaxrad.optics.cloud import Shifrin, cloud_depth
+from jaxrad.optics.cloud import Shifrin, cloud_depth, mie_absorption
 from jaxrad.optics.gas import Absorbers, GasOptics, relative_mass
 from jaxrad.optics.planck import Sources, across_layers, thermal_sources, typical_emission
 from jaxrad.optics.terms import ThermalOptics
@@ -36,6 +36,9 @@ class BandLongwave(Scheme):
     Attributes:
         cloud_diffusivity: The factor from vertical to slant optical depth in cloud, as one number
             or one for each column. The default is 1.66; eq. 12 of the paper has 1.
+        mie_drops: Whether drops absorb as Mie theory has it, in place of Shifrin's formula, whose
+            response to their radius is too strong. The default is False. This field is static under
+            `jit`.
         weak: Coefficients of the weak-line absorption, for the 17 bands of each set in turn. The
             default is the shipped fit.
         strong: Coefficients of the strong-line absorption, in the same order. The default is the
@@ -51,6 +54,7 @@ class BandLongwave(Scheme):
     """
 
     cloud_diffusivity: PerColumn = DIFFUSIVITY
+    mie_drops: bool = static(default=False)
     weak: Absorbers = shipped("bands", "weak", Absorbers)
     strong: Absorbers = shipped("bands", "strong", Absorbers)
     continuum: GasOptics = shipped("bands", "continuum", GasOptics.from_table)
@@ -86,7 +90,10 @@ class BandLongwave(Scheme):
         Returns:
             The absorption optical depth, of shape (layer, band, column).
         """
-        liquid = self.liquid.mass_absorption(clouds.liquid_radius, WATER_DENSITY)
+        if self.mie_drops:
+            liquid = mie_absorption(clouds.liquid_radius)
+        else:
+            liquid = self.liquid.mass_absorption(clouds.liquid_radius, WATER_DENSITY)
         ice = self.ice.mass_absorption(clouds.ice_radius, ICE_DENSITY)
         depth = clouds.liquid_path[:, None] * liquid + clouds.ice_path[:, None] * ice
         return self.cloud_diffusivity * depth
@@ -148,7 +155,7 @@ def _from_bands(up: BandFlux, down: BandFlux, air: Air) -> LongwaveFlux:
 
 
 class FastLongwave(Scheme):
-    """A longwave scheme of fitted spectral terms (k-terms), sixteen by default.
+    """A longwave scheme of fitted spectral terms (k-terms), eighteen by default.
 
     Its cost grows in proportion to the number of layers. The tables include the diffusivity factor,
     and all columns share them.

@@ -59,3 +59,7 @@ def runs_user_code(model: Model) -> bool:
     """Whether a model has a user's optics, or a user's class for a scheme."""
     modules = (type(scheme).__module__ for scheme in model.schemes.values())
     return model.optics is not None or any(not name.startswith("jaxrad.") for name in modules)
+
+
+def has_curvature(model: Model) -> bool:
+    return getattr(model.shortwave, "curvature", False)  # a user's own scheme may lack the field

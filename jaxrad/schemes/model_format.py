@@ -13,11 +13,15 @@ from jaxrad.core.tables import load_json
 from jaxrad.optics.gas import Absorbers
 from jaxrad.records.checks import InputError, check_range
 from jaxrad.schemes.model import ROLES, Model
+from jaxrad.schemes.shortwave import FourStream, with_true_scattering
 from jaxrad.schemes.table_shapes import check_tables
 
-FORMAT, VERSION = "jaxrad-model", 2
+FORMAT, VERSION = "jaxrad-model", 3
 _HEADER = ("script", "credit")
-_TABLE_FILES = {"BandLongwave": "bands", "FastLongwave": "fast", "DeltaEddington": "shortwave"}
+_TABLE_FILES = {
+    **{"BandLongwave": "bands", "FastLongwave": "fast"},
+    **{"DeltaEddington": "shortwave", "FourStream": "shortwave"},
+}
 
 
 def stored_tables(name: str) -> dict[str, Any]:
@@ -59,9 +63,10 @@ def model_from_dict(document: Any) -> Model:
         )
     _refuse_unknown("the model", document, {"format", "version", "about", *_HEADER, *ROLES})
     model = Model(**schemes_from(document))
-    if version == 1 and _has_tables(document, model):
+    if version < VERSION and _has_tables(document, model):
+        # A file that holds some tables needs the others of its time, with which they were tuned.
         every_role = model_to_dict(Model()) | document
-        model = Model(**schemes_from(every_role, _with_version_1_tables))
+        model = Model(**schemes_from(every_role, lambda kind: with_old_tables(kind(), version)))
     for role, scheme in model.schemes.items():
         check_tables(role, scheme)
     for name, axes, value in list_fields(model):
@@ -95,17 +100,22 @@ def _has_tables(document: dict[str, Any], model: Model) -> bool:
     return any(_table_names(x) & set(document.get(role, ())) for role, x in model.schemes.items())
 
 
-def _with_version_1_tables(kind: Any) -> Record:
-    """Version 1 stored only the tables that differed, so it needs the others of its time."""
+def with_old_tables(scheme: Any, version: int) -> Record:
+    """The scheme with the tables that were shipped with a version of the format."""
+    kind = type(scheme)
     if kind.__name__ not in _TABLE_FILES:
-        return kind()
+        return scheme
     without_bend = jax.tree.map(
         lambda x: x.replace(exponent_rich=None) if isinstance(x, Absorbers) else x,
-        kind(),
+        scheme,
         is_leaf=lambda x: isinstance(x, Absorbers),
     )
-    tables = stored_tables(f"version_1/{_TABLE_FILES[kind.__name__]}")
-    return _updated(without_bend, tables, kind.__name__)
+    tables = stored_tables(f"version_{version}/{_TABLE_FILES[kind.__name__]}")
+    scheme = _updated(without_bend, tables, kind.__name__)
+    if kind is FourStream:
+        unfitted = np.array(stored_tables("version_2/cloud_scattering")["depths"])
+        scheme = scheme.replace(cloud=with_true_scattering(scheme.spectrum, scheme.cloud, unfitted))
+    return scheme
 
 
 def _plain(value: Any) -> Any:

@@ -4,11 +4,11 @@ from typing import Any
 
 from jaxrad.core.tables import load_json
 from jaxrad.records.checks import InputError
-from jaxrad.schemes.model import Model
-from jaxrad.schemes.model_format import schemes_from, stored_tables
+from jaxrad.schemes.model import Model, has_curvature
+from jaxrad.schemes.model_format import schemes_from, stored_tables, with_old_tables
 from jaxrad.schemes.shortwave import FourStream
 
-PRESETS = ("ceres_january", "quick", "satellite")
+PRESETS = ("ceres_january", "quick", "satellite", "tables_0.2", "quick_0.2")
 
 
 def preset(name: str, *others: str, base: Model | None = None) -> Model:
@@ -18,6 +18,8 @@ def preset(name: str, *others: str, base: Model | None = None) -> Model:
         name: `"quick"` is gas optics with few spectral terms. `"satellite"` is a cloud scheme and
             an overlap fitted to CERES fluxes and CALIPSO cloud covers in three months.
             `"ceres_january"` is the same two schemes fitted to January's CERES fluxes alone.
+            `"tables_0.2"` and `"quick_0.2"` are the gas optics of release 0.2.0, for programs that
+            rely on its spectral terms.
         *others: Further presets, which are applied in order.
         base: The model that supplies the other schemes. The default is `Model()`.
 
@@ -29,16 +31,24 @@ def preset(name: str, *others: str, base: Model | None = None) -> Model:
     """
     if name not in PRESETS:
         raise InputError(f"no preset {name!r}; choose from {', '.join(PRESETS)}")
-    document = _quick() if name == "quick" else load_json(name)
-    base, schemes = base or Model(), schemes_from(document)
-    if "shortwave" in schemes and isinstance(base.shortwave, FourStream):
-        schemes["shortwave"] = FourStream.with_terms_of(schemes["shortwave"])
-    model = base.replace(**schemes)
+    base = base or Model()
+    model = base.replace(**_schemes(name, base))
     return preset(*others, base=model) if others else model
 
 
-def _quick() -> dict[str, Any]:
-    return {
-        "longwave": {"type": "FastLongwave", **stored_tables("quick_longwave")},
-        "shortwave": {"type": "DeltaEddington", **stored_tables("quick_shortwave")},
-    }
+def _schemes(name: str, base: Model) -> dict[str, Any]:
+    if name == "tables_0.2":
+        return {role: with_old_tables(scheme, 2) for role, scheme in base.schemes.items()}
+    if name not in ("quick", "quick_0.2"):
+        return schemes_from(load_json(name))
+    folder = "" if name == "quick" else "version_2/"
+    schemes = schemes_from(
+        {
+            "longwave": {"type": "FastLongwave", **stored_tables(f"{folder}quick_longwave")},
+            "shortwave": {"type": "DeltaEddington", **stored_tables(f"{folder}quick_shortwave")},
+        }
+    )
+    schemes["shortwave"] = schemes["shortwave"].replace(curvature=has_curvature(base))
+    if isinstance(base.shortwave, FourStream):
+        schemes["shortwave"] = FourStream.with_terms_of(schemes["shortwave"])
+    return schemes

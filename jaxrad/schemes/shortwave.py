@@ -9,15 +9,16 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxrad.atmosphere.air import Air
+from jaxrad.atmosphere.curvature import curved_beam
 from jaxrad.core.numerics import by_layer, clamp, mix, parts, total
-from jaxrad.core.record import Scheme
+from jaxrad.core.record import Scheme, static
 from jaxrad.core.shapes import ByTerm, Row, Stacked
 from jaxrad.core.tables import load_table, shipped
 from jaxrad.engine import kernel
 from jaxrad.optics.aerosol import solar_aerosol
 from jaxrad.optics.cloud import cloud_depth, phase_depths
 from jaxrad.optics.gas import GasOptics, relative_mass
-from jaxrad.optics.sunlight import PAR_BANDS, UV_BANDS, VISIBLE_BANDS, reflecting_ground
+from jaxrad.optics.sunlight import PAR_BANDS, UV_BANDS, VISIBLE_BANDS, reflecting_ground, reshared
 from jaxrad.optics.terms import SolarOptics, Spectrum, band_weights, term_mean
 from jaxrad.records.fluxes import ShortwaveFlux
 from jaxrad.records.state import Clouds, Sun, Surface
@@ -31,6 +32,7 @@ class Shortwave(Scheme):
 
     method: ClassVar[Method]
 
+    curvature: bool = static(default=False)
     spectrum: Float[Any, "term band"] = shipped("shortwave", "spectrum")  # sums to 1
     gas: GasOptics = shipped("shortwave", "gas", GasOptics.from_table)
     rayleigh: Float[Any, "term"] = shipped("shortwave", "rayleigh")  # depth of 1000 hPa of air
@@ -44,11 +46,29 @@ class Shortwave(Scheme):
             other: The shortwave scheme whose tables are to be used.
 
         Returns:
-            A scheme of this class with those tables.
+            A scheme of this class with those tables, and with the other's `curvature`.
         """
-        return cls(
-            spectrum=other.spectrum, gas=other.gas, rayleigh=other.rayleigh, cloud=other.cloud
-        )
+        names = ("curvature", "spectrum", "gas", "rayleigh", "cloud")
+        return cls(**{name: getattr(other, name) for name in names})
+
+    def with_solar_spectrum(self, band_irradiance: Float[Any, "band"]) -> Self:
+        """Copy the scheme, with the sunlight shared among the bands in another way.
+
+        Only the shares matter: the total is still the sun's `irradiance`. The spectrum within each
+        band stays as it is. The result is differentiable in the irradiances.
+
+        Args:
+            band_irradiance: The irradiance in each of the 14 bands of `SOLAR_BAND_EDGES`, from the
+                near infrared to the ultraviolet, in any unit.
+
+        Returns:
+            The scheme with its `spectrum` rescaled.
+
+        Raises:
+            InputError: If there are not 14 values or, outside `jit`, if one is not positive, or if
+                they seem to run from the ultraviolet to the infrared.
+        """
+        return self.replace(spectrum=reshared(self.spectrum, band_irradiance))
 
     def optics(self, air: Air, clouds: Clouds | None, method: Method | None = None) -> SolarOptics:
         """Compute the optical depths of each constituent in each term.
@@ -130,9 +150,15 @@ class Shortwave(Scheme):
             The all-sky and the clear-sky solution (W/m²).
         """
         optics = optics or self.optics(air, clouds)
-        layers = _scatterers(optics, layout, sun, self.method)
         shares = optics.spectrum.sum(1, keepdims=True) / optics.spectrum.sum()  # eq. G5
-        incoming = shares * jnp.where(sun.cos_zenith <= 0, 0.0, sun.cos_zenith * sun.irradiance)
+        if self.curvature:
+            clear = _clear_depths(optics, self.method)
+            beam = curved_beam(air, clear.absorption + clear.scattering, sun.cos_zenith)
+            incoming, secant = shares * beam.incoming * sun.irradiance, beam.secant[:, None]
+        else:
+            incoming = shares * jnp.where(sun.cos_zenith <= 0, 0.0, sun.cos_zenith * sun.irradiance)
+            secant = 1 / clamp(sun.cos_zenith, 1e-4)
+        layers = _scatterers(optics, layout, secant, self.method)
         return layout.scatter(
             layers, reflecting_ground(surface, optics.spectrum), incoming, by_term
         )
@@ -192,6 +218,9 @@ class DeltaEddington(Shortwave):
     All columns share the tables.
 
     Attributes:
+        curvature: Whether the direct beam follows the Earth's curvature, which matters when the sun
+            is within about 10° of the horizon, on either side. The default is False. This field is
+            static under `jit`.
         spectrum: The share of all sunlight that each term carries in each solar band, of shape
             (term, 14). The default is the shipped fit.
         gas: The gas absorption of each term. The default is the shipped fit.
@@ -208,15 +237,16 @@ class DeltaEddington(Shortwave):
     method: ClassVar[Method] = TWO_STREAM
 
 
-def _with_true_scattering(spectrum: Spectrum, cloud: Any) -> Any:
+def with_true_scattering(spectrum: Spectrum, cloud: Any, by_band: Any = None) -> Any:
     """A table of cloud optics with only its absorption left as it was fitted."""
-    scattering = band_weights(spectrum) @ load_table("cloud_scattering")["depths"]
+    by_band = load_table("cloud_scattering")["depths"] if by_band is None else by_band
+    scattering = band_weights(spectrum) @ by_band
     return (np if isinstance(scattering, np.ndarray) else jnp).concatenate([cloud[:1], scattering])
 
 
 def _shipped_true_cloud() -> np.ndarray:
     table = load_table("shortwave")
-    return _with_true_scattering(table["spectrum"], table["cloud"])
+    return with_true_scattering(table["spectrum"], table["cloud"])
 
 
 class FourStream(Shortwave):
@@ -227,6 +257,9 @@ class FourStream(Shortwave):
     All columns share the tables.
 
     Attributes:
+        curvature: Whether the direct beam follows the Earth's curvature, which matters when the sun
+            is within about 10° of the horizon, on either side. The default is False. This field is
+            static under `jit`.
         spectrum: The share of all sunlight that each term carries in each solar band, of shape
             (term, 14). The default is the shipped fit.
         gas: The gas absorption of each term. The default is the shipped fit.
@@ -256,7 +289,7 @@ class FourStream(Shortwave):
             A scheme with those tables, and with unfitted cloud scattering on those terms.
         """
         scheme = super().with_terms_of(other)
-        return scheme.replace(cloud=_with_true_scattering(other.spectrum, other.cloud))
+        return scheme.replace(cloud=with_true_scattering(other.spectrum, other.cloud))
 
 
 @kernel
@@ -281,13 +314,13 @@ def _clear_depths(optics: SolarOptics, method: Method) -> Any:
 
 
 @kernel
-def _scatterers(optics: SolarOptics, layout: Layout, sun: Sun, method: Method) -> Scatterer:
+def _scatterers(optics: SolarOptics, layout: Layout, secant: Array, method: Method) -> Scatterer:
     """Every region of every layer."""
     depths = jax.tree.map(lambda depth: depth[:, None], _clear_depths(optics, method))
     if optics.cloud is not None:
         cloud = jax.tree.map(lambda x: in_regions(layout, x), _in_layers(optics.cloud, method))
         depths = total([depths, cloud])
-    return method.layer(depths, 1 / clamp(sun.cos_zenith, 1e-4))
+    return method.layer(depths, secant)
 
 
 @kernel

@@ -6,6 +6,8 @@ import xarray as xr
 
 import jaxrad as jr
 from jaxrad import io
+from jaxrad.core.constants import GRAVITY, OZONE_TO_AIR
+from tests import columns
 
 LEVELS = np.array([10, 30, 70, 100, 200, 300, 400, 500, 600, 700, 850, 925, 1000.0])
 SOUNDING = """pressure (hPa),temperature (°C),dew point (°C)
@@ -55,6 +57,51 @@ def era5():
             "longitude": ("longitude", [0.0, 90.0, 180.0, 270.0], {"units": "degrees_east"}),
         },
     )
+
+
+def cloudy_grid():
+    """The tests' cloudy column on a small grid, with every field that the fluxes depend on."""
+    air, _, _, clouds = columns.column()
+    rng, shape, mass = np.random.default_rng(0), (3, 4), np.diff(columns.EDGES) / GRAVITY
+    edges = np.maximum(290 * (columns.EDGES / 1e5) ** 0.19, 215) + rng.normal(0, 2, (*shape, 13))
+    layers = {
+        "temperature": columns.middle(edges),
+        "q": air.specific_humidity * rng.uniform(0.4, 1, (*shape, 12)),
+        "o3_mmr": OZONE_TO_AIR * air.o3_vmr,
+        "cloud_fraction": clouds.fraction,
+        "q_liquid": clouds.fraction * clouds.liquid_path / mass / 3,
+        "q_ice": clouds.fraction * clouds.ice_path / mass / 5,
+        **{"re_liquid": 10e-6, "re_ice": 30e-6, "co2_vmr": 4e-4},
+    }
+    surface = {
+        "skin_temperature": rng.uniform(280, 300, shape),
+        "sw_albedo": rng.uniform(0.1, 0.6, shape),
+        "cos_solar_zenith_angle": rng.uniform(-0.2, 1, shape),
+    }
+
+    def on(level, fields):
+        full = np.zeros((*shape, 12 + (level == "half_level")))
+        return {name: (("lat", "lon", level), full + x) for name, x in fields.items()}
+
+    return xr.Dataset(
+        on("half_level", {"pressure_hl": columns.EDGES, "temperature_hl": edges})
+        | on("level", layers)
+        | {name: (("lat", "lon"), x) for name, x in surface.items()},
+        {"lat": [-40.0, 0.0, 40.0], "lon": [0.0, 90.0, 180.0, 270.0]},
+    )
+
+
+def net_fluxes(dataset, model):
+    """The twelve fluxes that have kernels, from `radiate_dataset`."""
+    fluxes, net = io.radiate_dataset(dataset, model).astype(float), {}
+    for sky in ("", "_clear"):
+        for place, level in (("top", 0), ("surface", -1)):
+            lw, sw = (
+                (fluxes[f"flux_dn_{x}{sky}"] - fluxes[f"flux_up_{x}{sky}"]).isel(half_level=level)
+                for x in ("lw", "sw")
+            )
+            net |= {f"lw_{place}{sky}": lw, f"sw_{place}{sky}": sw, f"net_{place}{sky}": lw + sw}
+    return xr.Dataset(net)
 
 
 def read(tmp_path, *datasets, **options):

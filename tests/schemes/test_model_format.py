@@ -8,6 +8,8 @@ import pytest
 import jaxrad as jr
 from calibration.rebuild import STAGES
 from jaxrad.io import load_model, save_model
+from jaxrad.schemes.fitted_ranges import outside_fit
+from tests.columns import column, solve
 
 VERSION_1 = Path(__file__).parents[1] / "data" / "model_v1.json"
 
@@ -42,8 +44,49 @@ def test_version_1_tables_give_the_fluxes_that_they_gave(longwave, expected, tmp
 
 def test_a_stored_version_2_model_opens():
     stored = load_model(VERSION_1.with_name("model_v2.json"))
-    assert stored.longwave.spectrum.shape == jr.preset("quick").longwave.spectrum.shape
+    jax.tree.map(np.testing.assert_array_equal, stored.longwave, jr.preset("quick_0.2").longwave)
     assert stored.cloud_scheme.critical_humidity_low == pytest.approx(0.8752, abs=1e-4)
+
+
+@pytest.mark.extended
+@pytest.mark.parametrize(
+    ("shortwave", "expected"),
+    [
+        ("DeltaEddington", [179.122, 372.718, 465.548, 215.027]),
+        ("FourStream", [179.122, 372.718, 463.516, 215.097]),
+    ],
+)
+def test_version_2_tables_give_the_fluxes_that_they_gave(shortwave, expected, tmp_path):
+    """The file has one table of its own, and the fluxes are those of release 0.2.0."""
+    spectrum = json.loads((Path(jr.__file__).parent / "data/version_2/fast.json").read_text())[
+        "spectrum"
+    ]
+    document = {
+        "format": "jaxrad-model",
+        "version": 2,
+        "longwave": {"type": "FastLongwave", "spectrum": spectrum},
+        "shortwave": {"type": shortwave},
+    }
+    (tmp_path / "model.json").write_text(json.dumps(document))
+    model = load_model(tmp_path / "model.json")
+    (x,) = solve(model, column())
+    np.testing.assert_allclose(
+        [x.lw.up[0], x.lw.down[-1], x.sw.up[0], x.sw.down[-1]], expected, atol=2e-3
+    )
+    base = jr.Model(longwave=jr.FastLongwave(), shortwave=getattr(jr, shortwave)())
+    jax.tree.map(np.testing.assert_array_equal, jr.preset("tables_0.2", base=base), model)
+
+
+def test_old_tables_warn_of_large_ice():
+    air, surface, _, clouds = column(ice_radius=1e-3)
+    assert outside_fit(air, surface, jr.preset("quick"), clouds) == []
+    (message,) = outside_fit(air, surface, jr.preset("quick_0.2"), clouds)
+    assert "ice_radius exceeds 150 µm" in message
+
+
+def test_a_stored_version_3_model_opens():
+    stored = load_model(VERSION_1.with_name("model_v3.json"))
+    assert (stored.longwave.mie_drops, stored.shortwave.curvature) == (True, True)
 
 
 def test_tables_of_any_size_round_trip_and_a_scheme_keeps_all_of_its_own(tmp_path):
@@ -51,7 +94,7 @@ def test_tables_of_any_size_round_trip_and_a_scheme_keeps_all_of_its_own(tmp_pat
     model = quick.replace(shortwave=jr.DeltaEddington(rayleigh=np.ones(12)))
     save_model(model, tmp_path / "model.json")
     jax.tree.map(np.testing.assert_array_equal, load_model(tmp_path / "model.json"), model)
-    assert len(quick.longwave.spectrum) == 8
+    assert len(quick.longwave.spectrum) != len(jr.FastLongwave().spectrum)
     assert "gas" in json.loads((tmp_path / "model.json").read_text())["shortwave"]
 
 
@@ -87,7 +130,7 @@ def test_models_round_trip(model, tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"version": 1', '"version": 3', "version 3, newer.*upgrade"),
+        ('"version": 1', '"version": 4', "version 4, newer.*upgrade"),
         ('"jaxrad-model"', '"other"', "not a jaxrad model"),
         ('"TierOverlap"', '"os.system"', "overlap.type is 'os.system'"),
         ('"smoothing": 0.25', '"smoothing": NaN', "smoothing.*not finite"),

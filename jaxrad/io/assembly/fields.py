@@ -53,9 +53,7 @@ class Fields:
         self.shape = tuple(dataset.sizes[dim] for dim in self.dims)
         self.count = math.prod(self.shape)
         if not self.count:
-            raise InputError(
-                f"there are no columns: {dict(zip(self.dims, self.shape, strict=True))}"
-            )
+            raise InputError(f"there are no columns: {self.sizes}")
 
         self.coordinate = None
         if "pressure_interface" not in self and not self._on_own_levels("pressure"):
@@ -103,6 +101,11 @@ class Fields:
 
     def get(self, key: str) -> np.ndarray | None:
         return self[key] if key in self.names else None
+
+    @property
+    def sizes(self) -> dict[str, int]:
+        """Of the dimensions along which the columns lie."""
+        return dict(zip(self.dims, self.shape, strict=True))
 
     @property
     def has_interfaces(self) -> bool:

@@ -65,7 +65,7 @@ def read_fields(fields: Fields, options: Options, model: Model | None) -> State:
     check_inputs(state.atmosphere, surface=state.surface, sun=state.sun, clouds=state.clouds)
     if state.clouds is not None:
         check_clouds(state.atmosphere, state.clouds, notes)
-    for message in outside_fit(state.atmosphere, state.surface, model or Model()):
+    for message in outside_fit(state.atmosphere, state.surface, model or Model(), state.clouds):
         notes.warn(message, ExtrapolationWarning)
     if any(np.isnan(values).any() for values in jax.tree.leaves(state)):
         notes.warn("some columns lack data that cannot be filled in; their fluxes are NaN")

@@ -1,19 +1,21 @@
 """The energy budget of a dataset of fluxes."""
 
+from collections.abc import Callable
+
 import numpy as np
 import xarray as xr
 
 from jaxrad.io.results.stream import pieces
 from jaxrad.io.targets.areas import band_overlaps
 
-_COLUMNS_AT_ONCE = 200_000
+_COLUMNS_AT_ONCE = 100_000
 
 
 def grid_axes(fluxes: xr.Dataset) -> tuple[str, ...]:
     """The latitude and then the longitude dimension, as far as the columns have them."""
     names = {
         fluxes[dim].attrs.get("standard_name"): str(dim)
-        for dim in fluxes.cloud_cover.dims
+        for dim in fluxes.dims
         if fluxes.sizes[dim] > 1
     }
     return tuple(
@@ -49,26 +51,36 @@ def budget(fluxes: xr.Dataset) -> xr.Dataset:
     )
 
 
-def budget_table(fluxes: xr.Dataset, ceres: xr.Dataset | None = None) -> str:
-    """The mean budget as text, weighted by area on a latitude grid, beside a month of CERES."""
-    cover = fluxes.cloud_cover
-    area, axes = xr.DataArray(1.0), grid_axes(fluxes)
+def area_means(
+    dataset: xr.Dataset, columns: xr.DataArray, terms_of: Callable[[xr.Dataset], xr.Dataset]
+) -> tuple[xr.Dataset, str]:
+    """The means of some terms over the columns, which are read in pieces, and a heading for them.
+
+    `columns` is any variable with one value for each column. Columns with NaN are left out, and
+    the others are weighted by area if they lie on a latitude grid.
+    """
+    area, axes = xr.DataArray(1.0), grid_axes(dataset)
     if axes:
-        area = xr.DataArray(
-            band_overlaps(fluxes[axes[0]].values, np.array([-90]), np.array([90]))[:, 0],
-            dims=axes[0],
-        )
+        shares = band_overlaps(dataset[axes[0]].values, np.array([-90]), np.array([90]))
+        area = xr.DataArray(shares[:, 0], dims=axes[0])
     totals, weight = [], 0.0
-    for part in pieces({str(dim): size for dim, size in cover.sizes.items()}, _COLUMNS_AT_ONCE):
-        terms = budget(fluxes.isel(part)).assign(cover=cover.isel(part).reset_coords(drop=True))
-        weights = area.isel(part, missing_dims="ignore") * terms["net at the top"].notnull().all(
-            "sky"
-        )
-        totals.append((terms * weights).sum(cover.dims))
+    for part in pieces({str(dim): size for dim, size in columns.sizes.items()}, _COLUMNS_AT_ONCE):
+        terms = terms_of(dataset.isel(part)).reset_coords(drop=True)
+        whole = xr.ones_like(columns.isel(part), bool).reset_coords(drop=True)
+        for term in terms.values():
+            whole &= term.notnull().all([dim for dim in term.dims if dim not in columns.dims])
+        weights = area.isel(part, missing_dims="ignore") * whole
+        totals.append((terms * weights).sum(columns.dims))
         weight += float(weights.sum())
-    means = xr.concat(totals, "part").sum("part") / (weight or np.nan)
-    what = (
-        f"{'Area mean' if axes else 'Mean'} of {cover.size:,} column{'s' * (cover.size > 1)}, W/m²"
+    count = f"{columns.size:,} column{'s' * (columns.size > 1)}"
+    means = xr.concat(totals, "piece").sum("piece") / (weight or np.nan)
+    return means, f"{'Area mean' if axes else 'Mean'} of {count}, W/m²"
+
+
+def budget_table(fluxes: xr.Dataset, ceres: xr.Dataset | None = None) -> str:
+    """The mean budget as text, beside a month of CERES."""
+    means, what = area_means(
+        fluxes, fluxes.cloud_cover, lambda x: budget(x).assign(cover=x.cloud_cover.variable)
     )
     lines = {"": f"{what:<38}{'all sky':>9}{'clear sky':>11}{'clouds':>9}"}
     for name, (whole, clear) in means.drop_vars("cover").items():

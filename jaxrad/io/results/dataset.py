@@ -10,15 +10,13 @@ import numpy as np
 import xarray as xr
 
 from jaxrad.core.precision import hide_settings, restore_settings
-from jaxrad.core.record import list_fields
-from jaxrad.engine.pieces import columns_per_call
 from jaxrad.io.assembly.atmosphere import layer_count
 from jaxrad.io.assembly.fields import Fields
 from jaxrad.io.assembly.reading import read_fields
-from jaxrad.io.notes import DoubtfulInputWarning, Notes
+from jaxrad.io.notes import DoubtfulInputWarning, Notes, issue_warnings
+from jaxrad.io.results.calls import in_calls, joined, require_shared_parameters
 from jaxrad.io.results.output import assemble, flux_arrays, variable_sizes
 from jaxrad.io.state import Options, State
-from jaxrad.records.checks import InputError
 from jaxrad.schemes.model import Model
 
 
@@ -49,8 +47,7 @@ def radiate_dataset(dataset: xr.Dataset, model: Model | None = None, **options: 
         result = _radiate_lazily(dataset, model, chosen, notes)
     else:
         result = radiate_piece(dataset, model, chosen, notes)
-    for message, category in notes.categories.items():
-        warnings.warn(message, category, stacklevel=2)
+    issue_warnings(notes)
     return result
 
 
@@ -91,34 +88,14 @@ def radiate_piece(
     size: int | None = None,
 ) -> xr.Dataset:
     """Compute a dataset that fits in memory. `size` is the whole's, if this is a piece."""
-    if any(axes is not None and np.size(value) > 1 for _, axes, value in list_fields(model)):
-        raise InputError(
-            "the model has parameters for each column, which cannot be matched to a dataset; "
-            "use read_state(dataset).fluxes(model)"
-        )
+    require_shared_parameters(model)
     fields = Fields(dataset, notes, options.variables)
     state = read_fields(fields, options, model)
     parts = [
         _solve(part, hide_settings(model), options.per_band, keep, advance)
-        for part, keep in _calls(state, size or len(state))
+        for part, keep in in_calls(state, size or len(state))
     ]
-    arrays = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-    arrays = {name: x.reshape(fields.shape + x.shape[1:]) for name, x in arrays.items()}
-    return assemble(fields, arrays, model, options)
-
-
-def _calls(state: State, size: int) -> Any:
-    """Equal parts of a state, spread over this process's devices, and how much of each is real.
-
-    One size for all calls means one compilation.
-    """
-    devices = jax.local_devices()[: max(size // 64, 1)]
-    calls = math.ceil(size / (columns_per_call(devices[0].platform) * len(devices)))
-    width = len(devices) * math.ceil(size / calls / len(devices))
-    sharding = jax.NamedSharding(jax.sharding.Mesh(np.array(devices), "column"), jax.P("column"))
-    for start in range(0, len(state), width):
-        part = state.take(np.minimum(start + np.arange(width), len(state) - 1))
-        yield jax.device_put(part, sharding), min(width, len(state) - start)
+    return assemble(fields, joined(parts, fields.shape), model, options)
 
 
 @jax.jit(static_argnums=2)

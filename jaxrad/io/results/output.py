@@ -164,19 +164,23 @@ def assemble(fields: Fields, arrays: dict[str, Any], model: Model, options: Opti
             coordinates[f"wavenumber{end}_{part}"] = axis
     if options.per_band and not isinstance(model.longwave, BandLongwave):
         fields.notes.add("only sunlight is given by band; the longwave needs --longwave bands")
+    return xr.Dataset(data, coordinates, provenance("Radiative fluxes", fields, model, options))
+
+
+def provenance(what: str, fields: Fields, model: Model, options: Options) -> dict[str, Any]:
+    """The global attributes of an output."""
     if model.optics is not None:
         fields.notes.add("the model has optics of its own, which jaxrad_model does not record")
     title = fields.dataset.attrs.get("title")
-    attrs = {
+    return {
         "Conventions": "CF-1.8",
-        "title": "Radiative fluxes" + (f" for: {title}" if title else ""),
+        "title": what + (f" for: {title}" if title else ""),
         "source": f"jaxrad {__version__}",
         "comment": "\n".join(fields.notes.lines()),
         "sunlight": sunlight_of(fields, options),
         "jaxrad_output_version": OUTPUT_VERSION,
         "jaxrad_model": json.dumps(model_to_dict(model.replace(optics=None))),
     }
-    return xr.Dataset(data, coordinates, attrs)
 
 
 def sunlight_of(fields: Fields, options: Options) -> str:

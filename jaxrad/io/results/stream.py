@@ -4,11 +4,12 @@ import contextlib
 import errno
 import itertools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import netCDF4
+import numpy as np
 import xarray as xr
 
 from jaxrad.io.assembly.fields import Fields
@@ -19,8 +20,10 @@ from jaxrad.schemes.model import Model
 
 _CELLS_PER_PIECE = 500_000  # levels times columns
 
+Part = dict[str, slice]
 
-def pieces(sizes: dict[str, int], most: int) -> list[dict[str, slice]]:
+
+def pieces(sizes: dict[str, int], most: int) -> list[Part]:
     """Slices of at most `most` columns that cover the dimensions, cutting the leading first."""
     cuts = {}
     for dim, size in reversed(sizes.items()):
@@ -32,30 +35,62 @@ def pieces(sizes: dict[str, int], most: int) -> list[dict[str, slice]]:
     ]
 
 
+def columns_per_piece(fields: Fields, bulk: int = 1) -> int:
+    """`bulk` is the size of a column's result, over that of its fluxes."""
+    return max(_CELLS_PER_PIECE // bulk // fields.dataset.sizes[fields.level_dim], 1)
+
+
+def column_count(part: Part) -> int:
+    return math.prod(cut.stop - cut.start for cut in part.values())
+
+
+class Streamed(NamedTuple):
+    """A result that is computed one piece at a time, as `results` is read."""
+
+    sizes: dict[str, int]  # of the whole, along the dimensions of the columns
+    coordinates: dict[str, xr.Variable]  # along those dimensions
+    results: Iterator[tuple[Part, xr.Dataset]]
+
+    def write(self, path: Path) -> None:
+        for n, (part, result) in enumerate(self.results):
+            with writing():
+                if n == 0:
+                    _create(path, result, self.coordinates, self.sizes)
+                with netCDF4.Dataset(path, "a") as file:
+                    for name, variable in result.data_vars.items():
+                        file[str(name)][_place(part, variable)] = variable.values
+                    file.comment = result.attrs["comment"]
+
+    def gather(self) -> xr.Dataset:
+        """The whole result in memory."""
+        whole: dict[Hashable, xr.Variable] = {}
+        for part, result in self.results:
+            for name, x in result.data_vars.items():
+                if name not in whole:
+                    shape = [self.sizes.get(str(dim), size) for dim, size in x.sizes.items()]
+                    whole[name] = xr.Variable(x.dims, np.empty(shape, x.dtype), x.attrs)
+                whole[name].values[_place(part, x)] = x.values
+        return xr.Dataset(whole, dict(result.coords.variables) | self.coordinates, result.attrs)
+
+
+def _place(part: Part, variable: xr.DataArray) -> tuple[Any, ...]:
+    return (*(part.get(str(dim), slice(None)) for dim in variable.dims), ...)
+
+
 def write_fluxes(
     fields: Fields, path: Path, model: Model, options: Options, advance: Callable[[int], Any]
 ) -> None:
     """Compute and write every column, holding one piece in memory at a time."""
-    sizes = dict(zip(fields.dims, fields.shape, strict=True))
-    parts = pieces(sizes, _CELLS_PER_PIECE // fields.dataset.sizes[fields.level_dim])
-    size = math.prod(cut.stop - cut.start for cut in parts[0].values())
-    for part in parts:
-        result = radiate_piece(
-            fields.dataset.isel(part), model, options, fields.notes, advance, size
-        )
-        with _writing():
-            if part is parts[0]:
-                _create(path, result, fields, sizes)
-            with netCDF4.Dataset(path, "a") as file:
-                for name, variable in result.data_vars.items():
-                    file[str(name)][(*part.values(), ...)] = variable.values
-                file.comment = result.attrs["comment"]
+    parts = pieces(fields.sizes, columns_per_piece(fields))
+    settings = model, options, fields.notes, advance, column_count(parts[0])
+    results = ((part, radiate_piece(fields.dataset.isel(part), *settings)) for part in parts)
+    Streamed(fields.sizes, kept_coordinates(fields), results).write(path)
 
 
-def _create(path: Path, first: xr.Dataset, fields: Fields, sizes: dict[str, int]) -> None:
-    coordinates = {str(name): first.variables[name] for name in first.coords} | kept_coordinates(
-        fields
-    )
+def _create(
+    path: Path, first: xr.Dataset, whole: dict[str, xr.Variable], sizes: dict[str, int]
+) -> None:
+    coordinates = {str(name): first.variables[name] for name in first.coords} | whole
     xr.Dataset(coordinates).reset_coords().assign_attrs(first.attrs).to_netcdf(
         path, engine="netcdf4"
     )
@@ -67,12 +102,16 @@ def _create(path: Path, first: xr.Dataset, fields: Fields, sizes: dict[str, int]
             created = file.createVariable(
                 str(name), "f4", tuple(map(str, variable.dims)), fill_value=math.nan
             )
-            auxiliary = " ".join(str(c) for c in variable.coords if c not in variable.dims)
+            auxiliary = " ".join(
+                c
+                for c, x in coordinates.items()
+                if x.dims != (c,) and set(x.dims) <= set(variable.dims)
+            )
             created.setncatts(variable.attrs | ({"coordinates": auxiliary} if auxiliary else {}))
 
 
 @contextlib.contextmanager
-def _writing() -> Iterator[None]:
+def writing() -> Iterator[None]:
     """netCDF reports a full disk as an "HDF error" or as "Permission denied"."""
     try:
         yield

@@ -1,0 +1,79 @@
+"""The options that say how a state is read, which several commands share."""
+
+import enum
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from jaxrad.cli import common
+from jaxrad.records.checks import InputError
+from jaxrad.records.state import Orbit
+
+
+class CloudSource(enum.StrEnum):
+    file = "file"
+    diagnose = "diagnose"
+    none = "none"
+
+
+Inputs = Annotated[
+    list[Path] | None,
+    typer.Argument(
+        help="netCDF, GRIB, Zarr or a text sounding; several files are merged. "
+        "Default: a synthetic January globe.",
+        show_default=False,
+    ),
+]
+Clouds = Annotated[
+    CloudSource | None,
+    typer.Option(help="Default: the file's clouds if it has any, or diagnosed ones."),
+]
+CosZenith = Annotated[float | None, typer.Option(min=-1, max=1, help="One sun for all columns.")]
+Albedo = Annotated[
+    float | None, typer.Option(min=0, max=1, help="One grey albedo for all columns.")
+]
+DailyMean = Annotated[
+    bool, typer.Option("--daily-mean", help="Average the sunlight over 24 hours.")
+]
+Aerosol = Annotated[bool, typer.Option(help="Use the file's aerosol species.")]
+AirAbove = Annotated[
+    bool | None,
+    typer.Option(help="Continue the columns to space. Default: if their top is below 15 hPa."),
+]
+OrbitOption = Annotated[
+    tuple[float, float, float] | None,
+    typer.Option(help="Eccentricity, obliquity, and the sun's longitude at perihelion."),
+]
+
+
+def options(
+    clouds: CloudSource | None, orbit: tuple[float, float, float] | None, **others: Any
+) -> Any:
+    """The `io.Options` that the command line asks for."""
+    from jaxrad.io import Options
+
+    path = orbit and Orbit(eccentricity=orbit[0], obliquity=orbit[1], perihelion=orbit[2])
+    return Options(clouds=clouds.value if clouds else None, orbit=path, **others)
+
+
+def check_paths(inputs: Iterable[Path], output: Path, plot: Path | None) -> None:
+    common.check_picture(plot)
+    for written in filter(None, (output, plot)):
+        if written.exists() and any(path.exists() and path.samefile(written) for path in inputs):
+            raise InputError(f"{written} is an input too, and would be overwritten")
+    if plot is not None and plot.resolve() == output.resolve():
+        raise InputError(f"{output} cannot be both the output and the plot")
+
+
+def check_variables(var: list[str] | None, inputs: list[Path] | None) -> None:
+    if var and not inputs:
+        raise InputError("--var names a variable of an input file, but there is none")
+
+
+def note_model(fields: Any, model: Any, chosen: Any) -> None:
+    from jaxrad.io.results.output import sunlight_of
+
+    schemes = (type(scheme).__name__ for scheme in (model.longwave, model.shortwave, model.overlap))
+    fields.notes.add(f"model: {', '.join(schemes)}; sunlight: {sunlight_of(fields, chosen)}")

@@ -1,0 +1,203 @@
+"""`jaxrad kernels` and `jaxrad decompose`."""
+
+import contextlib
+import enum
+import glob
+import warnings
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from jaxrad.cli import common, reading
+from jaxrad.records.checks import InputError
+
+
+class TimeMean(enum.StrEnum):
+    day = "day"
+    month = "month"
+    climatology = "climatology"
+
+
+Output = Annotated[Path, typer.Option("--output", "-o", help="The netCDF file to write.")]
+_STATE = "A file, or a quoted pattern such as 'run/*.nc' whose files are merged."
+
+
+def kernels(
+    inputs: reading.Inputs = None,
+    output: Output = Path("jaxrad_kernels.nc"),
+    flux: Annotated[
+        list[str] | None,
+        typer.Option(help="Such as net_top or lw_surface_clear. Repeat it for more. Default: all."),
+    ] = None,
+    time_mean: Annotated[
+        TimeMean | None,
+        typer.Option(help="Average over each day, each month or each calendar month."),
+    ] = None,
+    climkern: Annotated[
+        Path | None,
+        typer.Option(help="Also write a climatology into this folder, as ClimKern reads it."),
+    ] = None,
+    plot: Annotated[Path | None, typer.Option(help="Draw latitude–pressure sections.")] = None,
+    model: common.ModelOption = None,
+    longwave: common.LongwaveOption = None,
+    shortwave: common.ShortwaveOption = None,
+    overlap: common.OverlapOption = None,
+    clouds: reading.Clouds = None,
+    cos_zenith: reading.CosZenith = None,
+    albedo: reading.Albedo = None,
+    daily_mean: reading.DailyMean = False,
+    aerosol: reading.Aerosol = True,
+    air_above: reading.AirAbove = None,
+    var: common.VariableOption = None,
+    orbit: reading.OrbitOption = None,
+) -> None:
+    """Compute radiative kernels."""
+    common.set_up()
+    # Imported here so that --help and mistakes in the arguments answer at once.
+    from jaxrad import io
+    from jaxrad.io.assembly.fields import Fields
+    from jaxrad.io.formats.netcdf import open_netcdf
+    from jaxrad.io.results.atomic import replacing
+    from jaxrad.io.sensitivity.climkern import require_lat_lon
+    from jaxrad.io.sensitivity.kernels import stream_kernels
+    from jaxrad.io.sensitivity.summary import kernel_table
+
+    _check_paths(inputs or [], output, plot)
+    reading.check_variables(var, inputs)
+    if climkern and (flux or time_mean not in (None, TimeMean.climatology)):
+        raise InputError("--climkern needs all fluxes, and a time mean that is a climatology")
+    if climkern and not (climkern.is_dir() or (climkern.parent.is_dir() and not climkern.exists())):
+        raise InputError(f"cannot make the folder {climkern}")
+    period: Any = "climatology" if climkern else time_mean and time_mean.value
+    chosen, notes = common.choose_model(model, longwave, overlap, shortwave), io.Notes()
+    with contextlib.ExitStack() as drafts, contextlib.ExitStack() as files:
+        picture = plot and drafts.enter_context(replacing(plot))
+        draft = drafts.enter_context(replacing(output))
+        if inputs:
+            variables = common.chosen_variables(var)
+            dataset = files.enter_context(io.open_input(*inputs, variables=variables))
+        else:
+            dataset, daily_mean = io.synthetic_january(), daily_mean or cos_zenith is None
+            notes.add(f"input: the built-in {dataset.attrs['title']}")
+        options = reading.options(
+            clouds,
+            orbit,
+            cos_zenith=cos_zenith,
+            albedo=albedo,
+            daily_mean=daily_mean,
+            aerosol=aerosol,
+            air_above=air_above,
+        )
+        fields = Fields(dataset, notes)
+        reading.note_model(fields, chosen, options)
+        with common.progress_bar("columns", fields.count) as update:
+            stream = stream_kernels(
+                fields, chosen, options, flux, period, lambda n: update(advance=n)
+            )
+            if climkern:
+                require_lat_lon(stream.sizes, stream.coordinates)
+            stream.write(draft)
+        result = files.enter_context(open_netcdf(draft))
+        table = kernel_table(result)
+        written = [output, *(_write_climkern(result, climkern, drafts, notes) if climkern else [])]
+        if picture:
+            from jaxrad.plots import plot_kernels
+
+            plot_kernels(result).savefig(picture, dpi=100)
+    _report(notes, table, [*written, plot])
+
+
+def decompose(
+    before: Annotated[Path, typer.Argument(help=f"The first state. {_STATE}")],
+    after: Annotated[Path, typer.Argument(help="The second state, on the same grid.")],
+    output: Output = Path("jaxrad_parts.nc"),
+    plot: Annotated[
+        Path | None, typer.Option(help="Draw the parts' means and zonal means.")
+    ] = None,
+    model: common.ModelOption = None,
+    longwave: common.LongwaveOption = None,
+    shortwave: common.ShortwaveOption = None,
+    overlap: common.OverlapOption = None,
+    clouds: reading.Clouds = None,
+    cos_zenith: reading.CosZenith = None,
+    albedo: reading.Albedo = None,
+    daily_mean: reading.DailyMean = False,
+    aerosol: reading.Aerosol = True,
+    air_above: reading.AirAbove = None,
+    var: common.VariableOption = None,
+    orbit: reading.OrbitOption = None,
+) -> None:
+    """Split the change in flux between two states into its causes."""
+    common.set_up()
+    from jaxrad import io
+    from jaxrad.io.assembly.fields import Fields
+    from jaxrad.io.formats.netcdf import open_netcdf
+    from jaxrad.io.results.atomic import replacing
+    from jaxrad.io.sensitivity.decomposition import stream_parts
+    from jaxrad.io.sensitivity.summary import parts_table
+
+    states = [_matching(pattern) for pattern in (before, after)]
+    _check_paths(states[0] + states[1], output, plot)
+    chosen, notes = common.choose_model(model, longwave, overlap, shortwave), io.Notes()
+    options = reading.options(
+        clouds,
+        orbit,
+        cos_zenith=cos_zenith,
+        albedo=albedo,
+        daily_mean=daily_mean,
+        aerosol=aerosol,
+        air_above=air_above,
+    )
+    with contextlib.ExitStack() as drafts, contextlib.ExitStack() as files:
+        picture = plot and drafts.enter_context(replacing(plot))
+        draft, variables = drafts.enter_context(replacing(output)), common.chosen_variables(var)
+        old, new = (
+            Fields(files.enter_context(io.open_input(*paths, variables=variables)), notes)
+            for paths in states
+        )
+        reading.note_model(old, chosen, options)
+        with common.progress_bar("columns", old.count) as update:
+            stream_parts(old, new, chosen, options, lambda n: update(advance=n)).write(draft)
+        result = files.enter_context(open_netcdf(draft))
+        table = parts_table(result)
+        if picture:
+            from jaxrad.plots import plot_parts
+
+            plot_parts(result).savefig(picture, dpi=100)
+    _report(notes, table, [output, plot])
+
+
+def _matching(pattern: Path) -> list[Path]:
+    found = [] if pattern.exists() else sorted(map(Path, glob.glob(str(pattern))))
+    return found or [pattern]
+
+
+def _check_paths(inputs: list[Path], output: Path, plot: Path | None) -> None:
+    reading.check_paths(inputs, output, plot)
+    if output.suffix.lower() == ".csv":
+        raise InputError(f"cannot write {output}: this command writes netCDF only")
+
+
+def _write_climkern(
+    kernels: Any, folder: Path, drafts: contextlib.ExitStack, notes: Any
+) -> list[Path]:
+    from jaxrad.io.results.atomic import replacing
+    from jaxrad.io.results.stream import writing
+    from jaxrad.io.sensitivity.climkern import FILE_PREFIXES, file_in, for_climkern
+
+    folder.mkdir(exist_ok=True)
+    for at in FILE_PREFIXES:
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            converted = for_climkern(kernels, at)
+        for warning in caught:
+            notes.doubt(str(warning.message))
+        draft = drafts.enter_context(replacing(file_in(folder, at)))
+        with writing():
+            converted.to_netcdf(draft, engine="netcdf4")
+    return [file_in(folder, at) for at in FILE_PREFIXES]
+
+
+def _report(notes: Any, table: str, written: list[Any]) -> None:
+    common.print_notes(notes.lines())
+    print(f"\n{table}\n\nwrote {', '.join(map(str, filter(None, written)))}")
