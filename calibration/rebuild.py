@@ -2,11 +2,15 @@
 
 import argparse
 import asyncio
+import json
 import os
 import sys
 import time
 
-from calibration.common import argument_parser
+import jax
+import numpy as np
+
+from calibration.common import DATA, argument_parser, print_table
 from calibration.training_set.build import GRIDS
 
 # A script reads what earlier stages wrote. The longest of a stage come first.
@@ -87,13 +91,35 @@ async def rebuild(args: argparse.Namespace) -> None:
     await asyncio.gather(*tasks.values())
 
 
+def read_tables() -> dict[str, np.ndarray]:
+    """All the numbers in each."""
+    leaves = {
+        path.stem: jax.tree.leaves(json.loads(path.read_text()))
+        for path in sorted(DATA.glob("*.json"))
+    }
+    return {
+        name: np.array([x for x in each if not isinstance(x, str)], float)
+        for name, each in leaves.items()
+    }
+
+
+def change(old: np.ndarray | None, new: np.ndarray) -> str:
+    if old is None or old.shape != new.shape:
+        return "another shape"
+    size = np.linalg.norm(new - old) / np.linalg.norm(old)
+    return f"{size:.1e} of its norm" if size else "none"
+
+
 def main() -> None:
     parser = argument_parser(__doc__, "reference", "ecrad", "work")
     parser.add_argument("--only", type=stage_name, choices=STAGES, nargs="+", default=list(STAGES))
     parser.add_argument("--jobs", type=int, default=os.cpu_count(), help="scripts at a time")
     args = parser.parse_args()
     args.work.mkdir(parents=True, exist_ok=True)
+    before = read_tables()
     asyncio.run(rebuild(args))
+    rows = ([name, change(before.get(name), numbers)] for name, numbers in read_tables().items())
+    print_table("The tables beside those that were there before", ["table", "change"], rows)
 
 
 if __name__ == "__main__":

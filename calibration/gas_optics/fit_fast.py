@@ -52,7 +52,7 @@ QUICK_ABSORBERS = [
     *[Start("h2o", 1.0, 2.0)] * 2,
     *[Start("co2", n, 0.6) for n in (-0.5, -0.1, 0.3, 0.6, 0.9, 1.0)],
     *[Start("o3", n, 0.8) for n in (-0.2, 0.1, 0.4)],
-    *[Start("ch4", n, 0.5) for n in (-0.3, 0.4)],
+    *[Start("ch4", n, 0.5) for n in (-0.3, 0.3, 0.8)],
     *[Start("n2o", 0.3, 0.55), Start("cfc11"), Start("cfc12")],
 ]
 QUICK_TERMS = [
@@ -64,11 +64,12 @@ QUICK_TERMS = [
     ({4: 2, 5: 0.5, 6: 2, 16: 1}, {"co2": 4, "h2o": 1, "o3": 0.1}),
     ({4: 0.6, 5: 3, 6: 0.4, 16: 1}, {"co2": 150, "h2o": 1}),
     ({4: 0.08, 5: 0.4}, {"co2": 1e3, "h2o": 1}),
-    ({4: 0.01, 5: 0.06}, {"co2": 2e4, "h2o": 3e3}),
+    ({4: 0.01, 5: 0.06}, {"co2": 2e4, "h2o": 3e4}),
+    ({0: 0.01, 1: 0.01, 14: 0.005}, {"h2o": 1e6}),
     ({10: 0.5, 11: 1, 12: 1, 13: 0.3}, {"ch4": 1.5, "n2o": 0.7, "h2o": 1}),
     ({8: 1}, {"o3": 3, "h2o": 0.03}),
 ]
-WEIGHTS = Weights(
+QUICK_WEIGHTS = Weights(
     near={
         **{"top": 2, "surface": 2.5, "profile": 0.4, "heating": 30, "heating aloft": 1},
         **{"cloudy top": 0.2, "cloudy surface": 0.2, "cloudy profile": 0.05, "cloudy heating": 0.5},
@@ -79,12 +80,14 @@ WEIGHTS = Weights(
         "forcing": 0.6,
     },
 )
+# More terms can follow the flux at the top more closely, without giving up the rest.
+WEIGHTS = Weights(near=QUICK_WEIGHTS.near | {"top": 5}, far=QUICK_WEIGHTS.far | {"top": 1.5})
 RESPONSE_WEIGHTS = {"top": 0.5, "surface": 0.08, "upper": 0.7, "lower": 0.7, "troposphere": 0.2}
 QUICK_RESPONSE_WEIGHTS = {
-    "top": 0.3,
+    "top": 0.9,
     "surface": 0.05,
-    "upper": 0.2,
-    "lower": 0.5,
+    "upper": 0.9,
+    "lower": 0.7,
     "troposphere": 0.1,
 }
 CLOUD_RESPONSE_WEIGHTS = {"top": 0.3, "surface": 0.3}
@@ -160,9 +163,11 @@ def main() -> None:
         cloudy, _ = build(free, starts, mie).fluxes(air, surface, clouds, layout)
         return response_errors(cloudy, batch, "lw")
 
-    weights = QUICK_RESPONSE_WEIGHTS if args.quick else RESPONSE_WEIGHTS
+    weights, in_clear = (
+        (QUICK_WEIGHTS, QUICK_RESPONSE_WEIGHTS) if args.quick else (WEIGHTS, RESPONSE_WEIGHTS)
+    )
     responses = {
-        "thermal": Responses(clear_responses, weights, Draw(48, 0, 0.9)),
+        "thermal": Responses(clear_responses, in_clear, Draw(48, 0, 0.9)),
         "cloud": Responses(cloud_responses, CLOUD_RESPONSE_WEIGHTS, Draw(24, 0, 0.1)),
     }
     means = planck_mean.spectroscopic_means(Spectrum(args.reference))
@@ -171,7 +176,7 @@ def main() -> None:
         args,
         starting_point(starts, terms),
         errors_of,
-        WEIGHTS,
+        weights,
         DRAWS,
         responses,
         lambda free: planck_mean.penalty(build(free, starts, mie), means),

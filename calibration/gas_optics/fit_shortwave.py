@@ -55,7 +55,7 @@ QUICK_TERMS = [
 ]
 WEIGHTS = Weights(
     near={
-        **{"top": 2, "surface": 3, "profile": 0.3, "heating": 30, "heating aloft": 0.5},
+        **{"top": 2, "surface": 6, "profile": 0.3, "heating": 30, "heating aloft": 0.5},
         **{"forcing": 10, "direct": 0.1, "PAR": 0.1, "bands": 0.004, "cloud adjustment": 0.3},
         **{"cloudy top": 0.08, "cloudy surface": 0.08, "cloudy profile": 0.02, "cloudy heating": 1},
         **{"cloudy absorbed": 0.1, "slow heating": 150},

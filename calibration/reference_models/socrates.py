@@ -1,7 +1,7 @@
 """Band transmissions and fluxes from SOCRATES's 300-band spectrum.
 
-It teaches where the k-distributions leave their tables. It also holds each band of the Goody model
-to its own part of the spectrum, where broadband fluxes would let one do another's work.
+It is the reference model where the k-distributions leave their tables. It also holds each Goody
+band to its own part of the spectrum, where broadband fluxes would let one do another's work.
 """
 
 import json

@@ -69,7 +69,7 @@ def test_presets_combine_and_a_gas_beyond_the_fit_is_warned_of_once(jaxrad):
     assert status == 0
     assert errors.count("co2_vmr goes outside 0 to 0.04") == 1
     model = model_from_dict(json.loads(xr.load_dataset("jaxrad_fluxes.nc").jaxrad_model))
-    assert (len(model.longwave.spectrum), type(model.overlap)) == (8, jr.ExponentialOverlap)
+    assert (len(model.longwave.spectrum), type(model.overlap)) == (12, jr.ExponentialOverlap)
     assert model.cloud_scheme.water_factor == jr.preset("ceres_january").cloud_scheme.water_factor
 
 

@@ -48,9 +48,9 @@ def test_what_is_not_used_is_not_computed(transform):
 
         text = jax.jit(transform(loss)).lower(tall(200)).as_text()
         # The layers' arrays are (layer, region, term, column), for a block of any width.
-        return set(re.findall(r"<137x2x(12|16)x\d+xf32", text)), text.count("multiply")
+        return set(re.findall(r"<137x2x(12|18)x\d+xf32", text)), text.count("multiply")
 
-    longwave_terms, shortwave_terms = {"16"}, {"12"}
+    longwave_terms, shortwave_terms = {"18"}, {"12"}
     terms, products = program(["lw", "sw", "lw_clear", "sw_clear"])
     assert terms == longwave_terms | shortwave_terms
     assert program(["lw"])[0] == longwave_terms

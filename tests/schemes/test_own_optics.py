@@ -110,7 +110,7 @@ def test_datasets_take_such_a_model_and_model_json_refuses_it(tmp_path):
     ("optics", "message"),
     [
         (jr.Optics(lw=jr.LongwaveOptics(gas=np.ones((5, LAYERS)))), "5 spectral terms"),
-        (jr.Optics(lw=jr.LongwaveOptics(gas=np.ones((LAYERS, 16)))), "level axis"),
+        (jr.Optics(lw=jr.LongwaveOptics(gas=np.ones((LAYERS, 18)))), "level axis"),
         (jr.Optics(lw=jr.LongwaveOptics(gas=-1.0)), "optics.lw.gas holds -1"),
         (jr.Optics(sw=jr.ShortwaveOptics(spectrum=[[1.0]])), "needs its own gas"),
         (jr.Optics(sw=jr.ShortwaveOptics(spectrum=[1.0], gas=0.0)), "spectrum has shape"),
@@ -126,7 +126,7 @@ def test_a_function_must_give_optics_of_the_right_shape():
     def wrong(optics, atmosphere, clouds):
         return jr.Optics(lw=jr.LongwaveOptics(gas=optics.lw.gas.T))
 
-    with pytest.raises(ValueError, match=r"lw\.gas has shape \(12, 16\)"):
+    with pytest.raises(ValueError, match=r"lw\.gas has shape \(12, 18\)"):
         jr.radiate(*column(), FAST.replace(optics=wrong))
     with pytest.raises(TypeError, match=r"must be jaxrad\.Optics"):
         jr.radiate(*column(), FAST.replace(optics=lambda optics, *_: optics.lw))

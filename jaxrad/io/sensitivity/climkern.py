@@ -112,7 +112,7 @@ def _one_month(kernels: xr.Dataset, names: dict[str, str]) -> xr.Dataset:
     """The vertical integral of each kernel is kept."""
     kernels = per_layer(kernels.transpose("lat", "lon", ...).load())
     edges = kernels.pressure_hl.values.astype(float)
-    variables = {"PS": (("lat", "lon"), edges[..., -1], {"units": "Pa"})}
+    variables: dict[str, Any] = {"PS": (("lat", "lon"), edges[..., -1], {"units": "Pa"})}
     for short, long in names.items():
         values, dims = kernels[long].values, ("lat", "lon", "plev")[: kernels[long].ndim]
         if "plev" in dims:

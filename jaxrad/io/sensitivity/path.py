@@ -100,8 +100,9 @@ def _exchanged(state: State, source: State, name: str) -> State:
 
 
 def _differ(a: Any, b: Any) -> bool:
-    (these, structure), (those, other) = map(jax.tree.flatten, (a, b))
-    return structure != other or not all(
+    structures: list[Any] = [jax.tree.structure(x) for x in (a, b)]
+    these, those = jax.tree.leaves(a), jax.tree.leaves(b)
+    return structures[0] != structures[1] or not all(
         x is y or np.array_equal(x, y, equal_nan=True) for x, y in zip(these, those, strict=True)
     )
 

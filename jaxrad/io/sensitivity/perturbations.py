@@ -65,7 +65,7 @@ def perturbed(state: State, change: dict[str, Array]) -> State:
     ozone_per_unit = ratio(DOBSON_UNIT * GRAVITY / OZONE_TO_AIR, jnp.diff(air.pressure_interface))
     air = warmed(air, change["temperature"]).replace(
         specific_humidity=air.specific_humidity + change["humidity"] * _moistening(air),
-        o3_vmr=air.o3_vmr + change["ozone"] * ozone_per_unit,
+        o3_vmr=jnp.asarray(air.o3_vmr) + change["ozone"] * ozone_per_unit,
         co2_vmr=air.co2_vmr * (1 + float(np.log(2)) * change["co2"][:, None]),
     )
     surface = _brightened(state.surface, 0.01 * change["albedo"])

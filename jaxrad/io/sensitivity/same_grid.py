@@ -23,8 +23,8 @@ def matching_dims(before: Fields, after: Fields) -> dict[str, str]:
     if layer_count(before) != layer_count(after):
         _refuse(f"they have {layer_count(before)} and {layer_count(after)} layers")
     if before.coordinate and after.coordinate:
-        levels = [np.sort(x.a + 1e5 * x.b) for x in (before.coordinate, after.coordinate)]
-        if len(levels[0]) != len(levels[1]) or not np.allclose(*levels, rtol=1e-3, atol=1e-3):
+        old, new = (np.sort(x.a + 1e5 * x.b) for x in (before.coordinate, after.coordinate))
+        if len(old) != len(new) or not np.allclose(old, new, rtol=1e-3, atol=1e-3):
             _refuse("their levels are at different pressures")
     return dict(zip(first, second, strict=True))
 
