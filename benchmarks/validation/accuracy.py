@@ -10,6 +10,7 @@ import jaxrad as jr
 from benchmarks.common import GAS_MODELS, model_of, rms
 from calibration.common import argument_parser, print_table
 from calibration.reference_models.ecrad import CLOUDLESS, FINE_SHORTWAVE, run_ecrad
+from calibration.training_set.columns import LARGEST_ICE
 from jaxrad.core.constants import GRAVITY, HEAT_CAPACITY, OZONE_TO_AIR, SECONDS_PER_DAY
 from jaxrad.io import read_state
 
@@ -54,8 +55,13 @@ def ckdmip_scores(reference: Path, model: jr.Model) -> list[float]:
     ]
 
 
+def as_ecrad_sees(columns: xr.Dataset) -> xr.Dataset:
+    """ecRad takes ice beyond the end of its table to be of the table's largest size."""
+    return columns.assign(re_ice=columns.re_ice.clip(max=LARGEST_ICE, keep_attrs=True))
+
+
 def cloudy_case(reference: Path, name: str, model: jr.Model) -> tuple[jr.Fluxes, xr.Dataset]:
-    state = read_state(xr.load_dataset(reference / f"cloudy/{name}_input.nc"), model)
+    state = read_state(as_ecrad_sees(xr.load_dataset(reference / f"cloudy/{name}_input.nc")), model)
     return state.fluxes(model), xr.load_dataset(reference / f"cloudy/{name}_ecrad.nc")
 
 

@@ -7,6 +7,7 @@ import xarray as xr
 
 import jaxrad as jr
 from benchmarks.common import rms
+from benchmarks.validation.accuracy import as_ecrad_sees
 from benchmarks.validation.streams import model_with, overcast_file
 from calibration.common import argument_parser, print_table
 from calibration.reference_models.ecrad import FINE_SHORTWAVE, run_ecrad
@@ -90,8 +91,7 @@ def stratocumulus() -> xr.Dataset:
 def main() -> None:
     args = argument_parser(__doc__, "reference", "ecrad").parse_args()
     two, four = jr.DeltaEddington(), jr.FourStream()
-    columns = overcast_file(args.reference)
-    columns["re_ice"] = columns.re_ice.clip(max=60e-6)  # where ecRad's table ends
+    columns = as_ecrad_sees(overcast_file(args.reference))
     truth = sunlight(columns, four, ecrads_optics(args.ecrad, columns))
     schemes = {
         "FourStream": four,

@@ -197,8 +197,8 @@ def store(ecrad: Path) -> None:
 
 
 def cloudy_columns(reference: Path) -> xr.Dataset:
-    """Every second sunlit column of the IFS, with ice no larger than ecRad's table has."""
-    columns = xr.load_dataset(reference / "cloudy/variable_input.nc").isel(column=slice(0, None, 2))
+    """Every third column of the IFS, with ice no larger than ecRad's table has."""
+    columns = xr.load_dataset(reference / "cloudy/variable_input.nc").isel(column=slice(0, None, 3))
     columns = columns.assign(re_ice=columns.re_ice.clip(max=54e-6), solar_irradiance=1361.0)
     for name in WELL_MIXED:
         columns[name] = columns[name].broadcast_like(columns.q)

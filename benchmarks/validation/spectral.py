@@ -7,6 +7,7 @@ import xarray as xr
 
 import jaxrad as jr
 from benchmarks.common import model_of, rms
+from benchmarks.validation.accuracy import as_ecrad_sees
 from calibration.common import argument_parser, print_table
 from calibration.reference_models.ecrad import FINE_SHORTWAVE, run_ecrad
 from calibration.training_set.reference_fluxes import solar_table
@@ -27,7 +28,7 @@ def at_surface(down: np.ndarray, direct: np.ndarray) -> dict[str, np.ndarray]:
 
 
 def compare(reference: Path, ecrad: Path) -> None:
-    columns = xr.load_dataset(reference / "cloudy/uniform_input.nc")
+    columns = as_ecrad_sees(xr.load_dataset(reference / "cloudy/uniform_input.nc"))
     columns["cos_solar_zenith_angle"].values = np.resize(np.float32([0.1, 0.3, 0.5, 0.7, 0.9]), 32)
     theirs, in_bands = (
         run_ecrad(ecrad, columns, **FINE_SHORTWAVE, do_save_spectral_flux=True)[0],

@@ -53,12 +53,12 @@ def efficiencies(model, phase, radii):
     air, *_ = column()
     density = {"liquid": WATER_DENSITY, "ice": ICE_DENSITY}[phase]
     radius = np.outer(radii, np.ones(LAYERS))
-    water = {f"{phase}_path": radius * density / 0.75, f"{phase}_radius": radius}
+    water = {f"{phase}_path": 0.01 * radius * density / 0.75, f"{phase}_radius": radius}
     optics = jr.optical_properties(air, jr.Clouds(fraction=1.0, **water), model)
     sw = optics.sw.cloud
     absorbed = sw.optical_depth * (1 - sw.single_scattering_albedo)
     turned = sw.optical_depth * sw.single_scattering_albedo * (1 - sw.asymmetry)
-    return (np.asarray(x[..., 0]) for x in (optics.lw.cloud, absorbed, turned))
+    return (100 * np.asarray(x[..., 0]) for x in (optics.lw.cloud, absorbed, turned))
 
 
 @pytest.mark.extended
