@@ -44,7 +44,7 @@ def parts_table(parts: xr.Dataset) -> str:
 
     def terms_of(piece: xr.Dataset) -> xr.Dataset:
         misses = {f"{x}_miss": (piece[x].sum("part") - piece[f"{x}_change"]) ** 2 for x in _SHOWN}
-        return piece.assign(**misses, size=sum(abs(piece[x]) for x in _SHOWN))
+        return piece.assign(misses).assign(size=sum(abs(piece[x]) for x in _SHOWN))
 
     means, heading = area_means(parts, parts.net_top_change, terms_of)
     rows = {
