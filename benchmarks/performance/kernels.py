@@ -10,13 +10,13 @@ from benchmarks.common import GAS_MODELS, model_of, seconds
 from calibration.common import argument_parser, print_table
 from jaxrad import io
 
-TURNS = 5
+TURNS = 3
 
 
 def main() -> None:
     reference = argument_parser(__doc__, "reference").parse_args().reference
     whole = xr.load_dataset(reference / "states/gfs_20110115T12.nc")
-    dataset = whole[["t", "r", "sp", "skt", "albedo"]].isel(lon=slice(None, None, 3))
+    dataset = whole[["t", "r", "sp", "skt", "albedo"]].isel(lon=slice(None, None, 6))
     state, rows = io.read_state(dataset), []
     for name in GAS_MODELS:
         model = model_of(name)

@@ -138,7 +138,7 @@ def test_models_round_trip(model, tmp_path):
         ('"smoothing"', '"smoothin"', "no field 'smoothin'"),
         ('"critical_humidity_low": 0.9', '"critical_humidity_low": 90', "holds 90.*percent"),
         ('"scattering": true', '"spectrum": [1, 2]', r"shape \(2,\).*\(term, band\)"),
-        ('"scattering": true', '"cloud_absorption": [[1]]', r"shape \(1, 1\), not \(18, 10\)"),
+        ('"scattering": true', '"cloud_absorption": [[1]]', r"shape \(1, 1\), not \(16, 10\)"),
         ('"scattering": true', '"gas": {"absorbers": {"gases": ["so2"]}}', "has 'so2'; choose"),
         ('"shortwave": {', '"shortwave": ', "damaged or not JSON"),
     ],
