@@ -51,8 +51,8 @@ def test_the_beam_follows_chapmans_function():
 
 
 def test_the_earth_casts_its_shadow():
-    absorbed, above = absorbed_per_depth([-0.1], 1e-3)
-    height = DRY_GAS_CONSTANT * 250 / GRAVITY / 1000 * np.log(1e-3 / above)
+    absorbed, above = absorbed_per_depth([-0.1], 1e-4)
+    height = DRY_GAS_CONSTANT * 250 / GRAVITY / 1000 * np.log(1e-4 / above)
     shadow = EARTH_RADIUS * (1 / np.sqrt(1 - 0.1**2) - 1)  # 32 km
     np.testing.assert_allclose(absorbed[(height > shadow + 5) & (height < 70), 0], 1, atol=0.01)
     assert absorbed[height < shadow - 5].max() < 1e-3
