@@ -12,6 +12,7 @@ import pytest
 import xarray as xr
 
 import jaxrad as jr
+from benchmarks.validation.accuracy import as_ecrad_sees
 from jaxrad.io import read_state, standard_atmospheres
 from jaxrad.schemes.model_format import model_from_dict
 from tests.io.samples import SOUNDING, era5
@@ -120,17 +121,9 @@ def test_the_era5_state_keeps_its_axes(jaxrad, reference):
 
 @pytest.mark.extended
 def test_exponential_overlap_is_taken_from_the_file(jaxrad, reference):
+    as_ecrad_sees(xr.load_dataset(reference / "cloudy/variable_input.nc")).to_netcdf("in.nc")
     assert (
-        jaxrad(
-            "run",
-            reference / "cloudy/variable_input.nc",
-            "--overlap",
-            "exponential",
-            "--longwave",
-            "fast",
-            "-o",
-            "out.nc",
-        )[0]
+        jaxrad("run", "in.nc", "--overlap", "exponential", "--longwave", "fast", "-o", "out.nc")[0]
         == 0
     )
     error = (
