@@ -47,7 +47,7 @@ WEIGHTS = Weights(
         **{"forcing": 25, "slow heating": 150},
     },
     far={
-        **{"top": 0.5, "surface": 0.2, "profile": 0.05, "heating": 3, "heating aloft": 0.05},
+        **{"top": 0.8, "surface": 0.2, "profile": 0.05, "heating": 3, "heating aloft": 0.05},
         **{"forcing": 0.4, "bands": 0.02},
     },
 )

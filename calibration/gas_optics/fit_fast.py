@@ -11,11 +11,22 @@ from calibration.common import write_table
 from calibration.gas_optics import absorbers, fitting, planck_mean
 from calibration.gas_optics.absorbers import Start
 from calibration.gas_optics.fitting import Draw, Responses, Weights
-from calibration.gas_optics.losses import Batch, Errors, as_block, flux_errors, response_errors
+from calibration.gas_optics.losses import (
+    Batch,
+    Block,
+    Errors,
+    as_block,
+    flux_errors,
+    response_errors,
+    robust,
+)
 from calibration.reference_models.socrates import Spectrum
 from calibration.tables.planck import band_shares
 from jaxrad.core.constants import DIFFUSIVITY
-from jaxrad.optics.planck import BAND_EDGES
+from jaxrad.optics.planck import BAND_EDGES, band_planck, typical_emission
+from jaxrad.optics.terms import band_weights
+from jaxrad.schemes.longwave import term_skies
+from jaxrad.solvers.tiers import Tiers
 
 ABSORBERS = [
     *[Start("h2o", n) for n in (-0.3, 0.0, 0.3, 0.5, 0.7, 0.8, 0.9, 1.0, 1.0)],
@@ -77,7 +88,7 @@ QUICK_WEIGHTS = Weights(
     },
     far={
         **{"top": 1.0, "surface": 0.3, "profile": 0.05, "heating": 4, "heating aloft": 0.05},
-        "forcing": 0.6,
+        **{"forcing": 0.6, "bands": 0.08},
     },
 )
 # More terms can follow the flux at the top more closely, without giving up the rest.
@@ -91,7 +102,7 @@ QUICK_RESPONSE_WEIGHTS = {
     "troposphere": 0.1,
 }
 CLOUD_RESPONSE_WEIGHTS = {"top": 0.3, "surface": 0.3}
-SCATTERING_LAYERS = 21  # one grid is enough to fit the backscatter, which doubles a step's cost
+DETAILED_LAYERS = 21  # one grid is enough for the backscatter and the bands, which double the cost
 DRAWS = {8: Draw(24, 8, 0.1), 21: Draw(22, 10, 0.2), 54: Draw(17, 7, 0.62), 160: Draw(8, 0, 0.08)}
 
 
@@ -124,6 +135,19 @@ def build(free: dict[str, Any], starts: list[Start], mie: np.ndarray) -> jr.Fast
     )
 
 
+def band_errors(scheme: jr.FastLongwave, block: Block, batch: Batch) -> jax.Array:
+    """Errors in how far each band's flux at the ground falls short of a black body's.
+
+    A thin haze adds flux in proportion to that shortfall. Broadband fluxes leave it open in which
+    bands a transparent term lies, and so which of the aerosol's optical depths it takes.
+    """
+    air, optics = block.air, scheme.optics(block.air, None)
+    down = term_skies(air, block.surface, Tiers.clear(air.temperature), optics).clear.surface_down
+    black = band_planck(air.temperature[-1:])[:, 0]
+    shortfall = band_weights(typical_emission(scheme.spectrum)).T @ (scheme.spectrum @ black - down)
+    return robust(shortfall - (black - batch["band_surface_down"].T), 1.0).sum(0)
+
+
 def main() -> None:
     args = fitting.parse_arguments(__doc__, 20000, "reference", "quick")
     name, starts, terms = (
@@ -135,7 +159,7 @@ def main() -> None:
 
     def errors_of(free: dict[str, Any], batch: Batch) -> Errors:
         scheme = build(free, starts, mie)
-        air, surface, _, clouds, layout = as_block(batch)
+        air, surface, _, clouds, layout = block = as_block(batch)
         cloudy, clear = scheme.fluxes(air, surface, clouds, layout)
         up, down = batch["flux_up_lw"], batch["flux_dn_lw"]
         errors = {
@@ -143,7 +167,7 @@ def main() -> None:
             **flux_errors(cloudy, up, down, air, "cloudy "),
             "cloud adjustment": jnp.mean(free["cloud"] ** 2),
         }
-        if len(air.mass) != SCATTERING_LAYERS:
+        if len(air.mass) != DETAILED_LAYERS:
             return errors
         scattered, _ = scheme.replace(scattering=True).fluxes(air, surface, clouds, layout)
         change = jr.LongwaveFlux(
@@ -152,7 +176,10 @@ def main() -> None:
         gap = flux_errors(
             change, batch["flux_up_lw_scattering"] - up, batch["flux_dn_lw_scattering"] - down, air
         )
-        return errors | {"scattering": gap["top"] + gap["surface"]}
+        return errors | {
+            "scattering": gap["top"] + gap["surface"],
+            "bands": band_errors(scheme, block, batch),
+        }
 
     def clear_responses(free: dict[str, Any], batch: Batch) -> Errors:
         clear = as_block(batch).clear_longwave(build(free, starts, mie))

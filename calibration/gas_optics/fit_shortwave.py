@@ -55,21 +55,21 @@ QUICK_TERMS = [
 ]
 WEIGHTS = Weights(
     near={
-        **{"top": 2, "surface": 3, "profile": 0.3, "heating": 30, "heating aloft": 0.5},
+        **{"top": 2, "surface": 6, "profile": 0.3, "heating": 30, "heating aloft": 0.5},
         **{"forcing": 10, "direct": 0.1, "PAR": 0.1, "bands": 0.004, "cloud adjustment": 0.3},
         **{"cloudy top": 0.08, "cloudy surface": 0.08, "cloudy profile": 0.02, "cloudy heating": 1},
         **{"cloudy absorbed": 0.1, "slow heating": 150},
     },
     far={
-        **{"top": 0.08, "surface": 0.05, "profile": 0.02, "heating": 3, "heating aloft": 0.15},
-        **{"forcing": 0.1, "without ozone": 15},
+        **{"top": 0.25, "surface": 0.1, "profile": 0.02, "heating": 3, "heating aloft": 0.15},
+        **{"forcing": 0.1, "without ozone": 100},
     },
 )
 # Seven terms cannot serve everything, and would give up the clouds and the stratosphere first.
 QUICK_WEIGHTS = Weights(
     near=WEIGHTS.near
     | {"top": 4, "surface": 1.2, "cloudy top": 0.2, "cloudy surface": 0.2, "heating aloft": 1.5},
-    far=WEIGHTS.far | {"without ozone": 300},
+    far=WEIGHTS.far | {"top": 0.08, "surface": 0.05, "without ozone": 300},
 )
 RESPONSE_WEIGHTS = {"top": 0.06, "surface": 0.04, "upper": 0.15, "lower": 0.4, "troposphere": 0.02}
 CLOUD_RESPONSE_WEIGHTS = {"top": 0.3, "surface": 0.1, "absorbed": 0.15, "troposphere": 0.3}

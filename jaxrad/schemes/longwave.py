@@ -136,7 +136,7 @@ class BandLongwave(Scheme):
         """
         optics = optics or self.optics(air, clouds)
         if optics.gas is not None:
-            return _solve_terms(air, surface, layout, optics)
+            return _broadband(term_skies(air, surface, layout, optics), air)
         gas = self.gas_path(air)
         if optics.aerosol is not None:
             gas = gas._replace(grey=gas.grey + by_layer(optics.aerosol))
@@ -216,14 +216,14 @@ class FastLongwave(Scheme):
         Returns:
             All-sky and clear-sky fluxes (W/m²) and heating rates (K/s), with the level axis first.
         """
-        return _solve_terms(air, surface, layout, optics or self.optics(air, clouds))
+        optics = optics or self.optics(air, clouds)
+        return _broadband(term_skies(air, surface, layout, optics), air)
 
 
-def _solve_terms(
-    air: Air, surface: Surface, layout: Layout, optics: ThermalOptics
-) -> Skies[LongwaveFlux]:
+def term_skies(air: Air, surface: Surface, layout: Layout, optics: ThermalOptics) -> Skies[Sky]:
+    """The solution, with what leaves the column in each spectral term."""
     planck, ground = thermal_sources(air, surface, optics.spectrum)
-    return _broadband(layout.emit(_emitters(optics, layout, planck), ground), air)
+    return layout.emit(_emitters(optics, layout, planck), ground)
 
 
 @kernel
