@@ -4,11 +4,13 @@ from jaxrad._moved import OLD_PATHS as _OLD_PATHS
 from jaxrad.atmosphere.climatology import standard_atmosphere
 from jaxrad.atmosphere.sun import orbit_in, sun_position
 from jaxrad.atmosphere.thermodynamics import relative_humidity, specific_humidity
+from jaxrad.clouds.condensate import CondensateClouds
 from jaxrad.clouds.diagnosis import DiagnosticClouds
 from jaxrad.clouds.effective import broadband_fractions, effective_fraction
 from jaxrad.clouds.exponential import ExponentialOverlap
 from jaxrad.clouds.lidar import LidarCovers
 from jaxrad.clouds.overlap import SmearedOverlap, TierOverlap, configuration_weights
+from jaxrad.clouds.sizes import droplet_radius, ice_radius
 from jaxrad.core.errors import DoubtfulInputWarning, InactiveParameterWarning
 from jaxrad.engine import plain_mode
 from jaxrad.interface.api import (
@@ -19,8 +21,8 @@ from jaxrad.interface.api import (
     radiate_daily,
 )
 from jaxrad.interface.forcing import Forcing, adjusted_forcing
+from jaxrad.interface.host_clouds import clouds_from_condensate, clouds_from_mixing_ratios
 from jaxrad.interface.hosts import (
-    clouds_from_mixing_ratios,
     interfaces_from_hybrid,
     interfaces_from_layers,
     skin_temperature_derivative,
@@ -60,6 +62,7 @@ __all__ = [
     "Atmosphere",
     "BandLongwave",
     "Clouds",
+    "CondensateClouds",
     "Convection",
     "DeltaEddington",
     "DiagnosticClouds",
@@ -90,10 +93,13 @@ __all__ = [
     "adjusted_forcing",
     "broadband_fractions",
     "check_inputs",
+    "clouds_from_condensate",
     "clouds_from_mixing_ratios",
     "configuration_weights",
     "diagnose_clouds",
+    "droplet_radius",
     "effective_fraction",
+    "ice_radius",
     "interfaces_from_hybrid",
     "interfaces_from_layers",
     "lidar_covers",

@@ -42,6 +42,7 @@ MOVED = {
     "forcing": "interface.forcing",
     "hosts": "interface.hosts",
     "training": "interface.training",
+    "hosts:clouds_from_mixing_ratios": "interface.host_clouds:clouds_from_mixing_ratios",
     "engine.marching": "engine.scans",
     "engine.marching:march_down": "engine.scans:scan_down",
     "engine.marching:march_up": "engine.scans:scan_up",

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from examples import (
+    climsim_hybrid,
     grey,
     kernels,
     learned_optics,
@@ -79,3 +80,10 @@ def test_a_volcano_cools_the_planet_and_warms_its_layer(run):
 def test_a_network_learns_better_gas_optics(run):
     errors = run(learned_optics, "--columns-per-band 2 --steps 300")
     assert errors[-1, 1] < 0.6 * errors[0, 1]
+
+
+@pytest.mark.slow
+def test_the_climsim_hybrid_beats_the_fixed_rules(run, reference):
+    scores = run(climsim_hybrid, f"--reference {reference} --steps 150 --stride 5")
+    assert (scores["hybrid"] < scores["Xu-Randall, published"]).all()
+    assert (scores["Xu-Randall, fitted"] < scores["overcast"] / 2).all()

@@ -1,7 +1,5 @@
 """Calibrate on January against CERES, write the preset, and score it on data never fitted."""
 
-import functools
-import json
 import os
 from pathlib import Path
 
@@ -10,13 +8,13 @@ import numpy as np
 import xarray as xr
 
 import jaxrad as jr
-from calibration.common import DATA, argument_parser, print_table
+from calibration.cloud_parameters.presets import write_preset
+from calibration.common import argument_parser, print_table
 from calibration.tables.ceres import CREDIT
 from jaxrad import calibrate as fitting
 from jaxrad.calibrate.zonal import CLOUD_EFFECTS
 from jaxrad.io import read_targets, synthetic_january
 from jaxrad.io.targets.areas import band_overlaps
-from jaxrad.schemes.model_format import model_to_dict
 
 PAPERS_PARAMETERS = [
     *("critical_humidity_high", "critical_humidity_middle", "critical_humidity_low"),
@@ -57,7 +55,15 @@ def main() -> None:
         for date in ("20110115T12", "20111011T00")
     )
     smeared = jr.Model(overlap=jr.SmearedOverlap())
-    fit = functools.partial(fitting.calibrate, problem=january, weak_prior=False)
+
+    def fit(model: jr.Model, parameters: list[str] | None = None) -> fitting.Calibration:
+        """On the gas tables with which the preset was released, so that its values stay."""
+        start = jr.preset("tables_0.2", base=model)
+        return fitting.calibrate(start, january, parameters, weak_prior=False)
+
+    def on_todays_tables(result: fitting.Calibration) -> jr.Model:
+        return jr.Model(cloud_scheme=result.model.cloud_scheme, overlap=result.model.overlap)
+
     fits = {
         "calibrated": fit(jr.Model()),
         "RH_cr, g and α alone": fit(jr.Model(), parameters=PAPERS_PARAMETERS),
@@ -66,17 +72,11 @@ def main() -> None:
     for name, result in fits.items():
         print(f"\n{name} ({len(result.history)} steps)\n{fitting.report(result, january)}")
     best = fits["calibrated"]
-    header = {
-        "script": "calibration/cloud_parameters/ceres_january.py",
-        "credit": f"{CREDIT}; and NCEP GFS (NOAA)",
-    }
-    clouds = {k: v for k, v in model_to_dict(best.model).items() if not k.endswith("wave")}
-    document = header | clouds | {"about": best.summary()}
-    (DATA / "ceres_january.json").write_text(json.dumps(document, indent=2) + "\n")
+    write_preset(__file__, f"{CREDIT}; and NCEP GFS (NOAA)", best)
 
     rows = []
     models = {"the papers' values": jr.Model(), "smearing, NCAR's α": smeared} | {
-        k: v.model for k, v in fits.items()
+        k: on_todays_tables(v) for k, v in fits.items()
     }
     for name, model in models.items():
         fitted, unseen = (fitting.evaluate(model, problem) for problem in (january, october))
@@ -92,7 +92,7 @@ def main() -> None:
     print_table("Cloud effect: rms (global bias), W/m2", ["model", *columns], rows)
 
     rows = []
-    for name, model in (("the papers' values", jr.Model()), ("calibrated", best.model)):
+    for name, model in (("the papers' values", jr.Model()), ("calibrated", on_todays_tables(best))):
         real = fitting.evaluate(model, january)
         for seed in range(3):
             drawn = fitting.evaluate(model, fitting.zonal_problem(synthetic_january(seed), ceres))

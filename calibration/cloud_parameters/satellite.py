@@ -2,7 +2,6 @@
 
 import calendar
 import dataclasses
-import json
 import os
 from pathlib import Path
 from typing import Any
@@ -11,12 +10,12 @@ import jax
 import numpy as np
 
 import jaxrad as jr
-from calibration.common import DATA, argument_parser, print_table
+from calibration.cloud_parameters.presets import write_preset
+from calibration.common import argument_parser, print_table
 from calibration.tables.ceres import CREDIT
 from jaxrad import calibrate as fitting
 from jaxrad import io
 from jaxrad.calibrate.zonal import CLOUD_EFFECTS, LIDAR_COVERS
-from jaxrad.schemes.model_format import model_to_dict
 
 STATES = ("gfs_20110115T12.nc", "gfs_20170322T00.grib2", "gfs_20111011T00.nc")
 TARGETS = ("ceres_ebaf42_zonal_clim.nc", "calipso_goccp_tiers_tropics_2008.nc")
@@ -26,7 +25,7 @@ ERRORS = dict(zip((*CLOUD_EFFECTS, *LIDAR_COVERS), (3.0, 4.0, 0.03, 0.04, 0.04, 
 # Means cannot see g, α or the exponent, so they are fixed: α at NCAR's value, which is within what
 # single columns give. March has no convection, so free convective parameters would only tell the
 # months apart.
-OVERLAP = jr.TierOverlap(smoothing=0.5)
+OVERLAP = jr.TierOverlap(smoothing=0.5, smooth=True)
 START = {
     "critical_humidity_high": 0.9,
     "critical_humidity_middle": 0.75,
@@ -68,21 +67,14 @@ def main() -> None:
     jax.config.update("jax_num_cpu_devices", len(os.sched_getaffinity(0)))
     thinned, whole = (satellite_problem(reference, stride) for stride in (2, 1))
     start = jr.Model(
-        cloud_scheme=jr.DiagnosticClouds(**START),
+        cloud_scheme=jr.DiagnosticClouds(**START, smooth=True),
         overlap=OVERLAP,
         longwave=jr.FastLongwave(),
     )
     best = fitting.calibrate(start, thinned, FREE)
     print(fitting.report(best, thinned), flush=True)
     credit = f"{CREDIT}; CALIPSO-GOCCP 2.1, Chepfer et al. (2010), LMD/IPSL; and NCEP GFS (NOAA)"
-    clouds = {k: v for k, v in model_to_dict(best.model).items() if not k.endswith("wave")}
-    document = {
-        "script": "calibration/cloud_parameters/satellite.py",
-        "credit": credit,
-        **clouds,
-        "about": best.summary(),
-    }
-    (DATA / "satellite.json").write_text(json.dumps(document, indent=2) + "\n")
+    write_preset(__file__, credit, best)
 
     def predicted(model: jr.Model) -> Any:
         return fitting.evaluate(model.replace(longwave=jr.BandLongwave()), whole)

@@ -88,7 +88,7 @@ QUICK_WEIGHTS = Weights(
     },
     far={
         **{"top": 1.0, "surface": 0.3, "profile": 0.05, "heating": 4, "heating aloft": 0.05},
-        **{"forcing": 0.6, "bands": 0.08},
+        **{"forcing": 0.6, "bands": 0.2},
     },
 )
 # More terms can follow the flux at the top more closely, without giving up the rest.

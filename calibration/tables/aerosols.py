@@ -7,7 +7,7 @@ from calibration.common import argument_parser, write_table
 from calibration.tables.spectra import SOLAR, THERMAL, band_means, ecrad_data
 
 CREDIT = "ECMWF's aerosol_ifs_49R1_20230119.nc (ecRad, Apache-2.0); Bozzo et al. (2020)"
-# Each species' kind and number in that file, as cycle 49R1 of the IFS chooses them.
+# Each species' kind and number in that file. The first twelve follow cycle 49R1 of the IFS.
 SPECIES = {
     "sea_salt_fine": ("hydrophilic", 1),
     "sea_salt_medium": ("hydrophilic", 2),
@@ -21,6 +21,11 @@ SPECIES = {
     "black_carbon_hydrophobic": ("hydrophobic", 11),
     "sulphate": ("hydrophilic", 5),
     "stratospheric_sulphate": ("hydrophobic", 14),
+    "nitrate_fine": ("hydrophilic", 9),
+    "nitrate_coarse": ("hydrophilic", 10),
+    "ammonium": ("hydrophilic", 8),
+    "secondary_organic_biogenic": ("hydrophilic", 6),
+    "secondary_organic_anthropogenic": ("hydrophilic", 7),
 }
 
 

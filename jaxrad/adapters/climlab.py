@@ -12,6 +12,7 @@ from climlab.radiation.radiation import _Radiation_LW, _Radiation_SW
 
 import jaxrad as jr
 from jaxrad.adapters import rrtmg_inputs
+from jaxrad.core.constants import GRAVITY
 from jaxrad.io.notes import IgnoredInputWarning
 
 _GASES = ("O3", "CO2", "CH4", "N2O", "CFC11", "CFC12")
@@ -25,6 +26,9 @@ class JaxradRadiation(_Radiation_SW, _Radiation_LW):
     The water paths `clwp` and `ciwp` are in-cloud, in g/m². The radii `r_liq` and `r_ice` are in
     µm, and 0 selects the model's. If `absorber_vmr` has no ozone, jaxrad's climatology is used, so
     nothing is downloaded.
+
+    If `cldfrac` is None, or is left out while there is water, the paths are grid means and the
+    model's condensate scheme finds the fraction.
 
     Args:
         model: The schemes to use. The default is `jaxrad.Model()`.
@@ -45,7 +49,8 @@ class JaxradRadiation(_Radiation_SW, _Radiation_LW):
         known = {name for each in constructors for name in inspect.signature(each).parameters}
         if unknown := sorted(kwargs.keys() - known):
             warnings.warn(f"ignored: {', '.join(unknown)}", IgnoredInputWarning, stacklevel=2)
-        super().__init__(**{"ozone_file": None} | kwargs)
+        has_water = any(np.any(kwargs.get(name, 0.0)) for name in ("clwp", "ciwp"))
+        super().__init__(**{"ozone_file": None, "cldfrac": None if has_water else 0.0} | kwargs)
         if kwargs.get("absorber_vmr") is None and kwargs.get("ozone_file") is None:
             del self.absorber_vmr["O3"]
         self.model, self.return_spectral_olr = model or jr.Model(), return_spectral_olr
@@ -140,12 +145,21 @@ class JaxradRadiation(_Radiation_SW, _Radiation_LW):
             irradiance=by_column(rrtmg_inputs.irradiance(self)),
         )
         liquid_radius, ice_radius = 1e-6 * by_layer(self.r_liq), 1e-6 * by_layer(self.r_ice)
-        clouds = jr.Clouds(
-            fraction=by_layer(self.cldfrac),
-            liquid_path=1e-3 * by_layer(self.clwp),
-            ice_path=1e-3 * by_layer(self.ciwp),
-            liquid_radius=np.where(liquid_radius > 0, liquid_radius, scheme.liquid_radius),
-            ice_radius=np.where(ice_radius > 0, ice_radius, scheme.ice_radius),
+        liquid, ice = 1e-3 * by_layer(self.clwp), 1e-3 * by_layer(self.ciwp)
+        if self.cldfrac is None:
+            mass = 100 * np.diff(self.lev_bounds) / GRAVITY
+            clouds = jr.clouds_from_condensate(atmosphere, liquid / mass, ice / mass, self.model)
+        else:
+            clouds = jr.Clouds(
+                fraction=by_layer(self.cldfrac),
+                liquid_path=liquid,
+                ice_path=ice,
+                liquid_radius=scheme.liquid_radius,
+                ice_radius=scheme.ice_radius,
+            )
+        clouds = clouds.replace(
+            liquid_radius=np.where(liquid_radius > 0, liquid_radius, clouds.liquid_radius),
+            ice_radius=np.where(ice_radius > 0, ice_radius, clouds.ice_radius),
         )
         cloudy = self.icld != 0 and bool(clouds.fraction.any())
         model = rrtmg_inputs.with_overlap(self, self.model)

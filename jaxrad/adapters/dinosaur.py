@@ -14,6 +14,8 @@ from jaxrad.core.constants import SECONDS_PER_DAY
 
 Step = Callable[[Any], Any]
 
+_NEURALGCM_KEYS = ("specific_cloud_liquid_water_content", "specific_cloud_ice_water_content")
+
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class JaxradRadiation(time_integration.ExplicitODE):
@@ -36,7 +38,9 @@ class JaxradRadiation(time_integration.ExplicitODE):
             default is `"specific_humidity"`.
         gases: Further fields of `Atmosphere`, such as `co2_vmr`. By default there are none.
         clouds: A function from the state and its `Atmosphere` to `Clouds` or None. By default the
-            model diagnoses the clouds.
+            clouds come from the state's condensate, or are diagnosed if it has none.
+        condensate_keys: The names of the spectral tracers that hold grid-mean cloud liquid and
+            cloud ice (kg/kg). The default is NeuralGCM's names, and `()` ignores any condensate.
     """
 
     coords: Any
@@ -52,6 +56,7 @@ class JaxradRadiation(time_integration.ExplicitODE):
     humidity_key: str = "specific_humidity"
     gases: Mapping[str, Any] = dataclasses.field(default_factory=dict)
     clouds: Callable[[Any, jr.Atmosphere], jr.Clouds | None] | None = None
+    condensate_keys: Sequence[str] = _NEURALGCM_KEYS
 
     def atmosphere(self, state: Any) -> jr.Atmosphere:
         """Convert a spectral state to columns of air.
@@ -69,11 +74,7 @@ class JaxradRadiation(time_integration.ExplicitODE):
             raise jr.InputError(
                 f"the state has no tracer {self.humidity_key!r}; it has {list(state.tracers)}"
             )
-        grid, levels = self.coords.horizontal, self.coords.vertical
-
-        def on_nodes(modal: Any) -> Any:
-            return jnp.moveaxis(grid.to_nodal(modal), 0, -1)
-
+        grid, levels, on_nodes = self.coords.horizontal, self.coords.vertical, self._on_nodes
         if hasattr(levels, "a_boundaries"):
             a, b = 100 * levels.a_boundaries, levels.b_boundaries  # dinosaur's are in hPa
         else:
@@ -100,7 +101,7 @@ class JaxradRadiation(time_integration.ExplicitODE):
             The fluxes in SI units, with the batch axes (longitude, latitude).
         """
         air, day = self.atmosphere(state), self.day
-        clouds = self.clouds(state, air) if self.clouds else jr.diagnose_clouds(air, self.model)
+        clouds = (self.clouds or self._own_clouds)(state, air)
         if state.sim_time is not None:
             day += (state.sim_time + ahead) * self._in_si("second") / SECONDS_PER_DAY
         if self.daily_mean or state.sim_time is None:
@@ -162,6 +163,26 @@ class JaxradRadiation(time_integration.ExplicitODE):
             return time_integration.repeated(step, steps)(state)
 
         return advance
+
+    def _own_clouds(self, state: Any, air: jr.Atmosphere) -> jr.Clouds:
+        keys = tuple(self.condensate_keys)
+        absent = [key for key in keys if key not in state.tracers]
+        if len(keys) not in (0, 2) or (absent and keys != _NEURALGCM_KEYS):
+            raise jr.InputError(
+                f"condensate_keys is {keys}, but must name the tracers of liquid and of ice; "
+                f"the state has {list(state.tracers)}"
+            )
+        if len(absent) == len(keys):
+            return jr.diagnose_clouds(air, self.model)
+        # Spectral fields ring, and so are negative in places.
+        liquid, ice = (
+            0.0 if key in absent else jnp.maximum(self._on_nodes(state.tracers[key]), 0.0)
+            for key in keys
+        )
+        return jr.clouds_from_condensate(air, liquid, ice, self.model)
+
+    def _on_nodes(self, modal: Any) -> Any:
+        return jnp.moveaxis(self.coords.horizontal.to_nodal(modal), 0, -1)
 
     def _in_si(self, unit: str) -> float:
         """dinosaur's unit of this kind."""

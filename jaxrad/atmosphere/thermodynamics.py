@@ -1,13 +1,14 @@
 """Humidity and hydrostatics. All functions broadcast."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
-from jaxtyping import Array, Float
+from jaxtyping import Array, Bool, Float
 
 from jaxrad.core.arrays import elementwise
 from jaxrad.core.constants import DRY_GAS_CONSTANT, FREEZING_POINT, GRAVITY, WATER_TO_AIR
 from jaxrad.core.namespace import xp
-from jaxrad.core.numerics import clamp
+from jaxrad.core.numerics import clamp, ratio
+from jaxrad.records.state import Atmosphere
 
 Input = Float[Any, "..."]
 Output = Float[Array, "..."]
@@ -48,8 +49,12 @@ def relative_humidity(specific_humidity: Input, temperature: Input, pressure: In
     References:
         Buck (1981).
     """
-    vapour = pressure * specific_humidity / (WATER_TO_AIR + (1 - WATER_TO_AIR) * specific_humidity)
-    return vapour / saturation_pressure(temperature)
+    return vapour_pressure(specific_humidity, pressure) / saturation_pressure(temperature)
+
+
+def vapour_pressure(specific_humidity: Input, pressure: Input) -> Output:
+    """Pa."""
+    return pressure * specific_humidity / (WATER_TO_AIR + (1 - WATER_TO_AIR) * specific_humidity)
 
 
 def humidity_from_vapour_pressure(vapour_pressure: Input, pressure: Input) -> Output:
@@ -76,7 +81,35 @@ def specific_humidity(relative_humidity: Input, temperature: Input, pressure: In
 
 def layer_thickness(top: Input, bottom: Input, temperature: Input, humidity: Input) -> Output:
     """Depth in m between two pressures; two scale heights for a layer that reaches 0 Pa."""
-    virtual_temperature = temperature * (1 + (1 / WATER_TO_AIR - 1) * humidity)
     open_top = top <= 0
     e_folds = xp.where(open_top, 2.0, xp.log1p((bottom - top) / xp.where(open_top, 1.0, top)))
-    return DRY_GAS_CONSTANT / GRAVITY * virtual_temperature * e_folds
+    return DRY_GAS_CONSTANT / GRAVITY * _virtual(temperature, humidity) * e_folds
+
+
+class LayerAir(NamedTuple):
+    """The air of each layer, in the caller's layout and order."""
+
+    pressure: Output  # Pa, at the middle
+    mass: Output  # kg/m2
+    density: Output  # kg/m3
+    top_first: Bool[Array, "... 1"]
+
+    def content(self, path: Input) -> Output:
+        """kg/m3, from kg/m2."""
+        return ratio(path, self.mass) * self.density
+
+
+def layer_air(atmosphere: Atmosphere) -> LayerAir:
+    edges = atmosphere.pressure_interface
+    pressure = clamp((edges[..., 1:] + edges[..., :-1]) / 2, 1e-3)
+    virtual = _virtual(atmosphere.temperature, atmosphere.specific_humidity)
+    return LayerAir(
+        pressure=pressure,
+        mass=xp.abs(xp.diff(edges, axis=-1)) / GRAVITY,
+        density=pressure / (DRY_GAS_CONSTANT * virtual),
+        top_first=edges[..., :1] < edges[..., -1:],
+    )
+
+
+def _virtual(temperature: Input, humidity: Input) -> Output:
+    return temperature * (1 + (1 / WATER_TO_AIR - 1) * humidity)

@@ -81,7 +81,7 @@ def column_problem(
         _paired(states[n % len(states)], fluxes, model or Model(), notes)
         for n, fluxes in enumerate(targets)
     ]
-    state = join_states([each for each, _ in pairs])
+    state = join_states([each for each, _ in pairs], model)
     mass = np.diff(state.atmosphere.pressure_interface)
 
     def joined(name: str) -> np.ndarray:
@@ -107,11 +107,13 @@ def _paired(
 ) -> tuple[State, dict[str, np.ndarray]]:
     fields = Fields(dataset, notes)
     daily_mean = fluxes.attrs.get("sunlight") == "daily mean"
-    state = read_fields(fields, Options(daily_mean=daily_mean), model)
+    state = read_fields(fields, Options(daily_mean=daily_mean), model, complete=False)
+    state = state.replace(may_diagnose=False)
     if state.clouds is not None and not isinstance(model.overlap, ExponentialOverlap):
         # Files can then be joined whether or not they have these.
         state = state.replace(
-            clouds=state.clouds.replace(overlap_parameter=None, fractional_std=None)
+            clouds=state.clouds.replace(overlap_parameter=None, fractional_std=None),
+            as_read=state.as_read,
         )
     found = column_targets(fluxes, dict(zip(fields.dims, fields.shape, strict=True)))
     ours, theirs = state.atmosphere.pressure_interface, found["pressure_hl"]

@@ -1,5 +1,6 @@
 """States from different files as one list of columns."""
 
+import itertools
 from collections.abc import Sequence
 from typing import Any
 
@@ -7,12 +8,19 @@ import jax
 import numpy as np
 
 from jaxrad.atmosphere.climatology import default_ozone
+from jaxrad.atmosphere.sun import daylight_quadrature
+from jaxrad.core.constants import SOLAR_CONSTANT
+from jaxrad.core.namespace import in_numpy
 from jaxrad.core.record import map_fields
 from jaxrad.engine.layout import level_count
+from jaxrad.io.assembly.reading import with_complete_clouds
+from jaxrad.io.assembly.sun import SUNS
 from jaxrad.io.notes import Notes
 from jaxrad.io.state import State
 from jaxrad.records.checks import InputError
-from jaxrad.records.state import Convection
+from jaxrad.records.state import PRECIPITATION, Convection
+from jaxrad.schemes.column import Suns
+from jaxrad.schemes.model import Model
 
 
 def complete_columns(state: State, notes: Notes) -> np.ndarray:
@@ -26,12 +34,35 @@ def complete_columns(state: State, notes: Notes) -> np.ndarray:
     return complete
 
 
-def join_states(states: Sequence[State]) -> State:
-    """Shorter columns gain layers of zero thickness at the top, which change nothing."""
+@in_numpy()
+def with_suns(state: State) -> State:
+    """The same sunlight as `SUNS` suns, so that instants and means can be joined."""
+    if state.sun is not None:
+        own = np.broadcast_arrays(state.sun.cos_zenith, state.sun.irradiance)
+        cosine, irradiance = (np.pad(x[:, None], ((0, 0), (0, SUNS - 1))) for x in own)
+    elif state.suns is None:
+        latitude = state.atmosphere.latitude
+        sun = daylight_quadrature(state.day, latitude, SOLAR_CONSTANT, SUNS, state.orbit)
+        cosine, irradiance = np.float32([sun.cos_zenith.T, sun.irradiance.T])
+    else:
+        cosine, irradiance = state.suns.cos_zenith, state.suns.irradiance
+    suns = Suns(cos_zenith=cosine, irradiance=irradiance)
+    return state.replace(sun=None, suns=suns, day=None, orbit=None)
+
+
+def join_states(states: Sequence[State], model: Model | None = None) -> State:
+    """Shorter columns gain layers of zero thickness at the top, which change nothing.
+
+    If the files' clouds lack different things, the model completes them now.
+    """
     if len(states) == 1:
         return states[0]
+    if len({state.lacking for state in states}) > 1:
+        states = [with_complete_clouds(state, model or Model()) for state in states]
     layers = max(state.atmosphere.temperature.shape[1] for state in states)
-    alike = [_padded(_filled(state), layers) for state in states]
+    falling = [x for x in PRECIPITATION if any(_has(state, x) for state in states)]
+    in_bands = any(state.surface.albedo_visible is not None for state in states)
+    alike = [_padded(_filled(state, falling, in_bands), layers) for state in states]
     if len({jax.tree.structure(state) for state in alike}) > 1:
         raise InputError(
             "these states cannot be fitted together: some have interface temperatures, aerosol, "
@@ -40,7 +71,11 @@ def join_states(states: Sequence[State]) -> State:
     return jax.tree.map(lambda *parts: np.concatenate(parts), *alike)
 
 
-def _filled(state: State) -> State:
+def _has(state: State, kind: str) -> bool:
+    return getattr(state.clouds, f"{kind}_path", None) is not None
+
+
+def _filled(state: State, falling: list[str], in_bands: bool) -> State:
     """Spell out the defaults that one file may have and another not."""
     atmosphere, nothing = state.atmosphere, np.zeros(len(state), np.float32)
     if atmosphere.o3_vmr is None:
@@ -48,7 +83,30 @@ def _filled(state: State) -> State:
         ozone = default_ozone(edges[:, :-1], edges[:, 1:], atmosphere.latitude[:, None])
         atmosphere = atmosphere.replace(o3_vmr=np.asarray(ozone))
     calm = Convection(precipitation=nothing, base_pressure=nothing, top_pressure=nothing)
-    return state.replace(atmosphere=atmosphere, convection=state.convection or calm)
+    surface = state.surface
+    if in_bands:
+        direct = {"_direct": surface.albedo_direct, "": None}
+        for band, way in itertools.product(("albedo_visible", "albedo_near_ir"), ("", "_direct")):
+            given = (
+                getattr(surface, band + way),
+                direct[way],
+                getattr(surface, band),
+                surface.albedo,
+            )
+            surface = surface.replace(**{band + way: next(x for x in given if x is not None)})
+        surface = surface.replace(albedo_direct=None)
+    clouds, layers = state.clouds, np.zeros_like(atmosphere.temperature)
+    for kind in falling:
+        if clouds is not None and not _has(state, kind):
+            clouds = clouds.replace(**{f"{kind}_{x}": layers for x in ("path", "radius")})
+    convection = state.convection or calm
+    return state.replace(
+        atmosphere=atmosphere,
+        surface=surface,
+        convection=convection,
+        clouds=clouds,
+        as_read=state.as_read,
+    )
 
 
 def _padded(state: State, layers: int) -> State:

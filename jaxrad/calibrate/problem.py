@@ -21,7 +21,7 @@ from jaxrad.schemes.model import Model
 Means = dict[str, Float[Array, "group ..."]]
 
 
-_NEIGHBOURS = 4  # ordered groups that count as one independent observation
+NEIGHBOURS = 4  # ordered groups that count as one independent observation
 
 
 def by_group(values: Any, like: Any) -> Any:
@@ -231,7 +231,7 @@ class Problem:
         labels = np.arange(self.groups) if self.clusters is None else np.asarray(self.clusters)
         seen = (self.weights_of(name).reshape(self.groups, -1).any(1) for name in self.errors)
         count = sum(len(np.unique(labels[each])) for each in seen)
-        return max(count / (_NEIGHBOURS if self.ordered else 1), 1)
+        return max(count / (NEIGHBOURS if self.ordered else 1), 1)
 
     def cost(self, predicted: Means, counted: Any = 1.0) -> Float[Array, ""]:
         """Compute the loss, without any prior.

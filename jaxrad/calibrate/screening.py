@@ -12,7 +12,7 @@ from jaxrad.calibrate.problem import Problem
 from jaxrad.core.errors import IgnoredInputWarning, InputError, warn
 from jaxrad.core.record import Record
 from jaxrad.interface import influence
-from jaxrad.io.state import State, idle_cloud_scheme, still_lacking
+from jaxrad.io.state import State, idle_in_clouds, may_be_overruled
 from jaxrad.records.checks import check_inputs, check_values
 from jaxrad.records.columns import column_leaves, take_columns
 from jaxrad.records.state import Atmosphere
@@ -40,7 +40,7 @@ def with_settled_clouds(problem: Problem, space: Space) -> Problem:
     """A cloud scheme that is being fitted is calibrated, so it overrules water with no fraction."""
 
     def is_unsettled(node: Any) -> bool:
-        return isinstance(node, State) and "fraction" in still_lacking(node)
+        return isinstance(node, State) and may_be_overruled(node)
 
     fitted = any(path.startswith("cloud_scheme.") for path in np.unique(space.paths))
     if not (fitted and any(map(is_unsettled, _records(problem.data)))):
@@ -106,7 +106,7 @@ def known_reasons(data: Any, model: Model) -> influence.Reasons:
         return {}
     state = states[0]
     given = {} if state.diagnose else influence.idle_in_radiation(model, state.clouds, state.sun)
-    return given | idle_cloud_scheme(state, model)
+    return given | idle_in_clouds(state, model)
 
 
 def _records(data: Any) -> list[Record]:

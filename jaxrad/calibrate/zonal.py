@@ -20,6 +20,7 @@ from jaxrad.io.state import Options, State
 from jaxrad.io.targets.areas import band_overlaps, box_overlaps
 from jaxrad.io.targets.months import ANY_MONTH
 from jaxrad.records.checks import InputError
+from jaxrad.records.fluxes import Fluxes
 from jaxrad.schemes.model import Model
 
 CLOUD_EFFECTS = ("lw_cloud_effect", "sw_cloud_effect")
@@ -88,7 +89,10 @@ def top_of_atmosphere(model: Model, state: State) -> dict[str, Any]:
         `asr` and `asr_clear`, `lw_cloud_effect` and `sw_cloud_effect` (all W/m²), and
         `cloud_cover`. A positive cloud effect warms the planet.
     """
-    fluxes = state.fluxes(model)
+    return budget(state.fluxes(model))
+
+
+def budget(fluxes: Fluxes) -> dict[str, Any]:
     olr, olr_clear = fluxes.lw.up[:, 0], fluxes.lw_clear.up[:, 0]
     asr, asr_clear = fluxes.sw.net[:, 0], fluxes.sw_clear.net[:, 0]
     return {
@@ -104,8 +108,12 @@ def top_of_atmosphere(model: Model, state: State) -> dict[str, Any]:
 
 def with_lidar(model: Model, state: State) -> dict[str, Any]:
     """`top_of_atmosphere`, and the covers that a lidar would see."""
+    return top_of_atmosphere(model, state) | seen_by_lidar(model, state)
+
+
+def seen_by_lidar(model: Model, state: State) -> dict[str, Any]:
     covers = lidar_covers(state.atmosphere, state.clouds_of(model), model)
-    return top_of_atmosphere(model, state) | {f"lidar_{k}": x for k, x in vars(covers).items()}
+    return {f"lidar_{name}": cover for name, cover in vars(covers).items()}
 
 
 def zonal_problem(

@@ -8,14 +8,11 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from jaxrad.cli import common
+from jaxrad.cli import common, reading
 from jaxrad.core.errors import InactiveParameterWarning, InputError
 
 if TYPE_CHECKING:
-    import xarray as xr
-
     from jaxrad.calibrate import Calibration, Problem
-    from jaxrad.io import Notes
     from jaxrad.schemes.model import Model
 
 Names = list[str] | None
@@ -30,14 +27,19 @@ def calibrate(
     targets: Annotated[
         list[Path] | None,
         typer.Option(
-            help="CERES, ERBE, CALIPSO or CSV; or the states' fluxes from jaxrad run or ecRad. "
-            "Repeat it for more. Default: the built-in CERES means."
+            help="CERES, ERBE, CALIPSO or CSV; fluxes at the surface; or the states' fluxes from "
+            "jaxrad run or ecRad. Repeat it for more. Default: the built-in CERES means."
         ),
     ] = None,
     boxes: Annotated[
         str | None,
         typer.Option(help="Fit gridded targets as maps, on boxes such as 10x30 (degrees)."),
     ] = None,
+    period: Annotated[
+        tuple[float, float] | None,
+        typer.Option(help="Start and end of each surface target, in hours after its time stamp."),
+    ] = None,
+    clouds: reading.Clouds = None,
     var: common.VariableOption = None,
     output: Annotated[Path, typer.Option("--output", "-o", help="Folder for the results.")] = Path(
         "jaxrad-calibration"
@@ -65,29 +67,35 @@ def calibrate(
         bool, typer.Option(help="Use a weak prior that is centred on the papers' values.")
     ] = True,
 ) -> None:
-    """Fit cloud parameters to satellite means or to single columns. Run again to resume."""
+    """Fit cloud parameters to satellites, surface fluxes or columns. Run again to resume."""
     common.set_up()
     from jaxrad import calibrate as fitting
     from jaxrad import io
     from jaxrad.calibrate.parameters import Space
+    from jaxrad.cli.targets import Choices, problem_of
     from jaxrad.interface.training import default_parameters
 
     if more_states and not state:
         raise InputError(f"unexpected argument {more_states[0]}; states follow --state")
     start, notes = common.choose_model(model, longwave, overlap, shortwave), io.Notes()
-    names = (_split(parameters) or default_parameters(start)) + _split(free)
+    defaults, asked = (
+        [] if parameters else default_parameters(start),
+        _split(parameters) + _split(free),
+    )
+    names = defaults + asked
     if "aspect_ratio" in names and getattr(start.overlap, "aspect_ratio", 0) is None:
         start = start.replace(overlap=start.overlap.replace(aspect_ratio=0.5))
+    if "droplet_number" in names and start.condensate_scheme.droplet_number is None:
+        start = start.replace(condensate_scheme=start.condensate_scheme.replace(droplet_number=1e8))
     Space(start, names)  # a wrong name is refused before any file is read
     with contextlib.ExitStack() as files:
         states = [
             files.enter_context(io.open_input(path, variables=common.chosen_variables(var)))
             for path in [*(state or []), *(more_states or [])]
         ]
-        choices = _boxes(boxes), _split(fit), seed
-        problem, source = _problem(states, targets or [], *choices, start, notes)
-    if not problem.data.diagnose:
-        names = _acting_on_given_clouds(start, names, asked=_split(parameters) + _split(free))
+        choices = Choices(_boxes(boxes), _split(fit), seed, period, clouds and clouds.value)
+        problem, source = problem_of(states, targets or [], choices, start, notes)
+    names = _acting(start, problem, defaults, asked)
 
     output.mkdir(parents=True, exist_ok=True)
     checkpoint = output / "checkpoint.json"
@@ -133,52 +141,24 @@ def _boxes(option: str | None) -> tuple[float, float] | None:
     return (float(sizes[1]), float(sizes[2])) if sizes else None
 
 
-def _problem(
-    states: list["xr.Dataset"],
-    targets: list[Path],
-    boxes: tuple[float, float] | None,
-    fit: list[str],
-    seed: int,
-    model: "Model",
-    notes: "Notes",
-) -> tuple["Problem", str]:
-    """The problem, and what its targets are called."""
-    from jaxrad import calibrate as fitting
-    from jaxrad import io
-    from jaxrad.io.formats import open_file
-    from jaxrad.io.targets.columns import holds_columns
-
-    kinds = set(map(holds_columns, targets))
-    if len(kinds) > 1:
-        raise InputError("the targets mix satellite means with single columns; fit one kind")
-    if not states and (boxes or True in kinds):
-        raise InputError("maps and single columns need the real --state that they belong to")
-    sets = [] if True in kinds else io.read_target_sets(targets, notes, boxes=boxes)
-    if boxes and not any("lon" in each.dims for each in sets):
-        raise InputError("--boxes needs satellite targets that have longitudes")
-    if True in kinds:
-        with contextlib.ExitStack() as files:
-            fluxes = [files.enter_context(open_file(path)) for path in targets]
-            columns = fitting.column_problem(states, fluxes, fit, notes, model)
-        notes.add(f"targets: the fluxes of {columns.columns:,} single columns")
-        return columns, ", ".join(path.name for path in targets)
-    if not states:
-        notes.add("state: the built-in synthetic January globe")
-    means = fitting.zonal_problem(
-        states or io.synthetic_january(seed), sets or io.ceres_targets(), fit, notes
-    )
-    what = "means" if boxes else "zonal means"
-    notes.add(f"targets: {means.source}, {means.groups} {what} of {means.columns:,} columns")
-    return means, means.source
-
-
-def _acting_on_given_clouds(model: "Model", names: list[str], asked: list[str]) -> list[str]:
+def _acting(model: "Model", problem: "Problem", defaults: list[str], asked: list[str]) -> list[str]:
+    """A state's own clouds leave most of the cloud scheme idle."""
+    from jaxrad.calibrate.surface import at_the_surface
+    from jaxrad.interface.influence import OF_COVER, reason_for
     from jaxrad.interface.training import full_path
+    from jaxrad.io.state import idle_in_clouds
 
-    idle = [name for name in names if full_path(model, name).startswith("cloud_scheme.")]
-    if wrong := set(idle) & set(asked):
-        raise InputError(f"{min(wrong)} has no effect, since the state has clouds of its own")
-    return [name for name in names if name not in idle]
+    if not problem.data.diagnose:
+        idle = idle_in_clouds(problem.data, model)
+        for name in asked:
+            path = full_path(model, name, groups=True)
+            if path.startswith("cloud_scheme") and reason_for(path, idle):
+                raise InputError(f"{name} has no effect, since the state has clouds of its own")
+        if defaults and problem.predict is at_the_surface:
+            defaults = defaults + [x for x in OF_COVER if not reason_for(x, idle)]
+        defaults = [x for x in defaults if not full_path(model, x).startswith("cloud_scheme.")]
+    paths = [full_path(model, name, groups=True) for name in asked]
+    return [name for name in defaults if full_path(model, name) not in paths] + asked
 
 
 def _write_results(

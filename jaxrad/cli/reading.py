@@ -14,6 +14,7 @@ from jaxrad.records.state import Orbit
 
 class CloudSource(enum.StrEnum):
     file = "file"
+    overcast = "overcast"
     diagnose = "diagnose"
     none = "none"
 
@@ -28,7 +29,10 @@ Inputs = Annotated[
 ]
 Clouds = Annotated[
     CloudSource | None,
-    typer.Option(help="Default: the file's clouds if it has any, or diagnosed ones."),
+    typer.Option(
+        help="Default: the file's clouds if it has any, or diagnosed ones. "
+        "With overcast, water that has no cloud fraction fills its layer."
+    ),
 ]
 CosZenith = Annotated[float | None, typer.Option(min=-1, max=1, help="One sun for all columns.")]
 Albedo = Annotated[

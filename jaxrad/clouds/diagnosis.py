@@ -4,18 +4,19 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Int
+from jaxtyping import Array, Real
 
 from jaxrad.atmosphere.thermodynamics import layer_thickness, relative_humidity
-from jaxrad.clouds.overlap import tier_of
+from jaxrad.clouds.overlap import TIER_BOUNDARIES, tier_of
+from jaxrad.clouds.transitions import share_beyond
 from jaxrad.core.constants import FREEZING_POINT, SECONDS_PER_DAY
 from jaxrad.core.namespace import xp
 from jaxrad.core.numerics import clamp, ratio, share_power
-from jaxrad.core.record import Scheme, map_fields
+from jaxrad.core.record import Scheme, static, with_layer_axis
 from jaxrad.core.shapes import PerColumn, PerLayer
 from jaxrad.records.state import Atmosphere, Clouds, Convection
 
-Tier = Int[Array, "*batch layer"]
+Tier = Real[Array, "*batch layer"]  # 0 for high, 1 for middle and 2 for low, or between those
 
 _BOUNDARY_LAYER_DEPTH = 1000.0  # m
 _MOST_CONVECTIVE_COVER = 0.8
@@ -48,6 +49,9 @@ class DiagnosticClouds(Scheme):
             clouds seldom fill. The default is 1.
         polar_humidity_drop: RH_cr in the low tier falls by this number times sin²(latitude). The
             default is 0.
+        smooth: Whether a layer that holds the boundary of a tier, the tropopause or the top of the
+            boundary layer takes a blend of the rules on either side, so that the clouds do not jump
+            when pressure changes. The default is False. This field is static under `jit`.
 
     References:
         Galin (1998), eqs. 1-7.
@@ -67,6 +71,7 @@ class DiagnosticClouds(Scheme):
     water_factor_ice: PerColumn = 1.0
     water_factor_middle: PerColumn = 1.0
     polar_humidity_drop: PerColumn = 0.0
+    smooth: bool = static(default=False)
 
     def diagnose(self, atmosphere: Atmosphere, convection: Convection | None) -> Clouds:
         """Diagnose the clouds. `diagnose_clouds` calls this after it has checked the inputs.
@@ -78,7 +83,7 @@ class DiagnosticClouds(Scheme):
         Returns:
             The clouds, with fields of shape (..., L).
         """
-        scheme, atmosphere, convection = map_fields(_add_layer_axis, (self, atmosphere, convection))
+        scheme, atmosphere, convection = with_layer_axis((self, atmosphere, convection))
         edges = atmosphere.pressure_interface
         top_first = edges[..., :1] < edges[..., -1:]
         top = jnp.where(top_first, edges[..., :-1], edges[..., 1:])
@@ -86,7 +91,10 @@ class DiagnosticClouds(Scheme):
         pressure, temperature = (top + bottom) / 2, atmosphere.temperature
         humidity = clamp(atmosphere.specific_humidity)
 
-        tier, tropical = tier_of(pressure), jnp.cos(jnp.deg2rad(atmosphere.latitude)) ** 2
+        tier, tropical = (
+            layer_tiers(self, top, bottom),
+            jnp.cos(jnp.deg2rad(atmosphere.latitude)) ** 2,
+        )
         cover = scheme._large_scale(
             relative_humidity(humidity, temperature, pressure), tier, tropical
         )
@@ -97,13 +105,20 @@ class DiagnosticClouds(Scheme):
         thickness = layer_thickness(top, bottom, temperature, humidity)
         passed = jnp.cumsum(thickness, axis=-1) - thickness / 2
         height = jnp.where(top_first, thickness.sum(-1, keepdims=True) - passed, passed)
-        capped = clamp(cover, high=scheme.boundary_layer_cap)
-        cover = jnp.where(height < _BOUNDARY_LAYER_DEPTH, capped, cover)
-        aloft = pressure < _TROPOPAUSE_POLE + (_TROPOPAUSE_EQUATOR - _TROPOPAUSE_POLE) * tropical
+        tropopause = _TROPOPAUSE_POLE + (_TROPOPAUSE_EQUATOR - _TROPOPAUSE_POLE) * tropical
+        if self.smooth:
+            free = share_beyond(
+                height - thickness / 2, height + thickness / 2, _BOUNDARY_LAYER_DEPTH
+            )
+            tropospheric = share_beyond(top, bottom, tropopause)
+        else:
+            free = (height >= _BOUNDARY_LAYER_DEPTH).astype(cover.dtype)
+            tropospheric = (pressure >= tropopause).astype(cover.dtype)
+        cover = free * cover + (1 - free) * clamp(cover, high=scheme.boundary_layer_cap)
 
-        liquid, ice = scheme.paths(temperature, tier, jnp.where(aloft, 0.0, thickness))
+        liquid, ice = scheme.paths(temperature, tier, jnp.where(tropospheric == 0, 0.0, thickness))
         fraction, liquid_path, ice_path, liquid_radius, ice_radius = jnp.broadcast_arrays(
-            jnp.where(aloft | (top == bottom), 0.0, cover),
+            jnp.where(top == bottom, 0.0, tropospheric * cover),
             liquid,
             ice,
             scheme.liquid_radius,
@@ -122,21 +137,21 @@ class DiagnosticClouds(Scheme):
 
         Args:
             temperature: Temperature of each layer (K), of shape (..., L).
-            tier: 0, 1 or 2 for a high, middle or low layer, of shape (..., L).
+            tier: 0, 1 or 2 for a high, middle or low layer, of shape (..., L). A number between
+                those gives a blend.
             thickness: Depth of each layer (m), of shape (..., L).
 
         Returns:
             The liquid path and the ice path (kg/m²), each of shape (..., L).
         """
-        factor = self.water_factor * xp.where(tier == 1, self.water_factor_middle, 1.0)
+        factor = self.water_factor * of_tier(tier, 1.0, self.water_factor_middle, 1.0)
         path, liquid = factor * water_content(temperature) * thickness, liquid_share(temperature)
         return path * liquid, path * (1 - liquid) * self.water_factor_ice
 
     def _large_scale(self, humidity: PerLayer, tier: Tier, tropical: PerLayer) -> PerLayer:
         """Eq. 3. `tropical` is cos²(latitude)."""
         low = self.critical_humidity_low - self.polar_humidity_drop * (1 - tropical)
-        critical = jnp.where(tier == 1, self.critical_humidity_middle, low)
-        critical = jnp.where(tier == 0, self.critical_humidity_high, critical)
+        critical = of_tier(tier, self.critical_humidity_high, self.critical_humidity_middle, low)
         excess = (humidity - critical) / (1 - critical)
         # Far beyond saturation the two softplus terms would cancel to noise.
         sharp, width = self.rounding <= 0, clamp(self.rounding, 1e-6)
@@ -158,6 +173,20 @@ class DiagnosticClouds(Scheme):
         return -jnp.expm1(ratio(inside, inside.sum(-1, keepdims=True)) * jnp.log1p(-total))
 
 
+def layer_tiers(scheme: DiagnosticClouds, top: PerLayer, bottom: PerLayer) -> Tier:
+    if not scheme.smooth:
+        return tier_of((top + bottom) / 2)
+    return share_beyond(top, bottom, TIER_BOUNDARIES[0]) + share_beyond(
+        top, bottom, TIER_BOUNDARIES[1]
+    )
+
+
+def of_tier(tier: Tier, high: Any, middle: Any, low: Any) -> PerLayer:
+    if xp.issubdtype(xp.asarray(tier).dtype, xp.integer):
+        return xp.where(tier == 0, high, xp.where(tier == 1, middle, low))
+    return middle + clamp(1 - tier) * (high - middle) + clamp(tier - 1) * (low - middle)
+
+
 def water_content(temperature: PerLayer) -> PerLayer:
     """In-cloud water, kg/m3 (eq. 5, after Mazin)."""
     celsius = _cloud_celsius(temperature)
@@ -171,7 +200,3 @@ def liquid_share(temperature: PerLayer) -> PerLayer:
 
 def _cloud_celsius(temperature: PerLayer) -> PerLayer:
     return clamp(temperature - FREEZING_POINT, -50.0, 0.0)
-
-
-def _add_layer_axis(name: str, axes: Any, value: Any) -> Any:
-    return value[..., None] if axes == () else value

@@ -1,6 +1,6 @@
 """Galin's mixed overlap in three tiers (eqs. 8-11), and the smearing that he compared it with.
 
-Equations S1 to S9 are in docs/derivations/configuration_sum.md.
+Equations S1 to S12 are in docs/derivations/configuration_sum.md.
 """
 
 import itertools
@@ -11,15 +11,16 @@ from jaxtyping import Array, Float, Int
 
 from jaxrad.atmosphere.air import Air
 from jaxrad.clouds.effective import as_cuboids, effective_fraction
+from jaxrad.clouds.transitions import Groupings, Tier
 from jaxrad.core.arrays import takes_arrays
 from jaxrad.core.constants import DIFFUSIVITY
 from jaxrad.core.namespace import xp
-from jaxrad.core.numerics import clamp, lesser, ratio, share_power
-from jaxrad.core.record import Scheme
+from jaxrad.core.numerics import clamp, lesser, ratio, share_power, total
+from jaxrad.core.record import Scheme, static
 from jaxrad.core.shapes import Layers, PerColumn, Row
 from jaxrad.core.tables import load_table
 from jaxrad.engine import kernel
-from jaxrad.optics.cloud import visible_depth
+from jaxrad.optics.cloud import particles, visible_depth
 from jaxrad.records.state import Clouds
 from jaxrad.solvers.tiers import Tiers
 
@@ -93,6 +94,9 @@ class TierOverlap(Scheme):
             is scaled by (C / c) to the power 1 + α. The default is 0, which conserves water.
         aspect_ratio: Cloud depth divided by cloud width. Giving it turns on the 3D effects of
             clouds in sunlight, which are off by default.
+        smooth: Whether a layer that holds a boundary belongs partly to each tier, so that the
+            fluxes do not jump when pressure changes. The default is False. This field is static
+            under `jit`.
 
     References:
         Galin (1998), eqs. 8-11.
@@ -102,6 +106,7 @@ class TierOverlap(Scheme):
     correlation_pole: PerColumn = 0.05
     smoothing: PerColumn = 0.0
     aspect_ratio: PerColumn | None = None
+    smooth: bool = static(default=False)
 
     def correlation(self, latitude: Row) -> Row:
         """Give g, the weight of maximum overlap between tiers.
@@ -128,14 +133,24 @@ class TierOverlap(Scheme):
         Returns:
             The tier and the water of each layer, and the probability of each configuration.
         """
-        tier = tier_of(air.pressure, boundaries)
-        covers = _tier_covers(tier, clouds)
-        own_cover = jnp.where(tier == 0, covers[0], jnp.where(tier == 1, covers[1], covers[2]))
+        correlation = self.correlation(air.latitude)
+
+        def in_tiers(tier: Tier) -> tuple[Layers, Array]:
+            covers = _tier_covers(tier, clouds)
+            own = jnp.where(tier == 0, covers[0], jnp.where(tier == 1, covers[1], covers[2]))
+            return own, configuration_weights(covers, correlation)
+
+        if self.smooth:
+            groupings = Groupings.of(air.pressure_interface, boundaries)
+            own_covers, of_tiers = zip(*map(in_tiers, groupings.tiers), strict=True)
+            own_cover = groupings.mean(list(own_covers))  # eq. S12
+            tier, weights = groupings.slab, groupings.slab_weights(list(of_tiers))
+        else:
+            tier = tier_of(air.pressure, boundaries)
+            own_cover, weights = in_tiers(tier)
         water = share_power(ratio(clouds.fraction, own_cover, 1.0), self.smoothing)  # eq. S2
-        weights = configuration_weights(covers, self.correlation(air.latitude))
-        return Tiers(
-            water=_clear_and(water), tier=tier, weights=weights, cover=1 - weights[0, 0, 0]
-        )
+        clear = weights[(0,) * (weights.ndim - 1)]
+        return Tiers(water=_clear_and(water), tier=tier, weights=weights, cover=1 - clear)
 
     @kernel
     def in_sunlight(
@@ -156,20 +171,32 @@ class TierOverlap(Scheme):
             The layout, with the probabilities that follow from the effective fractions.
         """
         in_layers = layout.water[:, 1] * visible_depth(clouds)
-        covers, depths = _tier_covers(layout.tier, clouds), by_tier(layout.tier, in_layers)
-        taper = 1 - ratio(by_tier(layout.tier, in_layers * clouds.fraction), covers * depths, 1.0)
-        fitted = load_table("taper")
-        suns = jnp.stack([cos_zenith, jnp.full_like(cos_zenith, _DIFFUSE_COSINE)])[:, None]
-        cuboids = as_cuboids(taper, self.aspect_ratio, suns, fitted["slope"], fitted["shrinking"])
-        effective = effective_fraction(covers, *cuboids, depths, albedo)
-        in_beam, in_diffuse = clamp(effective, 0.0, 1.0)  # they must serve as probabilities
-        # The share of the beam that each tier turns aside by more than its forward peak.
-        scattered = -in_beam * jnp.expm1(-_SIDE_SCATTER * depths / clamp(cos_zenith, 1e-2))
-        beam = jnp.cumprod(
-            jnp.concatenate([jnp.ones_like(scattered[:1]), 1 - scattered[:-1]]), axis=0
-        )
-        covers = in_diffuse + beam * (in_beam - in_diffuse)
-        return layout.replace(weights=configuration_weights(covers, self.correlation(air.latitude)))
+
+        def weights(tier: Tier) -> Array:
+            covers = _sunlit_covers(tier, clouds, in_layers, self.aspect_ratio, cos_zenith, albedo)
+            return configuration_weights(covers, self.correlation(air.latitude))
+
+        if not self.smooth:
+            return layout.replace(weights=weights(layout.tier))
+        groupings = Groupings.of(air.pressure_interface, TIER_BOUNDARIES)
+        return layout.replace(weights=groupings.slab_weights(list(map(weights, groupings.tiers))))
+
+
+def _sunlit_covers(
+    tier: Tier, clouds: Clouds, in_layers: Layers, aspect_ratio: Row, cos_zenith: Row, albedo: Row
+) -> Float[Array, "3 column"]:
+    """The effective fraction of each tier, whose layers have the given visible optical depths."""
+    covers, depths = _tier_covers(tier, clouds), by_tier(tier, in_layers)
+    taper = 1 - ratio(by_tier(tier, in_layers * clouds.fraction), covers * depths, 1.0)
+    fitted = load_table("taper")
+    suns = jnp.stack([cos_zenith, jnp.full_like(cos_zenith, _DIFFUSE_COSINE)])[:, None]
+    cuboids = as_cuboids(taper, aspect_ratio, suns, fitted["slope"], fitted["shrinking"])
+    effective = effective_fraction(covers, *cuboids, depths, albedo)
+    in_beam, in_diffuse = clamp(effective, 0.0, 1.0)  # they must serve as probabilities
+    # The share of the beam that each tier turns aside by more than its forward peak.
+    scattered = -in_beam * jnp.expm1(-_SIDE_SCATTER * depths / clamp(cos_zenith, 1e-2))
+    beam = jnp.cumprod(jnp.concatenate([jnp.ones_like(scattered[:1]), 1 - scattered[:-1]]), axis=0)
+    return in_diffuse + beam * (in_beam - in_diffuse)
 
 
 class SmearedOverlap(Scheme):
@@ -213,7 +240,7 @@ def _tier_covers(tier: Int[Array, "layer column"], clouds: Clouds) -> Float[Arra
     layers where cloud would matter.
     """
     inside = tier[:, None] == jnp.arange(TIERS)[:, None]
-    water = clouds.liquid_path + clouds.ice_path
+    water = total(each.path for each in particles(clouds))
     claims = jnp.where(inside, water[:, None] + 1e-12, 0.0)
     fractions = jnp.where(inside, clouds.fraction[:, None], 0.0)
     fixed, claims = jax.lax.stop_gradient((fractions, claims))

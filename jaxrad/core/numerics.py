@@ -25,7 +25,7 @@ def clamp(x: Values, low: Any = 0.0, high: Any = None) -> Values:
 def ratio(numerator: Any, denominator: Values, fallback: Any = 0.0) -> Values:
     """Divide by a non-negative amount; give `fallback` where it is too small to square."""
     vanishing = denominator < 1e-15
-    return jnp.where(vanishing, fallback, numerator / jnp.where(vanishing, 1.0, denominator))
+    return xp.where(vanishing, fallback, numerator / xp.where(vanishing, 1.0, denominator))
 
 
 def share_power(share: Values, excess: Any) -> Values:
@@ -52,12 +52,12 @@ def _reciprocal_jvp(primals: tuple[Values], tangents: tuple[Values]) -> tuple[Va
 
 def near_zero(x: Values) -> Bool[Array, "..."]:
     """Where `decay_series` is more accurate than the closed form that it stands for."""
-    return jnp.abs(x) < (0.02 if x.dtype == jnp.float64 else 0.2)
+    return xp.abs(x) < (0.02 if x.dtype == jnp.float64 else 0.2)
 
 
 def decay_series(x: Values, order: int = 1) -> Values:
     """Taylor series, `near_zero`, of (1 − e^−x) / x (order 1) or (x − 1 + e^−x) / x² (order 2)."""
-    x = jnp.where(near_zero(x), x, 0.0)
+    x = xp.where(near_zero(x), x, 0.0)
     series: Any = 0.0
     for power in reversed(range(7 if x.dtype == jnp.float64 else 6)):
         series = 1 / math.factorial(power + order) - x * series

@@ -177,6 +177,11 @@ def map_fields(function: Callable[[str, Axes, Any], Any], tree: Tree) -> Tree:
     return jax.tree.map(lambda node: visit(node, "", None), tree, is_leaf=_is_record)
 
 
+def with_layer_axis(tree: Tree) -> Tree:
+    """Give each field that has one value for a column an axis that broadcasts with the layers."""
+    return map_fields(lambda name, axes, value: value[..., None] if axes == () else value, tree)
+
+
 def list_fields(tree: Any) -> list[tuple[str, Axes, Any]]:
     """List the dotted name, axes and value of every leaf of a tree of records, in order."""
     found: list[tuple[str, Axes, Any]] = []

@@ -1,5 +1,6 @@
 """The entry points: they check their inputs, settle the precision and call compiled code."""
 
+import contextlib
 import warnings
 from typing import Any
 
@@ -9,7 +10,7 @@ import jax.numpy as jnp
 from jaxrad.atmosphere.climatology import STANDARD_LATITUDES
 from jaxrad.clouds.diagnosis import DiagnosticClouds
 from jaxrad.clouds.lidar import LidarCovers
-from jaxrad.clouds.overlap import TierOverlap
+from jaxrad.clouds.overlap import SmearedOverlap
 from jaxrad.core.arrays import broadcasting
 from jaxrad.core.constants import SOLAR_CONSTANT
 from jaxrad.core.precision import hide_settings, in_precision_of, restore_settings
@@ -177,16 +178,15 @@ def optical_properties(
         TypeError: If an argument is not the record that it should be.
     """
     scene = _checked_scene(atmosphere, *_UNUSED, clouds, model, False, None)
-    if runs_user_code(scene.model) and needs_plain_mode(_optics, scene):
-        with plain_mode():
-            return _optics(scene)
-    return _optics(scene)
+    with plain_mode() if _is_beyond_engine(_optics, scene) else contextlib.nullcontext():
+        return _optics(scene)
 
 
 def lidar_covers(atmosphere: Atmosphere, clouds: Clouds, model: Model | None = None) -> LidarCovers:
     """Compute cloud cover as the CALIPSO lidar would report it, for comparison with GOCCP.
 
-    Thick cloud hides what lies below it. The result is differentiable in the clouds.
+    Thick cloud hides what lies below it. As in GOCCP, a tier's cover is the share of cloudy shots
+    among those that reach the tier. The result is differentiable in the clouds.
 
     Args:
         atmosphere: The columns, whose pressures place each layer in a tier.
@@ -197,17 +197,19 @@ def lidar_covers(atmosphere: Atmosphere, clouds: Clouds, model: Model | None = N
         High, middle, low and total cover, each from 0 to 1, with the batch shape.
 
     Raises:
-        InputError: If the overlap scheme is not `TierOverlap`, or if an input is impossible.
+        InputError: If the overlap scheme is `SmearedOverlap`, or if an input is impossible.
         TypeError: If an argument is not the record that it should be.
 
     References:
-        Chepfer et al. (2010).
+        Chepfer et al. (2008); Chepfer et al. (2010).
     """
     require_type("clouds", clouds, Clouds)
     scene = _checked_scene(atmosphere, *_UNUSED, clouds, model, False, None)
-    if not isinstance(scene.model.overlap, TierOverlap):
-        kind = type(scene.model.overlap).__name__
-        raise InputError(f"lidar covers need the configurations of TierOverlap, which {kind} lacks")
+    if isinstance(scene.model.overlap, SmearedOverlap):
+        raise InputError(
+            "SmearedOverlap leaves no gaps between clouds, so it has no lidar covers; "
+            "use TierOverlap or ExponentialOverlap"
+        )
     return _lidar(scene)
 
 
@@ -302,10 +304,10 @@ def _prepared(scene: Scene) -> Scene:
             surface_first=jnp.where(pressure[..., 0] > pressure[..., -1], 1.0, 0.0)
         )
     scene = in_precision_of((scene.atmosphere, scene.surface, scene.sun, scene.clouds), scene)
-    return scene.replace(atmosphere=_asserted(scene.inputs()))
+    return scene.replace(atmosphere=asserted(scene.inputs()))
 
 
-def _asserted(records: dict[str, Any]) -> Atmosphere:
+def asserted(records: dict[str, Any]) -> Atmosphere:
     """The atmosphere among the records. Its pressure carries the assertions on all of them."""
     atmosphere = records["atmosphere"]
     edges = with_assertions(atmosphere.pressure_interface, assert_possible, records)
@@ -317,10 +319,14 @@ def _fluxes(scene: Scene) -> Fluxes:
     if influence.is_traced(model):
         reasons = influence.idle_in_radiation(model, scene.clouds, scene.sun)
         influence.warn_if_trained(model, reasons, scene.clouds)
-    if runs_user_code(model) and needs_plain_mode(_solve, scene):
+    if _is_beyond_engine(_solve, scene):
         with plain_mode():
             return _solve(scene)
     return in_pieces(_solve, scene)
+
+
+def _is_beyond_engine(function: Any, scene: Scene) -> bool:
+    return runs_user_code(scene.model) and needs_plain_mode(function, scene)
 
 
 @jax.jit
@@ -343,5 +349,5 @@ def _lidar(scene: Scene) -> LidarCovers:
 def _diagnose(inputs: tuple[DiagnosticClouds, Atmosphere, Convection | None]) -> Clouds:
     scheme, atmosphere, convection = in_precision_of(inputs[1:], inputs)
     records = {"atmosphere": atmosphere, "convection": convection, "cloud_scheme": scheme}
-    clouds = restore_settings(scheme).diagnose(_asserted(records), convection)
+    clouds = restore_settings(scheme).diagnose(asserted(records), convection)
     return nan_where_impossible(clouds, records, level_axis=-1)

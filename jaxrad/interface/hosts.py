@@ -5,66 +5,14 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxrad.core.arrays import takes_arrays
-from jaxrad.core.constants import GRAVITY
-from jaxrad.core.errors import DoubtfulInputWarning, InputError, warn
-from jaxrad.core.namespace import xp
-from jaxrad.core.numerics import clamp
+from jaxrad.core.errors import DoubtfulInputWarning, warn
 from jaxrad.core.shapes import PerColumn, PerInterface, PerLayer
 from jaxrad.interface.api import radiate
 from jaxrad.records.checks import is_known, warn_if_squared
-from jaxrad.records.limits import limits_of
 from jaxrad.records.state import Atmosphere, Clouds, Sun, Surface
 from jaxrad.schemes.model import Model
 
-_LEAST_FRACTION = 1e-6
 _LEAST_PEAK_OF_A = 500.0  # Pa
-
-
-@takes_arrays
-def clouds_from_mixing_ratios(
-    pressure_interface: PerInterface,
-    fraction: PerLayer,
-    liquid: PerLayer,
-    ice: PerLayer,
-    **others: PerLayer,
-) -> Clouds:
-    """Make `Clouds` from the grid-mean condensate that a host model carries.
-
-    Condensate in a layer with no cloud fraction has no effect, and its effect fades out below a
-    fraction of 1e-6. In-cloud paths are clipped at 100 kg/m².
-
-    Args:
-        pressure_interface: Pressure at the edges of the L layers (Pa), of shape (..., L + 1).
-        fraction: Cloud fraction, from 0 to 1, of shape (..., L).
-        liquid: Grid-mean mixing ratio of cloud liquid (kg/kg), of shape (..., L).
-        ice: Grid-mean mixing ratio of cloud ice (kg/kg), of shape (..., L).
-        **others: Any other fields of `Clouds`, such as `liquid_radius` (m).
-
-    Returns:
-        The clouds, with in-cloud water paths (kg/m²) of shape (..., L).
-
-    Raises:
-        InputError: If a mixing ratio exceeds 0.03 kg/kg, as one in g/kg does. Under `jit`, the path
-            of that layer is NaN.
-    """
-    mass = xp.abs(xp.diff(xp.asarray(pressure_interface), axis=-1)) / GRAVITY
-    fraction = xp.asarray(fraction)
-    in_cloud = mass * clamp(fraction) / clamp(fraction, _LEAST_FRACTION) ** 2
-
-    limits = limits_of("condensate")
-
-    def path(name: str, mixing_ratio: PerLayer) -> PerLayer:
-        # The clipping below would hide a wrong unit.
-        excessive = (xp.asarray(mixing_ratio) > limits.traced[1]) & (mass > 0)
-        if is_known(excessive) and is_known(mixing_ratio) and excessive.any():
-            raise InputError(limits.complaint(name, f"{np.nanmax(mixing_ratio):.6g}", False))
-        mixing_ratio = xp.asarray(mixing_ratio) * xp.where(excessive, np.nan, 1.0)
-        # A sliver of cloud may be handed any amount of water; beyond this it is opaque anyway.
-        return clamp(mixing_ratio * in_cloud, 0.0, 100.0)
-
-    return Clouds(
-        fraction=fraction, liquid_path=path("liquid", liquid), ice_path=path("ice", ice), **others
-    )
 
 
 @takes_arrays

@@ -9,6 +9,7 @@ import numpy as np
 from jax.custom_derivatives import SymbolicZero
 
 from jaxrad.atmosphere.curvature import is_dark
+from jaxrad.clouds.condensate import CondensateClouds
 from jaxrad.core.errors import InactiveParameterWarning, warn
 from jaxrad.core.record import list_fields
 from jaxrad.records.checks import is_known
@@ -18,12 +19,20 @@ from jaxrad.schemes.model import Model, has_curvature
 Reasons = dict[str, str]
 """Why parameters cannot act and what to change, by the path of a parameter or of its scheme."""
 
-OF_PARTIAL_CLOUD = ("overlap.correlation_equator", "overlap.correlation_pole", "overlap.smoothing")
+_OF_PARTIAL_CLOUD = ("overlap.correlation_equator", "overlap.correlation_pole", "overlap.smoothing")
+OF_COVER = tuple(
+    f"condensate_scheme.{name}"
+    for name in ("humidity_exponent", "deficit_exponent", "condensate_coefficient")
+)
 
 _DIAGNOSE = (
     "Pass diagnose_clouds(atmosphere, model) as the clouds, or read a file with clouds='diagnose'"
 )
-_GIVEN_CLOUDS = {"cloud_scheme": f"the given clouds do not depend on it. {_DIAGNOSE}"}
+_GIVEN_CLOUDS = {
+    "cloud_scheme": f"the given clouds do not depend on it. {_DIAGNOSE}",
+    "condensate_scheme": "the given clouds do not depend on it. Pass "
+    "clouds_from_condensate(atmosphere, liquid, ice, model) as the clouds",
+}
 
 
 def idle_in_diagnosis(convection: Convection | None) -> Reasons:
@@ -36,11 +45,23 @@ def idle_in_diagnosis(convection: Convection | None) -> Reasons:
     return {}
 
 
+def idle_in_condensate(scheme: CondensateClouds, has_fraction: bool, has_radius: bool) -> Reasons:
+    reasons = {}
+    if has_fraction:
+        reasons = dict.fromkeys(OF_COVER, "the clouds have a fraction of their own. Leave it out")
+    elif scheme.overcast:
+        reasons = dict.fromkeys(OF_COVER, "every cloud is overcast. Set overcast=False")
+    if has_radius:
+        reason = "the droplets have a radius or a number of their own. Leave it out"
+        reasons["condensate_scheme.droplet_number"] = reason
+    return reasons
+
+
 def idle_in_radiation(model: Model, clouds: Clouds | None, sun: Any) -> Reasons:
     reasons = _idle_overlap(clouds)
     if clouds is None:
         tables = [path for path, _, _ in list_fields(model) if "wave.cloud" in path]
-        reasons |= dict.fromkeys(("cloud_scheme", *tables), reasons["overlap"])
+        reasons |= dict.fromkeys(("cloud_scheme", "condensate_scheme", *tables), reasons["overlap"])
     elif not getattr(model.longwave, "scattering", True):
         tables = [path for path, _, _ in list_fields(model) if "backscatter" in path]
         reasons |= dict.fromkeys(tables, "longwave scattering is off. Set scattering=True")
@@ -62,7 +83,9 @@ def _idle_overlap(clouds: Clouds | None) -> Reasons:
             remedy = f"Drop it with clouds.replace({field}=None)"
             reasons[f"overlap.{parameter}"] = f"the clouds' own {field} replaces it. {remedy}"
     if _everywhere(clouds.fraction, lambda fraction: (fraction <= 0) | (fraction >= 1)):
-        reasons |= dict.fromkeys(OF_PARTIAL_CLOUD, f"every layer is clear or overcast. {_DIAGNOSE}")
+        reasons |= dict.fromkeys(
+            _OF_PARTIAL_CLOUD, f"every layer is clear or overcast. {_DIAGNOSE}"
+        )
     return reasons
 
 
@@ -93,7 +116,7 @@ def is_traced(model: Model) -> bool:
 def warn_if_trained(model: Model, reasons: Reasons, clouds: Clouds | None = None) -> None:
     """Warn when a derivative is taken with respect to an idle parameter, in or out of `jit`.
 
-    If `clouds` are given and have no derivative, the cloud scheme is idle too.
+    If `clouds` are given and have no derivative, the schemes that make clouds are idle too.
     """
     fields = [(path, x) for path, _, x in list_fields(model) if isinstance(x, jax.core.Tracer)]
     every_path = [path for path, _, _ in list_fields(model)]

@@ -14,7 +14,7 @@ from jaxrad.core.numerics import Values
 from jaxrad.core.record import list_fields
 from jaxrad.records.checks import InputError
 from jaxrad.schemes.longwave import BandLongwave, FastLongwave
-from jaxrad.schemes.model import Model
+from jaxrad.schemes.model import ROLES, Model
 
 Bounds = tuple[Any, Any]
 
@@ -40,6 +40,10 @@ BOUNDS = {
     "decorrelation_length": (100.0, 10e3),
     "fractional_std": (0.0, 3.0),
     "cloud_diffusivity": (1.0, 2.0),
+    "humidity_exponent": (0.0, 3.0),
+    "deficit_exponent": (0.1, 1.0),
+    "condensate_coefficient": (10.0, 3000.0),
+    "droplet_number": (1e7, 1e9),
 }
 
 # Those of them that a model has are free unless the caller chooses.
@@ -140,11 +144,11 @@ def full_path(model: Model, name: str, groups: bool = False) -> str:
     matches = [path for path in matches if path.count(".") <= 1] or matches  # a scheme's own first
     if len(matches) == 1:
         return matches[0]
-    if not matches and name.endswith("aspect_ratio") and hasattr(model.overlap, "aspect_ratio"):
-        raise InputError("aspect_ratio is None in this model; give it a value to start from")
+    field = name.rpartition(".")[2]
+    if not matches and any(getattr(getattr(model, role), field, 0) is None for role in ROLES):
+        raise InputError(f"{field} is None in this model; give it a value to start from")
     options = matches or [path.partition(".")[2] for path, axes, _ in fields if axes is not None]
     for role, kind in _ALTERNATIVES:
-        field = name.rpartition(".")[2]
         if not matches and hasattr(kind, field) and not isinstance(getattr(model, role), kind):
             raise InputError(
                 f"{name!r} is not a parameter of this model: it belongs to {kind.__name__}, and "

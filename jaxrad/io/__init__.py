@@ -11,6 +11,7 @@ from jaxrad.io.sensitivity.decomposition import decompose
 from jaxrad.io.sensitivity.kernels import radiative_kernels
 from jaxrad.io.state import Options, State
 from jaxrad.io.targets.satellite import read_target_sets, read_targets
+from jaxrad.io.targets.surface import open_surface_targets
 
 __all__ = [
     "DoubtfulInputWarning",
@@ -23,6 +24,7 @@ __all__ = [
     "for_climkern",
     "load_model",
     "open_input",
+    "open_surface_targets",
     "radiate_dataset",
     "radiative_kernels",
     "read_state",

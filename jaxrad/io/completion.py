@@ -2,18 +2,24 @@
 
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxrad.clouds.diagnosis import DiagnosticClouds
-from jaxrad.clouds.overlap import tier_of
+from jaxrad.atmosphere.thermodynamics import layer_air
+from jaxrad.clouds.condensate import Condensate, arranged, own_radii
+from jaxrad.clouds.diagnosis import DiagnosticClouds, layer_tiers, of_tier
 from jaxrad.core.arrays import broadcasting
 from jaxrad.core.namespace import xp
+from jaxrad.core.numerics import ratio
+from jaxrad.optics.cloud import particles
 from jaxrad.records.checks import is_known
-from jaxrad.records.state import Atmosphere, Clouds
+from jaxrad.records.state import WATERS, Atmosphere, Clouds
+from jaxrad.schemes.model import Model
 
 PAPERS = DiagnosticClouds()
 _ROUNDING = 1e-5  # `trainable` gives its starting values back only to within float32's rounding
+_PATHS = [f"{kind}_path" for kind in WATERS]
 
 # The parameters of the cloud scheme that act in the place of each thing that a file may lack.
 STAND_INS = {
@@ -36,21 +42,35 @@ def is_calibrated(scheme: DiagnosticClouds) -> Any:
 
 @broadcasting
 def completed(
-    clouds: Clouds, lacking: tuple[str, ...], scheme: DiagnosticClouds, atmosphere: Atmosphere
+    clouds: Clouds, lacking: tuple[str, ...], model: Model, atmosphere: Atmosphere
 ) -> Clouds:
-    """Rescale what the reader filled in from the papers' scheme, so that it is this scheme's."""
+    """Make what the reader filled in from the default schemes into this model's."""
+    precision = xp.result_type(clouds.liquid_path, np.float32)
+    scheme, condensate_scheme = jax.tree.map(
+        lambda x: xp.asarray(x, precision), (model.cloud_scheme, model.condensate_scheme)
+    )
 
     def factor(name: str) -> Any:
-        value = xp.asarray(getattr(scheme, name), np.float32) / np.float32(getattr(PAPERS, name))
-        return value[..., None]
+        return getattr(scheme, name)[..., None] / xp.asarray(getattr(PAPERS, name), precision)
 
     factors = {name: factor(name) for name in lacking if name.endswith("radius")}
     if "water" in lacking:
         edges = atmosphere.pressure_interface
-        middle = tier_of((edges[..., 1:] + edges[..., :-1]) / 2) == 1
-        liquid = factor("water_factor") * xp.where(middle, factor("water_factor_middle"), 1)
+        tier = layer_tiers(scheme, edges[..., :-1], edges[..., 1:])
+        liquid = factor("water_factor") * of_tier(tier, 1.0, factor("water_factor_middle"), 1.0)
         factors |= {"liquid_path": liquid, "ice_path": liquid * factor("water_factor_ice")}
-    return clouds.replace(**{name: getattr(clouds, name) * x for name, x in factors.items()})
+    changes = {name: getattr(clouds, name) * x for name, x in factors.items()}
+    if "fraction" in lacking:
+        cover = arranged(_grid_means(clouds, atmosphere), atmosphere, condensate_scheme)
+        changes |= {name: getattr(cover, name) for name in ("fraction", *_PATHS)}
+    clouds = clouds.replace(**changes)
+    radii = own_radii(clouds, atmosphere, condensate_scheme)
+    return clouds.replace(**{name: x for name, x in radii.items() if name in lacking})
+
+
+def _grid_means(clouds: Clouds, atmosphere: Atmosphere) -> Condensate:
+    per_mass = ratio(clouds.fraction, layer_air(atmosphere).mass)
+    return Condensate(**{each.kind: each.path * per_mass for each in particles(clouds)})
 
 
 @broadcasting

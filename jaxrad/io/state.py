@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 from collections.abc import Mapping
-from typing import Any, Literal, Self
+from typing import Any, Literal, Self, get_args
 
 import jax
 import jax.numpy as jnp
@@ -21,7 +21,7 @@ from jaxrad.records.state import Atmosphere, Clouds, Convection, Orbit, Sun, Sur
 from jaxrad.schemes.column import Suns
 from jaxrad.schemes.model import Model
 
-CloudSource = Literal["file", "diagnose", "none"]
+CloudSource = Literal["file", "overcast", "diagnose", "none"]
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -29,8 +29,9 @@ class Options:
     """The choices in reading a dataset. `read_state` and `radiate_dataset` take them by keyword.
 
     Attributes:
-        clouds: `"file"`, `"diagnose"` or `"none"`. By default the file's clouds are used if it has
-            any, and otherwise clouds are diagnosed.
+        clouds: `"file"`, `"overcast"`, `"diagnose"` or `"none"`. By default the file's clouds are
+            used if it has any, and otherwise clouds are diagnosed. `"overcast"` is `"file"`, except
+            that water with no cloud fraction fills its layer.
         cos_zenith: One cosine of the solar zenith angle for all columns. The default is the file's,
             or that of its date and place.
         albedo: One grey surface albedo for all columns, from 0 to 1. The default is the file's.
@@ -63,8 +64,8 @@ class Options:
         restore_fields(self, state)
 
     def __post_init__(self) -> None:
-        if self.clouds not in (None, "file", "diagnose", "none"):
-            raise InputError(f"clouds is {self.clouds!r}; choose file, diagnose or none")
+        if self.clouds not in (None, *get_args(CloudSource)):
+            raise InputError(f"clouds is {self.clouds!r}; choose file, overcast, diagnose or none")
         if self.daily_mean and self.cos_zenith is not None:
             raise InputError(
                 "a daily mean follows the sun, so it cannot have a fixed cos_zenith too"
@@ -97,6 +98,8 @@ class State(Record):
             `jit`.
         as_read: 1 for each column while `clouds` are the file's, and 0 once they are replaced. The
             model supplies what is lacking only while it is 1. The default, None, counts as 0.
+        may_diagnose: Whether a calibrated cloud scheme replaces the file's cloud water, if that has
+            no fraction. The default is False. This field is static under `jit`.
     """
 
     atmosphere: Atmosphere
@@ -110,6 +113,7 @@ class State(Record):
     diagnose: bool = static(default=False)
     lacking: tuple[str, ...] = static(default=())
     as_read: PerColumn | None = None
+    may_diagnose: bool = static(default=False)
 
     def __len__(self) -> int:
         return column_count(self)
@@ -143,15 +147,18 @@ class State(Record):
         """Give the clouds that `fluxes` uses.
 
         Args:
-            model: Supplies the cloud scheme, for all that the file lacks. The default is `Model()`.
+            model: Supplies all that the file's clouds lack. The default is `Model()`.
 
         Returns:
             The diagnosed `Clouds`, or the file's, or None for clear sky.
         """
-        diagnose, given = self.diagnose or _is_overruled(self, model), self.clouds
+        return self._clouds(model, _is_overruled(self, model))
+
+    def _clouds(self, model: Model | None, overruled: Any) -> Any:
+        diagnose, given = self.diagnose or overruled, self.clouds
         if given is not None and (lacking := still_lacking(self)):
-            scheme = (model or Model()).cloud_scheme
-            given = either(self.as_read, completed(given, lacking, scheme, self.atmosphere), given)
+            whole = completed(given, lacking, model or Model(), self.atmosphere)
+            given = either(self.as_read, whole, given)
         if is_known(diagnose) and not diagnose:
             return given
         diagnosed = diagnose_clouds(self.atmosphere, model, convection=self.convection)
@@ -178,12 +185,16 @@ class State(Record):
         """
         if self.sun is None and self.suns is None and self.day is None:
             raise InputError("the state has no sun; give it a sun, or a day for a daily mean")
-        clouds, overruled = self.clouds_of(model), _is_overruled(self, model)
+        overruled = _is_overruled(self, model)
+        clouds = self._clouds(model, overruled)
         if model is not None and influence.is_traced(model):
+            reasons = _idle_condensate_scheme(self, model)
             if not self.diagnose:  # `diagnose_clouds` speaks for itself
-                influence.warn_if_trained(model, idle_cloud_scheme(self, model))
-            # `radiate` does not use the scheme, and would warn again with a vaguer reason.
-            model = model.replace(cloud_scheme=jax.lax.stop_gradient(model.cloud_scheme))
+                reasons |= _idle_cloud_scheme(self, model)
+            influence.warn_if_trained(model, reasons)
+            # `radiate` does not use these schemes, and would warn again with a vaguer reason.
+            used = {x: getattr(model, x) for x in ("cloud_scheme", "condensate_scheme")}
+            model = model.replace(**jax.lax.stop_gradient(used))
         solve = functools.partial(self._under_own_sun, model=model, per_band=per_band)
         if is_known(overruled) or (
             clouds.overlap_parameter is None and clouds.fractional_std is None
@@ -215,9 +226,13 @@ def still_lacking(state: State) -> tuple[str, ...]:
     return () if flags is None or (is_known(flags) and not np.any(flags)) else state.lacking
 
 
+def may_be_overruled(state: State) -> bool:
+    return state.may_diagnose and not state.diagnose and "fraction" in still_lacking(state)
+
+
 def _is_overruled(state: State, model: Model | None) -> Any:
     """A calibrated scheme overrules cloud water that has no fraction. The answer may be traced."""
-    if state.diagnose or "fraction" not in still_lacking(state):
+    if not may_be_overruled(state):
         return False
     calibrated = is_calibrated((model or Model()).cloud_scheme)
     if is_known(calibrated) and not calibrated:
@@ -225,20 +240,34 @@ def _is_overruled(state: State, model: Model | None) -> Any:
     return calibrated if is_known(state.as_read) else calibrated & jnp.any(state.as_read != 0)
 
 
-def idle_cloud_scheme(state: State, model: Model) -> influence.Reasons:
-    """The parameters of the cloud scheme that cannot act on a state, and why."""
+def idle_in_clouds(state: State, model: Model) -> influence.Reasons:
+    """The parameters of the schemes that make clouds which cannot act on a state, and why."""
+    return _idle_cloud_scheme(state, model) | _idle_condensate_scheme(state, model)
+
+
+def _idle_condensate_scheme(state: State, model: Model) -> influence.Reasons:
+    overruled, lacking = _is_overruled(state, model), still_lacking(state)
+    if state.diagnose or (is_known(overruled) and overruled):
+        reason = "the clouds are diagnosed. To use a file's cloud water, read it with clouds='file'"
+        return {"condensate_scheme": reason}
+    if not lacking:
+        reason = "the state's clouds are complete. Read a file that has cloud water with no model"
+        return {"condensate_scheme": reason}
+    given = (name not in lacking for name in ("fraction", "liquid_radius"))
+    return influence.idle_in_condensate(model.condensate_scheme, *given)
+
+
+def _idle_cloud_scheme(state: State, model: Model) -> influence.Reasons:
     if state.diagnose:
         return influence.idle_in_diagnosis(state.convection)
     remedy = "To train the cloud scheme, read the file with clouds='diagnose'"
     reason = "the sky is clear" if state.clouds is None else "the state has clouds of its own"
-    if "fraction" in still_lacking(state):
+    if may_be_overruled(state):
         reason = (
             "the file's cloud water, which has no cloud fraction, is used as long as the scheme "
             "has the papers' values. With any other values the scheme's clouds replace that water, "
-            "and the fluxes jump"
+            "and the fluxes jump. The condensate_scheme can be trained on that water"
         )
     acting = {name for lack in still_lacking(state) for name in STAND_INS.get(lack, ())}
     idle = [f"cloud_scheme.{name}" for name in vars(model.cloud_scheme) if name not in acting]
-    if not is_known(_is_overruled(state, model)):  # that water makes layers clear or overcast
-        idle += influence.OF_PARTIAL_CLOUD
     return dict.fromkeys(idle, f"{reason}. {remedy}")

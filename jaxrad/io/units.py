@@ -26,6 +26,8 @@ _SPELLINGS = {
     r"%|pct|percent": "percent",
     r"gpm": "m",
     r"(#|molec\w*\.?|1)? ?(/ ?cm\^?3|cm\^?-3)": "cm**-3",
+    r"(#|no\.?|num(ber)?|1)? ?(/ ?m\^?3|m\^?-3|m\(-3\))": "m**-3",
+    r"(#|no\.?|num(ber)?|1)? ?(/ ?kg|kg\^?-1|kg\(-1\))": "kg**-1",
     r"ppm[vmw]?": "1e-6",
     r"ppb[vmw]?": "1e-9",
     r"ppt[vmw]?": "1e-12",

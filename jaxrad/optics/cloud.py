@@ -1,7 +1,7 @@
 """Cloud optical depths from water paths and effective radii."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jaxtyping import Array, Float
@@ -15,11 +15,36 @@ from jaxrad.core.tables import load_table
 from jaxrad.engine import kernel
 from jaxrad.records.state import Clouds
 
-TYPICAL_RADIUS = {"liquid": 10e-6, "ice": 30e-6}  # m
+TYPICAL_RADIUS = {"liquid": 10e-6, "ice": 30e-6, "snow": 100e-6, "rain": 400e-6}  # m
+PHASES = {"liquid": "liquid", "ice": "ice", "snow": "ice", "rain": "liquid"}
+DENSITY = {"liquid": WATER_DENSITY, "ice": ICE_DENSITY}
 _RADIUS_RANGE = (1e-6, 1e-2)  # m; hosts often give 0 where there is no cloud
 OPAQUE_RADIUS = 6e-4  # m; beyond it, even weak absorption per unit mass falls as 1 / r
 _DEGREE = 4
 BASIS_SIZE = 2 * (_DEGREE + 1)  # for liquid and ice together
+
+
+class Hydrometeor(NamedTuple):
+    """One kind of particle in the clouds."""
+
+    kind: str
+    phase: str
+    path: Values  # kg/m2, in-cloud
+    radius: Values  # m
+
+    def basis(self) -> list[Values]:
+        return radius_basis(self.radius, self.phase)
+
+
+def particles(clouds: Clouds) -> list[Hydrometeor]:
+    """Liquid and ice, and then the snow and the rain if there are any."""
+    found = []
+    for kind, phase in PHASES.items():
+        path, radius = (getattr(clouds, f"{kind}_{name}") for name in ("path", "radius"))
+        if path is not None:
+            radius = TYPICAL_RADIUS[kind] + 0 * path if radius is None else radius
+            found.append(Hydrometeor(kind, phase, path, radius))
+    return found
 
 
 def radius_basis(radius: Values, phase: str) -> list[Values]:
@@ -46,8 +71,10 @@ def _roll_off(size: Values) -> Values:
 @kernel
 def weighted_paths(clouds: Clouds) -> Float[Array, "basis layer column"]:
     """Liquid and then ice paths times `radius_basis`. A table in m2/kg makes them depths."""
-    liquid = [clouds.liquid_path * f for f in radius_basis(clouds.liquid_radius, "liquid")]
-    ice = [clouds.ice_path * f for f in radius_basis(clouds.ice_radius, "ice")]
+    liquid, ice = (
+        total([x.path * f for f in x.basis()] for x in particles(clouds) if x.phase == phase)
+        for phase in DENSITY
+    )
     return jnp.stack(liquid + ice)
 
 
@@ -55,17 +82,22 @@ def cloud_depth(table: Float[Any, "term basis"], clouds: Clouds) -> ByTerm:
     return mix(table, weighted_paths(clouds))
 
 
-def phase_depths(table: Float[Any, "term basis"], clouds: Clouds) -> list[ByTerm]:
-    """Of 1 kg/m2 of liquid, and of ice."""
-    unit = weighted_paths(clouds.replace(liquid_path=1.0, ice_path=1.0))
-    return list(map(mix, jnp.split(table, 2, axis=1), jnp.split(unit, 2)))
+def unit_depths(table: Float[Any, "term basis"], clouds: Clouds) -> list[ByTerm]:
+    """Of 1 kg/m2 of each of the `particles`."""
+    tables = dict(zip(DENSITY, jnp.split(table, 2, axis=1), strict=True))
+    phases = [tables[each.phase] for each in particles(clouds)]
+    return list(map(mix, phases, _bases(clouds)))
+
+
+@kernel
+def _bases(clouds: Clouds) -> list[Float[Array, "basis layer column"]]:
+    return [jnp.stack(each.basis()) for each in particles(clouds)]
 
 
 def visible_depth(clouds: Clouds) -> Float[Array, "layer column"]:
     """In-cloud extinction optical depth in the limit of geometric optics."""
-    liquid = clouds.liquid_path / (WATER_DENSITY * clamp(clouds.liquid_radius, *_RADIUS_RANGE))
-    return 1.5 * (
-        liquid + clouds.ice_path / (ICE_DENSITY * clamp(clouds.ice_radius, *_RADIUS_RANGE))
+    return 1.5 * total(
+        x.path / (DENSITY[x.phase] * clamp(x.radius, *_RADIUS_RANGE)) for x in particles(clouds)
     )
 
 

@@ -14,14 +14,16 @@ import numpy as np
 from jaxtyping import Array, Bool
 
 from jaxrad.core.arrays import broadcasting
+from jaxrad.core.namespace import xp
 from jaxrad.core.record import Tree, map_fields
-from jaxrad.records.checks import named_fields
+from jaxrad.records.checks import check_range, is_known, named_fields
 from jaxrad.records.limits import LEAST_SURFACE_PRESSURE, limits_of
+from jaxrad.records.state import WATERS
 
 _PRESSURE = "atmosphere.pressure_interface"
 _ROUNDING = 0.1  # Pa by which interfaces may be out of order
 _LEAST_CLOUD = 1e-3  # in a smaller fraction, a host's in-cloud values may be anything
-_IN_CLOUD = ("clouds.liquid_path", "clouds.ice_path", "clouds.liquid_radius", "clouds.ice_radius")
+_IN_CLOUD = [f"clouds.{kind}_{field}" for kind in WATERS for field in ("path", "radius")]
 
 
 class _Fault(NamedTuple):
@@ -29,6 +31,15 @@ class _Fault(NamedTuple):
     values: Array
     rank: int  # the number of axes that are not batch axes
     message: str  # with {} for a value
+
+
+def checked(name: str, values: Any) -> Array:
+    """An array that is no field of a record. Raises if it is impossible, or has NaN if traced."""
+    if is_known(values):
+        check_range(name, np.asarray(values), name)
+        return xp.asarray(values)
+    low, high = limits_of(name).traced
+    return values * jnp.where((values < low) | (values > high), np.nan, 1.0)
 
 
 @broadcasting

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxrad.records.state import SPECIES
+from jaxrad.records.state import SPECIES, WATERS
 
 LEAST_SURFACE_PRESSURE = 2000.0  # Pa; a pressure in hPa is always below it
 
@@ -22,7 +22,9 @@ class Limits(NamedTuple):
 
     def complaint(self, name: str, value: str, too_low: bool) -> str:
         low, high = self.known
-        low = 0 if -0.5 < low < 0 else low  # the allowance is no invitation
+        low = (
+            0 if -0.5 < low < 0 or -1e-5 * high < low < 0 else low
+        )  # the allowance is no invitation
         allowed = f"{low:.3g} to {high:.4g}".replace("1.001", "1")
         message = f"{name} holds {value}, outside {allowed} {self.unit}".rstrip()
         hint = self.if_low if too_low else self.if_high
@@ -50,7 +52,12 @@ _LIMITS = {
     "specific_humidity": Limits((-1e-3, 0.2), (-1e-2, 0.35), "kg/kg", _GRAMS),
     "relative_humidity": Limits((-0.2, 2.5), _ANY, if_high=_PERCENT),
     "surface_pressure": Limits((LEAST_SURFACE_PRESSURE, 2e5), _ANY, "Pa", if_low="is it in hPa?"),
-    "condensate": Limits((-1e-4, 0.03), (-1e-2, 0.03), "kg/kg", _GRAMS),
+    **dict.fromkeys(("condensate", *WATERS), Limits((-1e-4, 0.03), (-1e-2, 0.03), "kg/kg", _GRAMS)),
+    **dict.fromkeys(
+        ("liquid_content", "ice_content"),
+        Limits((-1e-4, 0.04), (-1e-2, 0.04), "kg/m3", "is it in g/m3?"),
+    ),
+    "droplet_number": Limits((-1e5, 1e11), (-1e7, 1e11), "1/m3"),
     "latitude": Limits((-90, 90), (-91, 91), "degrees"),
     "o3_vmr": _gas(1e-3, 1e-3),
     "co2_vmr": _gas(0.2, 1.0),
@@ -70,11 +77,14 @@ _LIMITS = {
     "obliquity": Limits((0, 180), (-180, 180), "degrees"),
     "cos_zenith": Limits((-1.001, 1.001), (-1.1, 1.1), if_high="is it an angle, not its cosine?"),
     **dict.fromkeys(("irradiance", "solar_constant"), _SUNLIGHT),
-    **dict.fromkeys(("liquid_path", "ice_path"), _PATH),
-    **dict.fromkeys(("liquid_radius", "ice_radius"), _RADIUS),
+    **dict.fromkeys((f"{kind}_path" for kind in WATERS), _PATH),
+    **dict.fromkeys((f"{kind}_radius" for kind in WATERS), _RADIUS),
     "precipitation": Limits((-1e-6, 0.1), (-1e-3, 0.1), "kg/(m2 s)", "is it in mm/day?"),
     "smoothing": Limits((-0.99, np.inf), _ANY),
     "exponent": Limits((0.01, np.inf), _ANY),
+    "humidity_exponent": Limits((0, 4), (-1, 8)),
+    "deficit_exponent": Limits((0, 2), (-1, 2)),
+    "condensate_coefficient": Limits((1e-3, 1e6), (1e-6, 1e9)),
     "decorrelation_length": Limits((0, np.inf), _ANY, "m"),
     **{
         f"critical_humidity_{tier}": Limits((0, 0.9999), (-0.5, 1.5), if_high=_PERCENT)

@@ -56,6 +56,13 @@ class AerosolSpecies(Record):
             (kg/kg). The default is none.
         sulphate: Tropospheric sulphate, which takes up water (kg/kg). The default is none.
         stratospheric_sulphate: Stratospheric sulphate (kg/kg). The default is none.
+        nitrate_fine: Fine-mode nitrate, which takes up water (kg/kg). The default is none.
+        nitrate_coarse: Coarse-mode nitrate, which takes up water (kg/kg). The default is none.
+        ammonium: Ammonium, with the optics of fine ammonium sulphate (kg/kg). The default is none.
+        secondary_organic_biogenic: Secondary organic aerosol from plants (kg/kg). The default is
+            none.
+        secondary_organic_anthropogenic: Secondary organic aerosol from human sources (kg/kg). The
+            default is none.
 
     References:
         Bozzo et al. (2020).
@@ -73,6 +80,11 @@ class AerosolSpecies(Record):
     black_carbon_hydrophobic: PerLayer | None = None
     sulphate: PerLayer | None = None
     stratospheric_sulphate: PerLayer | None = None
+    nitrate_fine: PerLayer | None = None
+    nitrate_coarse: PerLayer | None = None
+    ammonium: PerLayer | None = None
+    secondary_organic_biogenic: PerLayer | None = None
+    secondary_organic_anthropogenic: PerLayer | None = None
 
 
 SPECIES = tuple(field.name for field in dataclasses.fields(AerosolSpecies))  # type: ignore[arg-type]
@@ -230,6 +242,10 @@ class Clouds(Record):
             that scheme's decorrelation length.
         fractional_std: Standard deviation of the in-cloud water divided by its mean. Only
             `ExponentialOverlap` reads it, and the default is that scheme's own value.
+        snow_path: In-cloud path of snow (kg/m²), with the optics of ice. The default is none.
+        rain_path: In-cloud path of rain (kg/m²), with the optics of drops. The default is none.
+        snow_radius: Effective radius of the snow (m). The default is 100e-6.
+        rain_radius: Effective radius of the rain (m). The default is 400e-6.
     """
 
     fraction: PerLayer
@@ -239,6 +255,14 @@ class Clouds(Record):
     ice_radius: PerLayer = 30e-6
     overlap_parameter: PerInnerInterface | None = None
     fractional_std: PerLayer | None = None
+    snow_path: PerLayer | None = None
+    rain_path: PerLayer | None = None
+    snow_radius: PerLayer | None = None
+    rain_radius: PerLayer | None = None
+
+
+PRECIPITATION = ("snow", "rain")
+WATERS = ("liquid", "ice", *PRECIPITATION)  # `Clouds` has a path and a radius for each
 
 
 class Convection(Record):

@@ -18,6 +18,7 @@ from jaxrad.core.precision import restore_settings
 from jaxrad.core.record import Record, Tree, static
 from jaxrad.core.shapes import PerColumn, PerInterface
 from jaxrad.engine import Task, kernel, skip_if
+from jaxrad.optics.cloud import particles
 from jaxrad.optics.planck import BAND_EDGES
 from jaxrad.optics.properties import Optics
 from jaxrad.optics.sunlight import SOLAR_BAND_EDGES
@@ -132,8 +133,9 @@ def optics_block(scene: Scene) -> Optics:
 @broadcasting
 def lidar_block(scene: Scene) -> LidarCovers:
     scene = restore_settings(scene)
-    air, overlap = Air.from_block(scene.atmosphere), cast(TierOverlap, scene.model.overlap)
-    return seen_from_above(overlap, air, _clipped(air, cast(Clouds, scene.clouds)))
+    air, overlap = Air.from_block(scene.atmosphere), scene.model.overlap
+    clouds, layout = arrange_clouds(air, scene.clouds, overlap)
+    return seen_from_above(layout, air, cast(Clouds, clouds), getattr(overlap, "smooth", False))
 
 
 @kernel
@@ -146,11 +148,8 @@ def arrange_clouds(air: Air, clouds: Clouds | None, overlap: Any) -> tuple[Cloud
 
 
 def _clipped(air: Air, clouds: Clouds) -> Clouds:
-    return clouds.replace(
-        fraction=air.clipped(clamp(clouds.fraction, high=1.0)),
-        liquid_path=air.clipped(clouds.liquid_path),
-        ice_path=air.clipped(clouds.ice_path),
-    )
+    paths = {f"{each.kind}_path": air.clipped(each.path) for each in particles(clouds)}
+    return clouds.replace(fraction=air.clipped(clamp(clouds.fraction, high=1.0)), **paths)
 
 
 def _own_optics(scene: Scene, air: Air, clouds: Clouds | None) -> OwnOptics:

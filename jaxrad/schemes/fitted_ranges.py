@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxrad.core.constants import DOBSON_UNIT, GRAVITY, OZONE_TO_AIR
+from jaxrad.optics.cloud import particles
 from jaxrad.records.checks import is_known
 from jaxrad.records.state import Atmosphere, Clouds, Surface
 from jaxrad.schemes.model import Model
@@ -73,14 +74,13 @@ def _too_large(clouds: Clouds | None, model: Model) -> list[str]:
     if clouds is None or table is None or not is_known(table):
         return []
     messages = []
-    for (phase, most), own in zip(
-        _LARGEST_OLD_RADII.items(), np.split(np.asarray(table), 2, 1), strict=True
-    ):
-        radius, path = (getattr(clouds, f"{phase}_{name}") for name in ("radius", "path"))
-        may_fail = own[:, -1].any() and is_known(radius) and is_known(path)
+    tables = dict(zip(_LARGEST_OLD_RADII, np.split(np.asarray(table), 2, 1), strict=True))
+    for kind, phase, path, radius in particles(clouds):
+        most = _LARGEST_OLD_RADII[phase]
+        may_fail = tables[phase][:, -1].any() and is_known(radius) and is_known(path)
         if may_fail and ((np.asarray(radius) > most) & (np.asarray(path) > 0)).any():
             messages.append(
-                f"clouds.{phase}_radius exceeds {1e6 * most:g} µm, beyond which this model's own "
+                f"clouds.{kind}_radius exceeds {1e6 * most:g} µm, beyond which this model's own "
                 "longwave tables absorb too much; the shipped tables hold for any radius"
             )
     return messages

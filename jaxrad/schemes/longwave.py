@@ -7,14 +7,21 @@ import jax.numpy as jnp
 from jaxtyping import Float
 
 from jaxrad.atmosphere.air import Air
-from jaxrad.core.constants import DIFFUSIVITY, ICE_DENSITY, WATER_DENSITY
+from jaxrad.core.constants import DIFFUSIVITY
 from jaxrad.core.numerics import by_layer, total
 from jaxrad.core.record import Scheme, static
 from jaxrad.core.shapes import ByTerm, Layers, PerColumn, TermLayers
 from jaxrad.core.tables import shipped
 from jaxrad.engine import kernel
 from jaxrad.optics.aerosol import thermal_aerosol
-from jaxrad.optics.cloud import Shifrin, cloud_depth, mie_absorption
+from jaxrad.optics.cloud import (
+    DENSITY,
+    Hydrometeor,
+    Shifrin,
+    cloud_depth,
+    mie_absorption,
+    particles,
+)
 from jaxrad.optics.gas import Absorbers, GasOptics, relative_mass
 from jaxrad.optics.planck import Sources, across_layers, thermal_sources, typical_emission
 from jaxrad.optics.terms import ThermalOptics
@@ -90,12 +97,13 @@ class BandLongwave(Scheme):
         Returns:
             The absorption optical depth, of shape (layer, band, column).
         """
-        if self.mie_drops:
-            liquid = mie_absorption(clouds.liquid_radius)
-        else:
-            liquid = self.liquid.mass_absorption(clouds.liquid_radius, WATER_DENSITY)
-        ice = self.ice.mass_absorption(clouds.ice_radius, ICE_DENSITY)
-        depth = clouds.liquid_path[:, None] * liquid + clouds.ice_path[:, None] * ice
+
+        def absorption(each: Hydrometeor) -> TermLayers:
+            if self.mie_drops and each.phase == "liquid":
+                return mie_absorption(each.radius)
+            return getattr(self, each.phase).mass_absorption(each.radius, DENSITY[each.phase])
+
+        depth = total(each.path[:, None] * absorption(each) for each in particles(clouds))
         return self.cloud_diffusivity * depth
 
     def optics(self, air: Air, clouds: Clouds | None) -> ThermalOptics:

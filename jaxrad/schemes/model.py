@@ -5,6 +5,7 @@ from typing import Any
 
 import jax
 
+from jaxrad.clouds.condensate import CondensateClouds
 from jaxrad.clouds.diagnosis import DiagnosticClouds
 from jaxrad.clouds.exponential import ExponentialOverlap
 from jaxrad.clouds.overlap import SmearedOverlap, TierOverlap
@@ -12,11 +13,11 @@ from jaxrad.core.record import Record
 from jaxrad.schemes.longwave import BandLongwave, FastLongwave
 from jaxrad.schemes.shortwave import DeltaEddington, FourStream
 
-ROLES = ("cloud_scheme", "overlap", "longwave", "shortwave")
+ROLES = ("cloud_scheme", "overlap", "longwave", "shortwave", "condensate_scheme")
 
 
 class Model(Record):
-    """The four schemes that make up a radiation model. All their numbers are pytree leaves.
+    """The schemes that make up a radiation model. All their numbers are pytree leaves.
 
     Attributes:
         cloud_scheme: Diagnoses clouds from humidity. The default is `DiagnosticClouds()`.
@@ -26,6 +27,8 @@ class Model(Record):
         shortwave: A `DeltaEddington` or a `FourStream`. The default is `DeltaEddington()`.
         optics: A callable pytree that changes the optical properties. It takes one column's
             `(optics, atmosphere, clouds)` and returns an `Optics`. The default is none.
+        condensate_scheme: Gives a cloud fraction and radii to condensate that has none. The default
+            is `CondensateClouds()`.
 
     Raises:
         TypeError: If `optics` is not callable.
@@ -38,6 +41,7 @@ class Model(Record):
     longwave: BandLongwave | FastLongwave = dataclasses.field(default_factory=BandLongwave)
     shortwave: DeltaEddington | FourStream = dataclasses.field(default_factory=DeltaEddington)
     optics: Any = None
+    condensate_scheme: CondensateClouds = dataclasses.field(default_factory=CondensateClouds)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -51,8 +55,8 @@ class Model(Record):
 
     @property
     def schemes(self) -> dict[str, Record]:
-        """The four schemes, by the names of their fields."""
-        return {role: getattr(self, role) for role in ROLES}
+        """The cloud scheme, the overlap, the longwave and the shortwave, by their fields' names."""
+        return {role: getattr(self, role) for role in ROLES[:4]}
 
 
 def runs_user_code(model: Model) -> bool:

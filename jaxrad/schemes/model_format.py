@@ -40,7 +40,8 @@ def model_to_dict(model: Model) -> dict[str, Any]:
             "and the rest as model.replace(optics=None)"
         )
     document: dict[str, Any] = {"format": FORMAT, "version": VERSION}
-    for role, scheme in model.schemes.items():
+    for role in ROLES:
+        scheme = getattr(model, role)
         entry, default = _plain(scheme), _plain(type(scheme)())
         tables = _table_names(type(scheme))
         if all(_same(entry[name], default[name]) for name in tables):
@@ -163,7 +164,7 @@ def _updated(record: Record, entry: Any, where: str) -> Record:
 
 
 def _numbers(value: Any, path: str) -> Any:
-    if value is None and path.endswith(("aspect_ratio", "exponent_rich")):
+    if value is None and path.endswith(("aspect_ratio", "exponent_rich", "droplet_number")):
         return None
     if value == "inf" and path.endswith("decorrelation_length"):
         return np.inf

@@ -8,7 +8,7 @@ from jaxrad.schemes.model import Model, has_curvature
 from jaxrad.schemes.model_format import schemes_from, stored_tables, with_old_tables
 from jaxrad.schemes.shortwave import FourStream
 
-PRESETS = ("ceres_january", "quick", "satellite", "tables_0.2", "quick_0.2")
+PRESETS = ("ceres_january", "quick", "satellite", "tables_0.2", "quick_0.2", "satellite_0.2")
 
 
 def preset(name: str, *others: str, base: Model | None = None) -> Model:
@@ -19,7 +19,7 @@ def preset(name: str, *others: str, base: Model | None = None) -> Model:
             an overlap fitted to CERES fluxes and CALIPSO cloud covers in three months.
             `"ceres_january"` is the same two schemes fitted to January's CERES fluxes alone.
             `"tables_0.2"` and `"quick_0.2"` are the gas optics of release 0.2.0, for programs that
-            rely on its spectral terms.
+            rely on its spectral terms. `"satellite_0.2"` is that release's `"satellite"`.
         *others: Further presets, which are applied in order.
         base: The model that supplies the other schemes. The default is `Model()`.
 
@@ -39,9 +39,9 @@ def preset(name: str, *others: str, base: Model | None = None) -> Model:
 def _schemes(name: str, base: Model) -> dict[str, Any]:
     if name == "tables_0.2":
         return {role: with_old_tables(scheme, 2) for role, scheme in base.schemes.items()}
-    if name not in ("quick", "quick_0.2"):
-        return schemes_from(load_json(name))
-    folder = "" if name == "quick" else "version_2/"
+    folder, name = "version_2/" * name.endswith("_0.2"), name.removesuffix("_0.2")
+    if name != "quick":
+        return schemes_from(load_json(folder + name))
     schemes = schemes_from(
         {
             "longwave": {"type": "FastLongwave", **stored_tables(f"{folder}quick_longwave")},

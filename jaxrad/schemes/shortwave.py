@@ -16,7 +16,7 @@ from jaxrad.core.shapes import ByTerm, Row, Stacked
 from jaxrad.core.tables import load_table, shipped
 from jaxrad.engine import kernel
 from jaxrad.optics.aerosol import solar_aerosol
-from jaxrad.optics.cloud import cloud_depth, phase_depths
+from jaxrad.optics.cloud import cloud_depth, particles, unit_depths
 from jaxrad.optics.gas import GasOptics, relative_mass
 from jaxrad.optics.sunlight import PAR_BANDS, UV_BANDS, VISIBLE_BANDS, reflecting_ground, reshared
 from jaxrad.optics.terms import SolarOptics, Spectrum, band_weights, term_mean
@@ -207,9 +207,9 @@ class Shortwave(Scheme):
         table, shape = self.cloud.reshape(-1, self.cloud.shape[-1]), self.cloud.shape[:-1]
         if method is TWO_STREAM:
             return cloud_depth(table, clouds).reshape(*shape, *clouds.liquid_path.shape)
-        # Rescaling is not linear, so it is done for each phase before its amount comes in.
-        phases = [x.reshape(*shape, *x.shape[1:]) for x in phase_depths(table, clouds)]
-        return _rescaled(phases, [clouds.liquid_path, clouds.ice_path], method)
+        # Rescaling is not linear, so it is done for each kind before its amount comes in.
+        kinds = [x.reshape(*shape, *x.shape[1:]) for x in unit_depths(table, clouds)]
+        return _rescaled(kinds, [each.path for each in particles(clouds)], method)
 
 
 class DeltaEddington(Shortwave):
@@ -293,11 +293,11 @@ class FourStream(Shortwave):
 
 
 @kernel
-def _rescaled(phases: list[Stacked], paths: list[Array], method: Method) -> Stacked:
+def _rescaled(kinds: list[Stacked], paths: list[Array], method: Method) -> Stacked:
     # The absorption is kept as it is, since an albedo so near 1 cannot hold its digits.
     per_mass = (
         method.particles(*without_scaling(x))._replace(absorption=x.absorption)
-        for x in (Depths(*parts(phase)) for phase in phases)
+        for x in (Depths(*parts(kind)) for kind in kinds)
     )
     return total(
         jnp.stack([path * x for x in each]) for path, each in zip(paths, per_mass, strict=True)

@@ -168,3 +168,20 @@ def test_the_stored_figures_are_those_of_climlabs_rrtmg(climlab):
     pytest.importorskip("climlab_rrtmg", reason="needs climlab's compiled RRTMG")
     found = dimming_by_band(climlab, climlab.radiation.RRTMG_SW, lambda x: {"tauaer": x})
     np.testing.assert_allclose(found, RRTMG_DIMMING, atol=0.005)
+
+
+def test_water_with_no_fraction_is_a_grid_mean(climlab):
+    state, water = climlab.column_state(num_lev=10), 20.0 * (np.arange(10) == 7)
+
+    def reflected(humidity, **more):
+        vapour = jr.specific_humidity(humidity * (water > 0), state.Tatm, 1e4 * np.arange(0.5, 10))
+        process = radiation(state=state, specific_humidity=np.array(vapour), clwp=water, **more)
+        process.compute_diagnostics()
+        return process.SW_flux_up[0]
+
+    assert reflected(1.0) == pytest.approx(reflected(1.0, cldfrac=1.0 * (water > 0)), abs=1e-3)
+    assert (
+        reflected(0.6, cldfrac=0.0) + 1
+        < reflected(0.6)
+        < reflected(0.6, cldfrac=1.0 * (water > 0)) - 5
+    )

@@ -79,3 +79,24 @@ def test_dinosaurs_own_hybrid_levels_have_the_published_pressures(example):
     np.testing.assert_allclose([edges[1], edges[50]], [2.0, 5798.3], rtol=1e-3)
     with pytest.warns(jr.DoubtfulInputWarning, match="hPa"):
         jr.interfaces_from_hybrid(levels.a_boundaries, levels.b_boundaries, 1e5)
+
+
+def test_the_states_condensate_makes_the_clouds(example):
+    from dinosaur import sigma_coordinates
+
+    radiation, _, state = example.moist_jet(sigma_coordinates.SigmaCoordinates.equidistant(8))
+    tracers = state.tracers | {
+        "specific_cloud_ice_water_content": state.tracers["specific_humidity"] / 200
+    }
+    icy, air = dataclasses.replace(state, tracers=tracers), radiation.atmosphere(state)
+    clouds = jr.clouds_from_condensate(air, 0.0, air.specific_humidity / 200)
+    given = dataclasses.replace(radiation, clouds=lambda *_: clouds)
+    cover = radiation.fluxes(icy).cloud_cover
+    np.testing.assert_allclose(cover, given.fluxes(state).cloud_cover, atol=1e-4)
+    assert 0.02 < cover.mean() < 0.9
+    ignoring = dataclasses.replace(radiation, condensate_keys=())
+    np.testing.assert_array_equal(
+        ignoring.fluxes(icy).cloud_cover, radiation.fluxes(state).cloud_cover
+    )
+    with pytest.raises(jr.InputError, match="the state has"):
+        dataclasses.replace(radiation, condensate_keys=("ql", "qi")).fluxes(icy)

@@ -9,7 +9,7 @@ import jaxrad as jr
 from jaxrad import io
 from jaxrad.calibrate import evaluate, loop, score, zonal_problem
 from jaxrad.calibrate.zonal import CLOUD_EFFECTS, LIDAR_COVERS
-from tests.io.samples import era5
+from tests.io.samples import era5, surface_truth, with_condensate
 
 
 @pytest.mark.extended
@@ -113,3 +113,29 @@ def test_maps_of_cover_beside_zonal_fluxes(jaxrad, reference):
     )
     assert covers < cover_misfit(jr.preset("quick"))
     assert covers < both < fluxes  # the fluxes pull against the covers, and a joint fit heeds each
+
+
+@pytest.mark.extended
+def test_surface_fluxes_fit_the_cover_of_a_files_condensate(jaxrad):
+    truth = jr.preset("quick").replace(condensate_scheme=jr.CondensateClouds(deficit_exponent=0.6))
+    state = with_condensate()
+    state.merge(surface_truth(state, truth)).to_netcdf("history.nc")
+    command = ("calibrate", "--state", "history.nc", "--targets", "history.nc", "--model", "quick")
+    status, out, _ = jaxrad(*command, "-o", "fit")
+    assert (status, "surface_down_sw (fitted)" in out) == (0, True)
+    about = json.loads(Path("fit/model.json").read_text())["about"]
+    assert about["rms_after"]["surface_down_sw"] < 0.05 * about["rms_before"]["surface_down_sw"]
+    assert io.load_model("fit/model.json").condensate_scheme.deficit_exponent != 0.49
+    assert "--period is for" in jaxrad("calibrate", "--period", -1, 0)[2]
+
+
+@pytest.mark.slow
+def test_stations_are_fitted_together_with_satellite_means(jaxrad):
+    with_condensate().to_netcdf("state.nc")
+    Path("means.csv").write_text("lat,lwcf,swcf\n-40,25,-60\n0,35,-50\n40,25,-45\n")
+    Path("site.csv").write_text("time,lat,lon,rlds,rsds\n2011-03-21 12:00,1,2,380,600\n")
+    targets = ("--targets", "means.csv", "--targets", "site.csv")
+    status, out, _ = jaxrad(
+        "calibrate", "--state", "state.nc", *targets, "--model", "quick", "--steps", 3
+    )
+    assert (status, out.count("(fitted)")) == (0, 4)

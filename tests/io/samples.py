@@ -8,6 +8,7 @@ import jaxrad as jr
 from jaxrad import io
 from jaxrad.core.constants import GRAVITY, OZONE_TO_AIR
 from tests import columns
+from tests.columns import EDGES, middle
 
 LEVELS = np.array([10, 30, 70, 100, 200, 300, 400, 500, 600, 700, 850, 925, 1000.0])
 SOUNDING = """pressure (hPa),temperature (°C),dew point (°C)
@@ -168,3 +169,25 @@ def bounded(d, start, end, methods="area: time: mean"):
     """In hours, and stamped at its end."""
     d = d.assign(t=d.t.assign_attrs(cell_methods=methods), bnds=(("time", "nv"), [[start, end]]))
     return d.assign_coords(time=("time", [end], d.time.attrs | {"bounds": "bnds"}))
+
+
+def with_condensate():
+    """Two times on a coarse grid, with cloud water and no fraction."""
+    times = np.array(["2011-03-21T06", "2011-03-21T12"], "datetime64[ns]")
+    grid = {"time": times, "lat": [-40.0, 0.0, 40.0], "lon": [0.0, 90.0, 180.0, 270.0]}
+    air, rng = columns.column()[0], np.random.default_rng(0)
+    moist = (np.arange(12) > 3) * rng.uniform(0.5, 1, (2, 3, 4, 12))
+    vapour = np.maximum(jr.specific_humidity(moist, air.temperature, middle(EDGES)), 3e-6)
+    fields = {
+        "pressure_hl": ("half_level", EDGES),
+        "t": ((*grid, "level"), air.temperature + 0 * moist),
+        "q": ((*grid, "level"), vapour),
+        "clwc": ((*grid, "level"), 2e-4 * np.maximum(moist - 0.8, 0)),
+        "ps": (tuple(grid), np.full((2, 3, 4), 1e5)),
+    }
+    return xr.Dataset(fields, grid)
+
+
+def surface_truth(state, model):
+    fluxes = io.radiate_dataset(state.drop_vars("ps"), model)
+    return xr.Dataset({"FLDS": fluxes.flux_dn_lw[..., -1], "FSDS": fluxes.flux_dn_sw[..., -1]})

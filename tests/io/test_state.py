@@ -66,8 +66,37 @@ def test_a_model_supplies_what_the_file_lacks_until_the_clouds_are_replaced():
     np.testing.assert_allclose(clouds.liquid_radius, 7e-6, 1e-6)
     assert state.replace(clouds=state.clouds).clouds_of(TUNED) is state.clouds
     water = io.read_state(dataset(**WATER))
-    np.testing.assert_array_equal(water.clouds_of(QUICK).fraction[0], FRACTION > 0)
+    partial = jr.clouds_from_condensate(water.atmosphere, WATER["q_liquid"], 0.0).fraction
+    np.testing.assert_allclose(water.clouds_of(QUICK).fraction, partial, 1e-5)
     np.testing.assert_array_equal(water.clouds_of(TUNED).fraction, diagnosed.fraction)
+
+
+@pytest.mark.parametrize("fills", [False, True])
+def test_a_files_water_gets_the_clouds_of_the_array_interface(fills):
+    scheme = jr.CondensateClouds(
+        condensate_coefficient=300.0, droplet_number=6e7, variable_ice_radius=True, overcast=fills
+    )
+    model = QUICK.replace(condensate_scheme=scheme)
+    water = {"liquid": 1e-4 * FRACTION, "ice": 1e-5 * FRACTION[::-1], "snow": np.full(12, 2e-5)}
+    data = dataset(**{f"q_{name}": x for name, x in water.items()})
+    state = io.read_state(data)
+    wanted = jr.clouds_from_condensate(state.atmosphere, model=model, **water)
+    for clouds in (jax.jit(io.State.clouds_of)(state, model), io.read_state(data, model).clouds):
+        for name in (
+            "fraction",
+            "liquid_path",
+            "ice_path",
+            "snow_path",
+            "liquid_radius",
+            "ice_radius",
+        ):
+            found = np.broadcast_to(getattr(clouds, name), (2, 12))
+            np.testing.assert_allclose(found, getattr(wanted, name), 2e-4, 1e-7, err_msg=name)
+
+
+def test_the_old_rule_is_an_option_of_the_reader():
+    state = io.read_state(dataset(**WATER), clouds="overcast")
+    np.testing.assert_array_equal(state.clouds_of(TUNED).fraction[0], FRACTION > 0)
 
 
 @pytest.mark.parametrize("profiles", [WATER, COVER])
@@ -88,8 +117,8 @@ def test_rounding_does_not_decide_whose_clouds_are_used():
     def fraction(free):
         return state.clouds_of(build(free)).fraction
 
-    np.testing.assert_array_equal(jax.jit(fraction)(free), state.clouds.fraction)
-    np.testing.assert_array_equal(fraction(free), state.clouds.fraction)
+    np.testing.assert_allclose(jax.jit(fraction)(free), state.clouds.fraction, 1e-5)
+    np.testing.assert_allclose(fraction(free), state.clouds.fraction, 1e-5)
 
 
 def test_a_bad_overlap_parameter_stops_only_a_model_that_reads_it():
@@ -132,7 +161,9 @@ def from_file(**profiles):
     ("function", "model", "names", "message"),
     [
         (from_file(**WATER, **COVER), QUICK, None, "critical_humidity_high.*clouds='diagnose'"),
-        (from_file(**WATER), QUICK, None, "water_factor, overlap.correlation.*no cloud fraction"),
+        (from_file(**WATER), QUICK, None, "water_factor is zero.*no cloud fraction"),
+        (from_file(), QUICK, "condensate_scheme", "humidity_exponent.*clouds='file'"),
+        (from_file(**WATER, **COVER), QUICK, "deficit_exponent", "a fraction of their own"),
         (
             from_file(**WATER, **COVER, **STRUCTURE),
             EXPONENTIAL,
@@ -143,7 +174,10 @@ def from_file(**profiles):
         (lambda m: jr.radiate(*INPUTS, m).sw.up, QUICK, "water_factor", "diagnose_clouds"),
         (lambda m: jr.radiate(*INPUTS[:3], None, m).sw.up, QUICK, "smoothing", "sky is clear"),
     ],
-    ids=["own clouds", "water alone", "own overlap", "calm", "given clouds", "clear"],
+    ids=[
+        *("own clouds", "water alone", "no water", "own fraction"),
+        *("own overlap", "calm", "given clouds", "clear"),
+    ],
 )
 def test_a_parameter_that_cannot_act_is_named(function, model, names, message):
     with pytest.warns(jr.InactiveParameterWarning, match=message) as caught:
@@ -155,6 +189,7 @@ def test_a_parameter_that_cannot_act_is_named(function, model, names, message):
 def test_parameters_that_act_draw_no_warning():
     trace_gradient(from_file(), QUICK)
     trace_gradient(from_file(), QUICK, "cloud_scheme")
+    trace_gradient(from_file(**WATER), QUICK, ["condensate_scheme", "smoothing"])
     trace_gradient(from_file(**COVER), QUICK, ["water_factor", "liquid_radius", "smoothing"])
     jax.jit(jax.grad(lambda model: jr.radiate(*INPUTS, model).sw.up.sum())).trace(QUICK)
 

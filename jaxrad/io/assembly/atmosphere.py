@@ -16,7 +16,15 @@ from jaxrad.records.checks import InputError, check_pressure
 from jaxrad.records.state import SPECIES, Atmosphere
 
 _WELL_MIXED = ("co2", "ch4", "n2o", "cfc11", "cfc12")
-_RAGGED = ("cloud_fraction", "liquid", "ice", "snow_water", *SPECIES)
+_RAGGED = (
+    "cloud_fraction",
+    "liquid",
+    "ice",
+    "snow_water",
+    "rain_water",
+    "droplets_per_mass",
+    *SPECIES,
+)
 _EXPONENTIAL = ("specific_humidity", "h2o", "mixing_ratio")
 _ISOTHERMAL_DEPTH = 1500.0  # m; over a longer way from the lowest level down, the air warms
 _WIDEST_GAP = 200e2  # Pa, from the lowest level to the ground, that passes without a warning

@@ -1,23 +1,26 @@
 """The clouds that a dataset gives, or the convection from which to diagnose them."""
 
+from typing import Any
+
 import numpy as np
 
-from jaxrad.atmosphere.thermodynamics import layer_thickness
+from jaxrad.atmosphere.thermodynamics import layer_air, layer_thickness
+from jaxrad.clouds.condensate import Condensate, CondensateClouds, arranged, own_radii
 from jaxrad.clouds.diagnosis import liquid_share
 from jaxrad.clouds.exponential import ExponentialOverlap
 from jaxrad.clouds.overlap import tier_of
-from jaxrad.interface.hosts import clouds_from_mixing_ratios
+from jaxrad.clouds.sizes import looks_per_cm3
+from jaxrad.core.numerics import ratio
 from jaxrad.io.assembly.atmosphere import Profiles
 from jaxrad.io.assembly.fields import Fields
 from jaxrad.io.completion import PAPERS, is_calibrated
 from jaxrad.io.spelling import canonical
 from jaxrad.io.state import CloudSource
 from jaxrad.records.checks import InputError
-from jaxrad.records.state import Clouds, Convection
+from jaxrad.records.state import PRECIPITATION, Clouds, Convection
 from jaxrad.schemes.model import Model
 
-_WATERS = ("liquid", "ice", "snow_water")
-_LEAST_WATER = 1e-9  # kg/kg; less is what advection and packing leave in clear air
+_WATERS = ("liquid", "ice", "snow_water")  # any of these shows that a file has clouds of its own
 _BOTH_PHASES = ("clwmr", "clmr", "cloud_mixing_ratio")  # GFS's, before it had ice of its own
 
 
@@ -36,38 +39,66 @@ def cloud_source(fields: Fields, model: Model) -> CloudSource:
     return "diagnose"
 
 
-def lacking_in(fields: Fields) -> tuple[str, ...]:
+def lacking_in(fields: Fields, overcast: bool) -> tuple[str, ...]:
     """What a model has to supply to the file's clouds."""
-    given = {key: key in fields for key in ("liquid_radius", "ice_radius")}
-    given |= {"fraction": "cloud_fraction" in fields, "water": any(x in fields for x in _WATERS)}
+    has_water = any(key in fields for key in _WATERS)
+    given = {
+        "liquid_radius": "liquid_radius" in fields or (has_water and bool(_number_key(fields))),
+        "ice_radius": "ice_radius" in fields,
+        "fraction": "cloud_fraction" in fields or overcast,
+        "water": has_water,
+    }
     return tuple(name for name, present in given.items() if not present)
 
 
-def read_clouds(fields: Fields, profiles: Profiles, model: Model | None) -> Clouds:
-    """The same for every model, with the papers' scheme for what is lacking. Only notes differ."""
+def read_clouds(fields: Fields, profiles: Profiles, model: Model | None, overcast: bool) -> Clouds:
+    """The same for every model, with the default schemes for what is lacking. Only notes differ."""
     atmosphere, on_layers, _ = profiles
-    edges, temperature = atmosphere.pressure_interface, atmosphere.temperature
-    waters = {key: on_layers(key) for key in _WATERS if key in fields}
-    if "cloud_fraction" in fields:
-        fraction = on_layers("cloud_fraction")
-    elif waters:
-        fields.notes.add(
-            "no cloud fraction; overcast wherever there is cloud water. "
-            "On a coarse grid, --clouds diagnose is better"
-        )
-        fraction = np.where(sum(waters.values()) > _LEAST_WATER, 1.0, 0.0)
-    else:
+    lacking = lacking_in(fields, overcast)
+    fraction = on_layers("cloud_fraction") if "cloud_fraction" in fields else None
+    if fraction is None and "water" in lacking:
         raise InputError(
             "the file has no cloud fraction or water on its levels; name it with "
             "--var cloud_fraction=NAME, or diagnose the clouds instead"
         )
+    if fraction is None:
+        fills = overcast or (model is not None and model.condensate_scheme.overcast)
+        fields.notes.add(
+            "no cloud fraction; overcast wherever there is cloud water"
+            if fills
+            else "no cloud fraction; it follows from the cloud water and the humidity. "
+            "For a cloud-resolving model, --clouds overcast may be better"
+        )
+    others = _sizes_and_structure(fields, profiles, model, lacking)
+    if "water" not in lacking:
+        scheme = CondensateClouds(overcast=overcast)
+        clouds = arranged(_condensate(fields, profiles, fraction), atmosphere, scheme)
+        if "liquid_radius" not in (*fields.names, *lacking):
+            number = _droplet_number(fields, profiles, clouds)
+            others |= own_radii(clouds, atmosphere, scheme, number)
+        for name in (x for x in PRECIPITATION if getattr(clouds, f"{x}_path") is not None):
+            others |= {key: on_layers(key) for key in [f"{name}_radius"] if key in fields}
+        return clouds.replace(**others)
+    fields.notes.add(
+        "the file has no cloud water; in-cloud water is estimated from the temperature"
+    )
+    edges, temperature = atmosphere.pressure_interface, atmosphere.temperature
+    top, bottom = edges[:, :-1], edges[:, 1:]
+    depth = layer_thickness(top, bottom, temperature, atmosphere.specific_humidity)
+    liquid, ice = PAPERS.paths(temperature, tier_of((top + bottom) / 2), depth)
+    return Clouds(fraction=fraction, liquid_path=liquid, ice_path=ice, **others)
+
+
+def _sizes_and_structure(
+    fields: Fields, profiles: Profiles, model: Model | None, lacking: tuple[str, ...]
+) -> dict[str, Any]:
     radii = ["liquid_radius", "ice_radius"]
     structure = ["fractional_std", *["overlap_parameter"] * fields.has_interfaces]
     wanted = radii + structure * (model is None or isinstance(model.overlap, ExponentialOverlap))
     others = {}
     for key in (key for key in radii + structure if key in fields):
         try:
-            others[key] = on_layers(key)
+            others[key] = profiles.on_layers(key)
         except InputError as error:
             if key in radii or (model is not None and key in wanted):
                 raise
@@ -75,36 +106,47 @@ def read_clouds(fields: Fields, profiles: Profiles, model: Model | None) -> Clou
             tell = fields.notes.doubt if model is None else fields.notes.warn
             tell(f"ignored: {error}")
     fields.used -= {fields.names[key] for key in others if key not in wanted}
-    if absent := ", ".join(key for key in wanted if key not in fields):
-        fields.notes.add(f"the file's clouds have no {absent}; using the model's")
-    others = {key: getattr(PAPERS, key) for key in radii} | others
-
-    if waters:
-        return clouds_from_mixing_ratios(
-            edges, fraction, *_phases(fields, waters, temperature), **others
-        )
-    fields.notes.add(
-        "the file has no cloud water; in-cloud water is estimated from the temperature"
-    )
-    top, bottom = edges[:, :-1], edges[:, 1:]
-    depth = layer_thickness(top, bottom, temperature, atmosphere.specific_humidity)
-    liquid, ice = PAPERS.paths(temperature, tier_of((top + bottom) / 2), depth)
-    return Clouds(fraction=fraction, liquid_path=liquid, ice_path=ice, **others)
+    absent = [key for key in wanted if key in lacking or key not in (*fields.names, *radii)]
+    if absent:
+        fields.notes.add(f"the file's clouds have no {', '.join(absent)}; using the model's")
+    return {key: getattr(PAPERS, key) for key in radii} | others
 
 
-def _phases(fields: Fields, waters: dict[str, np.ndarray], temperature: np.ndarray) -> tuple:
-    liquid, ice, snow = (waters.get(key, 0.0) for key in _WATERS)
-    if "snow_water" in waters:
-        fields.notes.add("snow is added to the cloud ice, as in the IFS")
+def _condensate(fields: Fields, profiles: Profiles, fraction: np.ndarray | None) -> Condensate:
+    keys = {"liquid": "liquid", "ice": "ice"} | {x: f"{x}_water" for x in PRECIPITATION}
+    waters = {name: profiles.on_layers(key) for name, key in keys.items() if key in fields}
+    if falling := " and ".join(name for name in PRECIPITATION if name in waters):
+        fields.notes.add(f"precipitation: {falling}, within the clouds and below them")
     if "ice" not in waters and canonical(fields.names.get("liquid")).startswith(_BOTH_PHASES):
         fields.notes.add(
             f"{fields.names['liquid']} holds both phases; they are split by temperature"
         )
-        share = liquid_share(temperature)
-        return share * liquid, (1 - share) * liquid + snow
-    for key in (key for key in ("liquid", "ice") if key not in waters):
-        fields.notes.add(f"no cloud {key}; using none")
-    return liquid, ice + snow
+        both, share = waters["liquid"], liquid_share(profiles.atmosphere.temperature)
+        waters |= {"liquid": share * both, "ice": (1 - share) * both}
+    for name in [name for name in ("liquid", "ice") if name not in waters]:
+        fields.notes.add(f"no cloud {name}; using none")
+        waters[name] = np.zeros(())
+    return Condensate(fraction=fraction, **waters)
+
+
+def _number_key(fields: Fields) -> str | None:
+    return next((x for x in ("droplet_number", "droplets_per_mass") if x in fields), None)
+
+
+def _droplet_number(fields: Fields, profiles: Profiles, clouds: Clouds) -> np.ndarray:
+    """In-cloud, 1/m3. Models carry a grid mean per kg of air, and report in-cloud values per m3."""
+    key = str(_number_key(fields))
+    name, number = fields.names[key], profiles.on_layers(key)
+    if looks_per_cm3(number):
+        fields.notes.doubt(
+            f"{name} holds very few droplets; if it is in 1/cm3, "
+            f"say so with --var droplet_number={name}:cm-3"
+        )
+    kind = "an in-cloud value" if key == "droplet_number" else "a grid mean"
+    fields.notes.add(f"the droplets' radius follows from their number, {name}, read as {kind}")
+    if key == "droplets_per_mass":
+        number = ratio(number * layer_air(profiles.atmosphere).density, clouds.fraction)
+    return number
 
 
 def read_convection(fields: Fields, wanted: bool) -> Convection | None:

@@ -11,6 +11,7 @@ from jaxrad.io.assembly.fields import Fields
 from jaxrad.io.assembly.reading import read_fields
 from jaxrad.io.notes import Notes
 from jaxrad.io.state import Options, State
+from jaxrad.optics.cloud import particles
 from jaxrad.records.checks import InputError
 from jaxrad.schemes.model import Model
 
@@ -97,7 +98,7 @@ def _layers(state: State) -> Iterator[str]:
     if clouds is not None:
         table |= {
             "cloud": clouds.fraction,
-            "water, g/m2": 1e3 * (clouds.liquid_path + clouds.ice_path),
+            "water, g/m2": 1e3 * (clouds.fraction > 0) * sum(x.path for x in particles(clouds)),
         }
     yield "".join(f"{name:>12}" for name in table)
     for row in zip(*(np.broadcast_to(x, middles.shape)[0] for x in table.values()), strict=True):

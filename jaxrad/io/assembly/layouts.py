@@ -14,7 +14,7 @@ def in_usual_layout(dataset: xr.Dataset, notes: Notes) -> xr.Dataset:
     if {"ak", "bk"} <= dataset.attrs.keys() - dataset.variables.keys():  # as in GFS's own netCDF
         dataset = dataset.assign({x: ("ak_interface", dataset.attrs[x]) for x in ("ak", "bk")})
     if "aerosol_mmr" in dataset:  # with another count, they are not the IFS's
-        dataset = _split(dataset, "aerosol_mmr", [f"{x}_mmr" for x in SPECIES], (11, 12))
+        dataset = _split(dataset, "aerosol_mmr", [f"{x}_mmr" for x in SPECIES[:12]], (11, 12))
     for kind in (x for x in ("q", "re") if f"{x}_hydrometeor" in dataset):
         names = [
             f"{kind}_{x}" for x in ("liquid", "ice", *(f"hydrometeor_{n}" for n in range(3, 13)))

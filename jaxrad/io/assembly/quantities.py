@@ -60,6 +60,8 @@ def _column(unit: str, like: str, names: str) -> Quantity:
     return Quantity("column", unit, like, names)
 
 
+_CAMS_NUMBERS = (*range(1, 12), None, *range(16, 21))  # it has no stratospheric sulphate
+
 QUANTITIES = {
     "pressure_interface": _profile(
         "Pa", "pressure_interface", "pressure_hl pres_level pressure_interface phalf"
@@ -125,16 +127,35 @@ QUANTITIES = {
         "specific_cloud_ice_water_content "
         "mass_fraction_of_cloud_ice_in_air",
     ),
-    "snow_water": _profile("1", "condensate", "cswc specific_snow_water_content"),
+    "snow_water": _profile(
+        "1",
+        "condensate",
+        "cswc q_snow qsnow qs snowqm snmr snow_mixing_ratio specific_snow_water_content "
+        "mass_fraction_of_snow_in_air",
+    ),
+    "rain_water": _profile(
+        "1",
+        "condensate",
+        "crwc q_rain qrain qr rainqm rwmr rain_mixing_ratio specific_rain_water_content "
+        "mass_fraction_of_rain_in_air mass_fraction_of_liquid_precipitation_in_air",
+    ),
+    "droplets_per_mass": _profile("kg-1", "droplet_number", "numliq qncloud qndrop qnc"),
+    "droplet_number": Quantity(
+        "either",
+        "m-3",
+        "droplet_number",
+        "droplet_number cdnc acdnc number_concentration_of_cloud_liquid_water_particles_in_air",
+    ),
     "liquid_radius": Quantity("either", "m", "liquid_radius", "re_liquid reffclws liquid_radius"),
     "ice_radius": Quantity("either", "m", "ice_radius", "re_ice reffclis ice_radius"),
+    "snow_radius": Quantity("either", "m", "snow_radius", "re_snow snow_radius"),
+    "rain_radius": Quantity("either", "m", "rain_radius", "re_rain rain_radius"),
     "overlap_parameter": _profile("1", "overlap_parameter", "overlap_param overlap_parameter"),
     "fractional_std": Quantity("either", "1", "fractional_std", "fractional_std"),
     **{gas: _gas(gas) for gas in GASES},
-    # CAMS's twelfth is sulphur dioxide.
     **{
-        name: _profile("1", name, f"{name}_mmr" + f" aermr{n:02}" * (n < 12))
-        for n, name in enumerate(SPECIES, start=1)
+        name: _profile("1", name, f"{name}_mmr" + (f" aermr{n:02}" if n else ""))
+        for n, name in zip(_CAMS_NUMBERS, SPECIES, strict=True)
     },
     "latitude": _column("degree", "latitude", "lat latitude xlat xlat_m latcell"),
     "longitude": _column("degree", "", "lon longitude xlong xlong_m loncell"),
@@ -175,6 +196,10 @@ QUANTITIES = {
         "1", "albedo", "sw_albedo albedo fal avg_al al forecast_albedo sfc_albedo surface_albedo"
     ),
     "albedo_direct": _column("1", "albedo", "sw_albedo_direct"),
+    "albedo_visible": _column("1", "albedo", "albedo_visible asdif"),
+    "albedo_visible_direct": _column("1", "albedo", "albedo_visible_direct asdir"),
+    "albedo_near_ir": _column("1", "albedo", "albedo_near_ir aldif"),
+    "albedo_near_ir_direct": _column("1", "albedo", "albedo_near_ir_direct aldir"),
     "emissivity": _column(
         "1",
         "emissivity",

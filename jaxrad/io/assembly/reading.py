@@ -6,7 +6,7 @@ import jax
 import numpy as np
 
 from jaxrad.core.namespace import in_numpy
-from jaxrad.core.record import map_fields
+from jaxrad.core.record import Tree, map_fields
 from jaxrad.io.assembly.atmosphere import Profiles
 from jaxrad.io.assembly.clouds import cloud_source, lacking_in, read_clouds, read_convection
 from jaxrad.io.assembly.fields import Fields
@@ -19,14 +19,21 @@ from jaxrad.records.state import SPECIES, AerosolSpecies
 from jaxrad.schemes.fitted_ranges import ExtrapolationWarning, outside_fit
 from jaxrad.schemes.model import Model
 
-_ORIGINS = {"file": "from the file", "diagnose": "diagnosed from humidity", "none": "none"}
+_ORIGINS = {
+    "file": "from the file",
+    "overcast": "from the file",
+    "diagnose": "diagnosed from humidity",
+    "none": "none",
+}
 
 
 @in_numpy()
-def read_fields(fields: Fields, options: Options, model: Model | None) -> State:
+def read_fields(
+    fields: Fields, options: Options, model: Model | None, complete: bool = True
+) -> State:
     """Read the columns, and note every default and everything ignored.
 
-    With a model, that model completes the clouds now. With none, the state's own methods do so.
+    A model completes the clouds now, unless `complete` is off. Otherwise the state's methods do.
     """
     profiles, notes = plausible_atmosphere(fields), fields.notes
     atmosphere = profiles.atmosphere.replace(
@@ -39,29 +46,24 @@ def read_fields(fields: Fields, options: Options, model: Model | None) -> State:
     may_diagnose = source == "diagnose" or (
         options.clouds is None and "cloud_fraction" not in fields
     )
-    lacking = lacking_in(fields) if source == "file" else ()
-    lacking = tuple(name for name in lacking if name != "fraction" or may_diagnose)
+    is_own, overcast = source in ("file", "overcast"), source == "overcast"
+    lacking = lacking_in(fields, overcast) if is_own else ()
     state = State(
         atmosphere=atmosphere,
         surface=read_surface(fields, profiles, options.albedo, daily_mean=options.daily_mean),
-        clouds=read_clouds(fields, profiles, model) if source == "file" else None,
+        clouds=read_clouds(fields, profiles, model, overcast) if is_own else None,
         convection=read_convection(fields, source == "diagnose") if may_diagnose else None,
         diagnose=source == "diagnose",
         lacking=lacking,
         as_read=1.0 if lacking else None,
+        may_diagnose=may_diagnose and "fraction" in lacking,
         **sunlight,
     )
     fields.used.update(fields.names.get(key, "") for key in ("longitude", *SPECIES))
     fields.warn_of(fields.unused())
-
-    def by_column(name: str, axes: Any, value: Any) -> np.ndarray:
-        shape = (fields.count, *(np.shape(value)[1:] or (1,) * len(axes)))
-        return np.broadcast_to(np.asarray(value, np.float32), shape)
-
-    state = map_fields(by_column, state)
-    if model is not None and state.lacking:
-        clouds = map_fields(by_column, state.clouds_of(model))
-        state = state.replace(clouds=clouds, lacking=(), as_read=None)
+    state = _by_column(state, fields.count)
+    if model is not None and complete:
+        state = with_complete_clouds(state, model)
     check_inputs(state.atmosphere, surface=state.surface, sun=state.sun, clouds=state.clouds)
     if state.clouds is not None:
         check_clouds(state.atmosphere, state.clouds, notes)
@@ -70,6 +72,23 @@ def read_fields(fields: Fields, options: Options, model: Model | None) -> State:
     if any(np.isnan(values).any() for values in jax.tree.leaves(state)):
         notes.warn("some columns lack data that cannot be filled in; their fluxes are NaN")
     return state
+
+
+@in_numpy()
+def with_complete_clouds(state: State, model: Model) -> State:
+    """The state with the model's values for all that its file's clouds lack."""
+    if not state.lacking:
+        return state
+    clouds = _by_column(state.clouds_of(model), len(state))
+    return state.replace(clouds=clouds, lacking=(), as_read=None, may_diagnose=False)
+
+
+def _by_column(records: Tree, count: int) -> Tree:
+    def spread(name: str, axes: Any, value: Any) -> np.ndarray:
+        shape = (count, *(np.shape(value)[1:] or (1,) * len(axes)))
+        return np.broadcast_to(np.asarray(value, np.float32), shape)
+
+    return map_fields(spread, records)
 
 
 def _read_aerosol(fields: Fields, profiles: Profiles) -> AerosolSpecies | None:

@@ -6,6 +6,7 @@ import numpy as np
 
 from jaxrad.atmosphere.sun import daylight_quadrature, orbit_in, sun_position
 from jaxrad.core.constants import SOLAR_CONSTANT
+from jaxrad.core.namespace import in_numpy
 from jaxrad.io.assembly.fields import Fields
 from jaxrad.io.assembly.periods import Period
 from jaxrad.io.state import Options
@@ -14,7 +15,7 @@ from jaxrad.schemes.column import Suns
 
 _EQUINOX = 79.0
 _DAYS, _HOURS = 24, 8  # samples of a long period, and of each of its days
-_SUNS = 4
+SUNS = 4  # in a mean
 
 
 def read_sunlight(fields: Fields, options: Options, latitude: np.ndarray) -> dict[str, Any]:
@@ -42,6 +43,16 @@ def read_sunlight(fields: Fields, options: Options, latitude: np.ndarray) -> dic
     fields.notes.add(f"sun: from the date and place, with {SOLAR_CONSTANT:g} W/m² at 1 au")
     sun = sun_position(period.day, latitude, fields["longitude"], orbit=found["orbit"])
     return found | {"sun": sun if irradiance is None else sun.replace(irradiance=irradiance)}
+
+
+@in_numpy()
+def sunlight_in(
+    period: Period, latitude: np.ndarray, longitude: np.ndarray | None
+) -> dict[str, Any]:
+    """The field of `State` that holds the sun of these instants, or of these means."""
+    if period.length.any():
+        return {"suns": _mean_sun(period, latitude, longitude, SOLAR_CONSTANT, _orbit(period))}
+    return {"sun": sun_position(period.day, latitude, longitude, orbit=_orbit(period))}
 
 
 def has_mean_sun(fields: Fields, options: Options) -> bool:
@@ -117,9 +128,9 @@ def _mean_sun(
 def _gauss_rule(points: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """For each row, the nodes and weights that keep its first moments (Golub & Welsch 1969)."""
     points, total = np.nan_to_num(points), weights.sum(1, keepdims=True)
-    matrix = np.zeros((len(points), _SUNS + 1, _SUNS + 1))
+    matrix = np.zeros((len(points), SUNS + 1, SUNS + 1))
     now, before = np.nan_to_num(np.sqrt(weights / np.maximum(total, 1e-30))), 0.0
-    for n in range(_SUNS):  # Lanczos's recurrence, which ends early if the points are too few
+    for n in range(SUNS):  # Lanczos's recurrence, which ends early if the points are too few
         matrix[:, n, n] = (points * now**2).sum(1)
         rest = (points - matrix[:, n, n, None]) * now - before
         size = np.linalg.norm(rest, axis=1, keepdims=True)

@@ -17,6 +17,7 @@ _ALBEDO = {
     "polar snow": 0.82,
     "unknown": 0.15,
 }
+_TWO_BANDS = [f"albedo_{band}{x}" for band in ("visible", "near_ir") for x in ("", "_direct")]
 _FULL_SNOW_COVER = 20.0  # kg/m2
 # ecRad's files do not hold the edges of their albedo intervals; these are the IFS's, by count.
 _ALBEDO_EDGES = {2: (0.7e-6,), 6: (0.25e-6, 0.44e-6, 0.69e-6, 1.19e-6, 2.38e-6)}
@@ -60,6 +61,8 @@ def _share(fields: Fields, key: str) -> np.ndarray:
 
 
 def _albedo(fields: Fields, profiles: Profiles, daily_mean: bool) -> dict[str, Any]:
+    if "albedo_visible" in fields and "albedo_near_ir" in fields:
+        return _two_band_albedo(fields, profiles)
     if "albedo" not in fields:
         return {"albedo": _albedo_by_type(fields, profiles, "no albedo")}
     diffuse, direct = fields["albedo"].reshape(fields.count, -1), fields.get("albedo_direct")
@@ -88,6 +91,17 @@ def _albedo(fields: Fields, profiles: Profiles, daily_mean: bool) -> dict[str, A
         open_water = _share(fields, "land") + _share(fields, "sea_ice") == 0
         albedo = np.where(open_water, _ALBEDO["water"], albedo)
     return {"albedo": albedo, "albedo_direct": None if direct is None else direct.ravel()}
+
+
+def _two_band_albedo(fields: Fields, profiles: Profiles) -> dict[str, Any]:
+    """CAM and E3SM set all of them to 1 at night, but the sun may be up by the time we take."""
+    found = {key: fields[key] for key in _TWO_BANDS if key in fields}
+    values = np.array(list(found.values()))
+    missing = np.isnan(values).any(0) | (values == 1).all(0)
+    if missing.any():
+        default = _albedo_by_type(fields, profiles, "albedo is missing, or 1 at night, in places")
+        found = {key: np.where(missing, default, x) for key, x in found.items()}
+    return found | {"albedo": (found["albedo_visible"] + found["albedo_near_ir"]) / 2}
 
 
 def _albedo_by_type(fields: Fields, profiles: Profiles, reason: str) -> np.ndarray:

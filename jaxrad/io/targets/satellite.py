@@ -49,6 +49,8 @@ _NAMES = {
     "reflected_clear": f"reflected_clear rsutcs {_ceres('toa_sw_clr')}",
     "incoming": f"incoming rsdt solin {_ceres('solar')}",
 }
+_STEPS = ("reflected", "reflected_clear", "incoming")  # targets only in their differences
+BUDGET_NAMES = frozenset(" ".join(x for key, x in _NAMES.items() if key != "incoming").split())
 
 
 class _Found(NamedTuple):
@@ -168,8 +170,7 @@ def _derived(each: _Found) -> xr.Dataset:
     ]:
         if result not in found and {first, second} <= found.keys():
             found[result] = found[first] - found[second]
-    steps = ("reflected", "reflected_clear", "incoming")
-    kept = {key: field for key, field in found.items() if key not in steps}
+    kept = {key: field for key, field in found.items() if key not in _STEPS}
     if not any(field.notnull().any() for field in kept.values()):
         raise InputError(
             f"{each.source} has no radiation budget, only {', '.join(map(str, found))}"

@@ -1,0 +1,75 @@
+"""Satellite means and fluxes at the surface as one problem."""
+
+from typing import Any
+
+import numpy as np
+
+from jaxrad.calibrate.join import join_states, with_suns
+from jaxrad.calibrate.problem import NEIGHBOURS, Members, Problem
+from jaxrad.calibrate.surface import at_the_surface
+from jaxrad.calibrate.zonal import ZonalProblem, budget, seen_by_lidar, with_lidar
+from jaxrad.io.state import State
+from jaxrad.records.checks import InputError
+from jaxrad.schemes.model import Model
+
+
+def top_and_surface(model: Model, state: State) -> dict[str, Any]:
+    fluxes = state.fluxes(model)
+    down = {"surface_down_lw": fluxes.lw.down[:, -1], "surface_down_sw": fluxes.sw.down[:, -1]}
+    return budget(fluxes) | down
+
+
+def top_surface_and_lidar(model: Model, state: State) -> dict[str, Any]:
+    return top_and_surface(model, state) | seen_by_lidar(model, state)
+
+
+def joint_problem(satellite: ZonalProblem, surface: Problem) -> Problem:
+    """Make one problem of satellite means and of fluxes at the surface.
+
+    The surface's observations together weigh as much as the satellite's groups, however many there
+    are of each.
+
+    Args:
+        satellite: What `zonal_problem` gives.
+        surface: What `surface_problem` gives with `clouds="diagnose"`.
+
+    Returns:
+        The problem, whose groups are the satellite's and then the surface's.
+
+    Raises:
+        InputError: If the problems are of other kinds, or if their states cannot be joined.
+    """
+    if not isinstance(satellite, ZonalProblem) or surface.predict is not at_the_surface:
+        raise InputError("joint_problem takes a zonal_problem and then a surface_problem")
+    if not surface.data.diagnose:
+        raise InputError(
+            "satellite means are fitted with diagnosed clouds, so make the surface's problem with "
+            "clouds='diagnose'"
+        )
+    parts = satellite, surface
+    first, second = (each.whole().members for each in parts)
+    second = Members(
+        second.column + satellite.columns, second.group + satellite.groups, second.weight
+    )
+
+    def joined(values: Any) -> np.ndarray:
+        return np.concatenate(
+            [np.broadcast_to(values(each), each.groups).astype(float) for each in parts]
+        )
+
+    labels = np.unique(np.asarray(surface.clusters), return_inverse=True)[1]
+    names = [*satellite.observed, *surface.observed]
+    return Problem(
+        data=join_states([with_suns(each.data) for each in parts]),
+        predict=top_surface_and_lidar if satellite.predict is with_lidar else top_and_surface,
+        observed={x: joined(lambda each, x=x: each.observed.get(x, np.nan)) for x in names},
+        errors={
+            x: joined(lambda each, x=x: each.errors.get(x, 1.0))
+            for x in (*satellite.errors, *surface.errors)
+        },
+        weights=joined(
+            lambda each: each.weights / np.broadcast_to(each.weights, each.groups).sum()
+        ),
+        members=Members._make(map(np.concatenate, zip(first, second, strict=True))),
+        clusters=np.concatenate([-1 - np.arange(satellite.groups) // NEIGHBOURS, labels]),
+    )

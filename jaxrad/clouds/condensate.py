@@ -1,0 +1,135 @@
+"""Clouds from the grid-mean condensate that a host model carries."""
+
+from jaxrad.atmosphere.thermodynamics import (
+    humidity_from_vapour_pressure,
+    layer_air,
+    saturation_over_ice,
+    saturation_pressure,
+    vapour_pressure,
+)
+from jaxrad.clouds.diagnosis import liquid_share
+from jaxrad.clouds.precipitation import with_precipitation
+from jaxrad.clouds.sizes import martin_radius, sun_rikus_radius
+from jaxrad.core.arrays import broadcasting
+from jaxrad.core.namespace import xp
+from jaxrad.core.numerics import clamp, decay_series, near_zero
+from jaxrad.core.record import Record, Scheme, static, with_layer_axis
+from jaxrad.core.shapes import PerColumn, PerLayer
+from jaxrad.records.state import PRECIPITATION, Atmosphere, Clouds
+
+_SATURATED = 0.99  # hosts' formulas for saturation differ from ours by up to this factor
+_LEAST_HUMIDITY = 0.01
+_LEAST_IN_CLOUD = 1e-7  # kg/kg; so that a saturated layer fills up without a jump
+_TRACE = 1e-11  # kg/kg; less takes the phase that the temperature suggests
+_LEAST_WATER = 1e-9  # kg/kg; less is what advection and packing leave in clear air
+_LEAST_FRACTION = 1e-6
+_OPAQUE_PATH = 100.0  # kg/m2; a sliver of cloud may be handed any amount of water
+
+
+class Condensate(Record):
+    """Grid-mean mixing ratios (kg/kg), and what else a host may know of its clouds."""
+
+    liquid: PerLayer
+    ice: PerLayer
+    snow: PerLayer | None = None
+    rain: PerLayer | None = None
+    fraction: PerLayer | None = None
+    droplet_number: PerLayer | None = None  # in-cloud, 1/m3
+
+
+class CondensateClouds(Scheme):
+    """The cloud fraction and the particle sizes of a host that has only grid-mean condensate.
+
+    The fraction is RH^p (1 − exp(−α₀ q / ((1 − RH) q_s)^γ)), where q is the mixing ratio of cloud
+    liquid, cloud ice and snow together, and q_s is the saturation humidity. So a saturated layer
+    with water is overcast. Each parameter is one number, or has one value for each column. The
+    defaults are the published values.
+
+    Attributes:
+        humidity_exponent: p. The default is 0.25.
+        deficit_exponent: γ. The default is 0.49.
+        condensate_coefficient: α₀. The default is 100.
+        droplet_number: The in-cloud number of droplets (1/m³), from which `droplet_radius` sizes
+            the liquid of a host that gives neither a radius nor a number. By default that liquid
+            has the `liquid_radius` of the model's cloud scheme.
+        variable_ice_radius: Whether `ice_radius` sizes the ice of a host that gives no radius. The
+            default is False, and that ice has the `ice_radius` of the model's cloud scheme. This
+            field is static under `jit`.
+        overcast: Whether every layer with over 1e-9 kg/kg of condensate is overcast instead, which
+            suits only a cloud-resolving grid. The default is False. This field is static under
+            `jit`.
+
+    References:
+        Xu & Randall (1996), eq. 4.
+    """
+
+    humidity_exponent: PerColumn = 0.25
+    deficit_exponent: PerColumn = 0.49
+    condensate_coefficient: PerColumn = 100.0
+    droplet_number: PerColumn | None = None
+    variable_ice_radius: bool = static(default=False)
+    overcast: bool = static(default=False)
+
+
+@broadcasting
+def arranged(condensate: Condensate, atmosphere: Atmosphere, scheme: CondensateClouds) -> Clouds:
+    """The fraction and the in-cloud paths, and the radii of any snow and rain."""
+    mass, fraction = layer_air(atmosphere).mass, condensate.fraction
+    liquid, ice = clamp(condensate.liquid), clamp(condensate.ice)
+    falling = {k: x for k in PRECIPITATION if (x := getattr(condensate, k)) is not None}
+    frozen = ice + clamp(falling["snow"]) if "snow" in falling else ice
+    if fraction is None and scheme.overcast:
+        fraction = (liquid + frozen > _LEAST_WATER).astype(mass.dtype)
+    if fraction is None:
+        # With no water, the cloud that would form stays in view, and so does its gradient.
+        water, usual = liquid + frozen, liquid_share(atmosphere.temperature)
+        shares = [
+            (x + _TRACE * y) / (water + _TRACE) for x, y in ((liquid, usual), (ice, 1 - usual))
+        ]
+        fraction, in_cloud = _xu_randall(with_layer_axis(scheme), atmosphere, water, shares[0])
+        paths = [mass * in_cloud * share for share in shares]
+    else:
+        paths = [in_cloud_path(mass * x, fraction) for x in (liquid, ice)]
+    fraction, liquid_path, ice_path = xp.broadcast_arrays(fraction, *paths)
+    clouds = Clouds(fraction=fraction, liquid_path=liquid_path, ice_path=ice_path)
+    return with_precipitation(clouds, falling, atmosphere)
+
+
+def in_cloud_path(grid_mean: PerLayer, fraction: PerLayer) -> PerLayer:
+    """It fades out with the last of the fraction."""
+    factor = clamp(fraction) / clamp(fraction, _LEAST_FRACTION) ** 2
+    return clamp(grid_mean * factor, 0.0, _OPAQUE_PATH)
+
+
+def _xu_randall(
+    scheme: CondensateClouds, atmosphere: Atmosphere, water: PerLayer, liquid: PerLayer
+) -> tuple[PerLayer, PerLayer]:
+    """The fraction, and the in-cloud mixing ratio. `liquid` is its share of the water."""
+    temperature, pressure = atmosphere.temperature, layer_air(atmosphere).pressure
+    # Ice cloud is saturated over ice, even where mixed cloud would not be.
+    saturation = saturation_pressure(temperature)
+    saturation -= (1 - liquid) * clamp(saturation - saturation_over_ice(temperature))
+    vapour = vapour_pressure(atmosphere.specific_humidity, pressure)
+    humidity = clamp(vapour / (_SATURATED * saturation), _LEAST_HUMIDITY, 1.0)
+    deficit = (1 - humidity) * humidity_from_vapour_pressure(saturation, pressure)
+
+    scale = clamp(deficit, 1e-15) ** scheme.deficit_exponent / scheme.condensate_coefficient
+    scale += _LEAST_IN_CLOUD
+    most, amount = humidity**scheme.humidity_exponent, water / scale
+    filled, small = -xp.expm1(-amount), near_zero(amount)
+    per_amount = xp.where(small, decay_series(amount), filled / xp.where(small, 1.0, amount))
+    return most * filled, scale / (most * per_amount)
+
+
+@broadcasting
+def own_radii(
+    clouds: Clouds, atmosphere: Atmosphere, scheme: CondensateClouds, number: PerLayer | None = None
+) -> dict[str, PerLayer]:
+    """Those radii that follow from the water, given the scheme and the host's droplet number."""
+    air, radii = layer_air(atmosphere), {}
+    number = with_layer_axis(scheme).droplet_number if number is None else number
+    if number is not None:
+        radii["liquid_radius"] = martin_radius(air.content(clouds.liquid_path), number)
+    if scheme.variable_ice_radius:
+        radii["ice_radius"] = sun_rikus_radius(air.content(clouds.ice_path), atmosphere.temperature)
+    return radii

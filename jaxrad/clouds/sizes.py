@@ -1,0 +1,104 @@
+"""Effective radii from the water that a cloud holds."""
+
+import math
+
+import numpy as np
+
+from jaxrad.core.arrays import elementwise
+from jaxrad.core.constants import FREEZING_POINT, ICE_DENSITY, WATER_DENSITY
+from jaxrad.core.errors import DoubtfulInputWarning, warn
+from jaxrad.core.namespace import xp
+from jaxrad.core.numerics import Values, clamp
+from jaxrad.records.checks import is_known
+from jaxrad.records.guards import checked
+
+_LEAST_CONTENT = 1e-12  # kg/m3
+_VOLUME_RATIO = 0.8  # k, the mean volume over that at the effective radius, in marine cloud
+_LEAST_USUAL_NUMBER = 1e4  # 1/m3; as a number in 1/cm3, it is more than any cloud has
+_RADIUS_PER_SIZE = 3 * math.sqrt(3) / 8  # of hexagonal crystals (Fu 1996)
+# The intercept (1/m4) and the density of the particles, and the density of their substance (kg/m3).
+_EXPONENTIAL = {"rain": (8e6, WATER_DENSITY, WATER_DENSITY), "snow": (3e6, 100.0, ICE_DENSITY)}
+
+
+@elementwise
+def droplet_radius(liquid_content: Values, droplet_number: Values) -> Values:
+    """Compute the effective radius of cloud droplets from their number. The arguments broadcast.
+
+    The radius is that of the mean volume, divided by the cube root of k = 0.8.
+
+    Args:
+        liquid_content: In-cloud liquid water content (kg/m³).
+        droplet_number: In-cloud number concentration of the droplets (1/m³).
+
+    Returns:
+        The effective radius (m), clipped to between 4 and 30 µm as in the IFS.
+
+    Raises:
+        InputError: If a value is impossible. Under `jit`, its radius is NaN.
+
+    Warns:
+        DoubtfulInputWarning: Outside `jit`, if the numbers look like 1/cm³.
+
+    References:
+        Martin et al. (1994).
+    """
+    warn_if_per_cm3("droplet_number", droplet_number)
+    return martin_radius(
+        checked("liquid_content", liquid_content), checked("droplet_number", droplet_number)
+    )
+
+
+def martin_radius(content: Values, number: Values) -> Values:
+    content, number = clamp(content, _LEAST_CONTENT), clamp(number, 1.0)
+    log_volume = xp.log(content / (_VOLUME_RATIO * WATER_DENSITY)) - xp.log(number)
+    return clamp(xp.exp(log_volume / 3) * (0.75 / math.pi) ** (1 / 3), 4e-6, 30e-6)
+
+
+def warn_if_per_cm3(name: str, number: Values | None) -> None:
+    if number is not None and is_known(number) and looks_per_cm3(np.asarray(number, float)):
+        most = np.nanmax(number)
+        warn(f"{name} reaches only {most:.4g} in a m3; is it in 1/cm3?", DoubtfulInputWarning)
+
+
+def looks_per_cm3(number: np.ndarray) -> bool:
+    return 1 <= np.fmax.reduce(number, None, initial=0) < _LEAST_USUAL_NUMBER
+
+
+@elementwise
+def ice_radius(ice_content: Values, temperature: Values) -> Values:
+    """Compute the effective radius of cloud ice. The arguments broadcast.
+
+    Args:
+        ice_content: In-cloud ice water content (kg/m³).
+        temperature: Air temperature (K).
+
+    Returns:
+        The effective radius (m), clipped to between 13 and 101 µm as in the IFS.
+
+    Raises:
+        InputError: If a value is impossible. Under `jit`, its radius is NaN.
+
+    References:
+        Sun & Rikus (1999); Sun (2001).
+    """
+    return sun_rikus_radius(
+        checked("ice_content", ice_content), checked("temperature", temperature)
+    )
+
+
+def sun_rikus_radius(content: Values, temperature: Values) -> Values:
+    grams, celsius = 1e3 * clamp(content, _LEAST_CONTENT), temperature - FREEZING_POINT
+    size = 45.8966 * grams**0.2214 + 0.7957 * grams**0.2535 * (celsius + 190)  # µm
+    size *= clamp(1.2351 + 0.0105 * celsius)
+    return 1e-6 * _RADIUS_PER_SIZE * clamp(size, 20.0, 155.0)
+
+
+def precipitation_radius(kind: str, content: Values) -> Values:
+    """m, for kg/m3 of rain (Marshall & Palmer 1948) or of snow (Lin et al. 1983).
+
+    The diameters are distributed as exp(−ΛD). An effective radius is 3/4 of the solid volume over
+    the projected area, so that of airy snow is far less than its size.
+    """
+    intercept, density, solid = _EXPONENTIAL[kind]
+    mean_diameter = (clamp(content, _LEAST_CONTENT) / (math.pi * density * intercept)) ** 0.25
+    return clamp(1.5 * mean_diameter * density / solid, 30e-6)
