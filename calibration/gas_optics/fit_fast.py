@@ -92,7 +92,10 @@ QUICK_WEIGHTS = Weights(
     },
 )
 # More terms can follow the flux at the top more closely, without giving up the rest.
-WEIGHTS = Weights(near=QUICK_WEIGHTS.near | {"top": 5}, far=QUICK_WEIGHTS.far | {"top": 1.5})
+WEIGHTS = Weights(
+    near=QUICK_WEIGHTS.near | {"top": 5},
+    far=QUICK_WEIGHTS.far | {"top": 3, "surface": 0.7, "heating": 9},
+)
 RESPONSE_WEIGHTS = {"top": 0.5, "surface": 0.08, "upper": 0.7, "lower": 0.7, "troposphere": 0.2}
 QUICK_RESPONSE_WEIGHTS = {
     "top": 0.9,

@@ -61,15 +61,15 @@ WEIGHTS = Weights(
         **{"cloudy absorbed": 0.1, "slow heating": 150},
     },
     far={
-        **{"top": 0.25, "surface": 0.1, "profile": 0.02, "heating": 3, "heating aloft": 0.15},
-        **{"forcing": 0.1, "without ozone": 300},
+        **{"top": 0.3, "surface": 0.1, "profile": 0.02, "heating": 10, "heating aloft": 0.15},
+        **{"forcing": 0.1, "without ozone": 200},
     },
 )
 # Seven terms cannot serve everything, and would give up the clouds and the stratosphere first.
 QUICK_WEIGHTS = Weights(
     near=WEIGHTS.near
     | {"top": 4, "surface": 1.2, "cloudy top": 0.2, "cloudy surface": 0.2, "heating aloft": 1.5},
-    far=WEIGHTS.far | {"top": 0.08, "surface": 0.05},
+    far=WEIGHTS.far | {"top": 0.08, "surface": 0.05, "heating": 3, "without ozone": 300},
 )
 RESPONSE_WEIGHTS = {"top": 0.06, "surface": 0.04, "upper": 0.15, "lower": 0.4, "troposphere": 0.02}
 CLOUD_RESPONSE_WEIGHTS = {"top": 0.3, "surface": 0.1, "absorbed": 0.15, "troposphere": 0.3}

@@ -43,7 +43,7 @@ def with_suns(state: State) -> State:
     elif state.suns is None:
         latitude = state.atmosphere.latitude
         sun = daylight_quadrature(state.day, latitude, SOLAR_CONSTANT, SUNS, state.orbit)
-        cosine, irradiance = np.float32([sun.cos_zenith.T, sun.irradiance.T])
+        cosine, irradiance = np.array([sun.cos_zenith.T, sun.irradiance.T], "f4")
     else:
         cosine, irradiance = state.suns.cos_zenith, state.suns.irradiance
     suns = Suns(cos_zenith=cosine, irradiance=irradiance)

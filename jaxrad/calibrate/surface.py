@@ -1,7 +1,7 @@
 """Targets at the surface: downward fluxes from a model or from stations."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -10,19 +10,21 @@ import xarray as xr
 from jaxrad.calibrate.join import complete_columns, join_states, with_suns
 from jaxrad.calibrate.matching import Points, coincide, matches
 from jaxrad.calibrate.problem import Members, Problem
+from jaxrad.core.record import Tree
 from jaxrad.io.assembly.fields import Fields
 from jaxrad.io.assembly.periods import Period
 from jaxrad.io.assembly.reading import read_fields
 from jaxrad.io.assembly.sun import sunlight_in
 from jaxrad.io.notes import Notes, issue_warnings
 from jaxrad.io.state import CloudSource, Options, State
-from jaxrad.io.targets.surface import SURFACE_FLUXES, Observations, Window, observations
+from jaxrad.io.targets.surface import SURFACE_FLUXES, Observations, Window, flux_names, observations
 from jaxrad.records.checks import InputError
 from jaxrad.schemes.model import Model
 
 # The misfit, in W/m2, that counts as one unit of loss. It is mostly that of the clouds.
 SURFACE_ERRORS = {"surface_down_lw": 10.0, "surface_down_sw": 30.0}
 _EXCESS = 50.0  # W/m2 over the flux at the top, which even broken cloud seldom gives
+_FEW = 10  # clusters, from which no standard error could be estimated
 
 
 def at_the_surface(model: Model, state: State) -> dict[str, Any]:
@@ -81,46 +83,62 @@ def surface_problem(
         raise InputError(f"cannot fit {unknown[0]!r}; choose from {', '.join(SURFACE_FLUXES)}")
     parts = []
     for fields in (Fields(dataset, notes or Notes()) for dataset in states):
+        fields.used.update(*flux_names(fields.dataset).values())
         state = read_fields(fields, Options(clouds=clouds), model, complete=False)
         for each in targets:
             seen = observations(each, fields.dims, period, told)
-            parts += _paired(fields, state.replace(may_diagnose=False), seen, told)
-    if not parts:
+            parts.append(_paired(fields, state.replace(may_diagnose=False), seen, told))
+    if not any(parts):
         raise InputError(
             "no observation at the surface lies at the place and the time of a column of the states"
         )
-    data, observed, weights, group, clusters = zip(*parts, strict=True)
-    if any(each.sun is None for each in data):
-        data = tuple(map(with_suns, data))
-    starts = np.cumsum([0, *map(len, weights)])
-    group = np.concatenate([x + start for x, start in zip(group, starts, strict=False)])
-    present = [x for x in SURFACE_FLUXES if any(x in each for each in observed)]
-    problem = Problem(
-        data=join_states(data, model),
-        predict=at_the_surface,
-        observed={
-            name: np.concatenate(
-                [x.get(name, np.nan * w) for x, w in zip(observed, weights, strict=True)]
-            )
-            for name in present
-        },
-        errors={name: SURFACE_ERRORS[name] for name in fit or present},
-        weights=np.concatenate([x / x.mean() for x in weights]),
-        members=Members(np.arange(len(group)), group, np.ones(len(group))),
-        clusters=np.concatenate(clusters),
-    )
     if notes is None:
         issue_warnings(told)
-    return problem
+    return _joined(list(filter(None, parts)), fit, model)
 
 
-def _paired(fields: Fields, state: State, seen: Observations, notes: Notes) -> list[tuple]:
-    """The columns that have observations, under their sun; and those observations. Or nothing."""
+class _Part(NamedTuple):
+    """The columns of one state that have observations in one set, and those observations."""
+
+    state: State  # under the sun of the observations
+    group: np.ndarray  # of each column
+    seen: Observations
+
+
+def _joined(parts: list[_Part], fit: Sequence[str] | None, model: Model) -> Problem:
+    def joined(values: Callable[[Observations], Any]) -> np.ndarray:
+        return np.concatenate([np.broadcast_to(values(x.seen), x.seen.area.shape) for x in parts])
+
+    states = [part.state for part in parts]
+    if any(state.sun is None for state in states):
+        states = list(map(with_suns, states))
+    starts = np.cumsum([0, *(len(part.seen.area) for part in parts)])
+    group = np.concatenate([part.group + start for part, start in zip(parts, starts, strict=False)])
+    present = [name for name in SURFACE_FLUXES if any(name in x.seen.fluxes for x in parts)]
+    # Errors are correlated within a day. With few days, bands of latitude stand in for them.
+    days = joined(lambda x: np.nan_to_num(x.period.day) + 365 * np.nan_to_num(x.period.year)) // 1
+    bands = joined(lambda x: np.nan_to_num(x.latitude)) // 10
+    return Problem(
+        data=join_states(states, model),
+        predict=at_the_surface,
+        observed={
+            name: joined(lambda x, name=name: x.fluxes.get(name, np.nan)) for name in present
+        },  # type: ignore[misc]
+        errors={name: SURFACE_ERRORS[name] for name in fit or present},
+        weights=joined(lambda x: x.area / x.area.mean()),
+        members=Members(np.arange(len(group)), group, np.ones(len(group))),
+        clusters=next(
+            (x for x in (days, bands) if len(np.unique(x)) >= _FEW), np.arange(len(days))
+        ),
+    )
+
+
+def _paired(fields: Fields, state: State, seen: Observations, notes: Notes) -> _Part | None:
     unknown = np.full(fields.count, np.nan)
     own = fields.period(needed=False) or Period(unknown, np.zeros(fields.count), unknown, unknown)
     north, east = (unknown if x is None else x for x in map(fields.get, ("latitude", "longitude")))
     columns, targets = Points(north, east, own), Points(seen.latitude, seen.longitude, seen.period)
-    same_grid = list(seen.sizes.values()) == list(fields.shape) and coincide(columns, targets)
+    same_grid = seen.shape == fields.shape and coincide(columns, targets)
     column, target = [np.arange(fields.count)] * 2 if same_grid else matches(columns, targets)
     has_data = np.isfinite(list(seen.fluxes.values())).any(0) & (seen.area > 0)
     kept = has_data[target] & complete_columns(state, notes)[column]
@@ -128,47 +146,45 @@ def _paired(fields: Fields, state: State, seen: Observations, notes: Notes) -> l
     used, group = np.unique(target, return_inverse=True)
     notes.add(f"{len(used):,} of {has_data.sum():,} observations at the surface have a column")
     if not len(used):
-        return []
+        return None
 
-    state, period = state.take(column), jax.tree.map(lambda x: x[target], seen.period)
-    longer = own.length[column] > 1.1 * period.length + 1 / 24
-    if not same_grid and longer.any():
+    state, columns, targets = state.take(column), _take(columns, column), _take(targets, target)
+    longer = columns.period.length - targets.period.length
+    if not same_grid and (longer > 0.1 * targets.period.length + 1 / 24).any():
         raise InputError(
             "a state is a mean over a longer period than its targets; average the targets first, "
             "or give their period with --period"
         )
-    is_moved = (np.abs(period.day - own.day[column]) > 1e-4) | (period.length > own.length[column])
-    if not same_grid or is_moved.any():
-        where = (
-            np.where(np.isnan(x[target]), y[column], x[target])
-            for x, y in zip(targets[:2], columns[:2], strict=True)
-        )
-        state = state.replace(**_sunlight(period, *where))
-    observed = {name: values[used] for name, values in seen.fluxes.items()}
-    _doubt_the_sun(state, group, observed, notes)
-    # Errors persist within a day, and across the whole field of one time.
-    days = np.nan_to_num(seen.period.day + 365 * np.nan_to_num(seen.period.year))[used] // 1
-    clusters = (
-        days if len(np.unique(days)) >= 10 else np.round(np.nan_to_num(seen.latitude[used]) / 10)
+    # A model's own fluxes belong with its own sun, unless they are for another time.
+    if (
+        not same_grid
+        or ((abs(targets.period.day - columns.period.day) > 1e-4) | (longer < 0)).any()
+    ):
+        state = state.replace(**_sunlight(targets, columns))
+    part = _Part(state, group, _take(seen._replace(shape=()), used))
+    _doubt_the_sun(part, notes)
+    return part
+
+
+def _take(arrays: Tree, rows: np.ndarray) -> Tree:
+    return jax.tree.map(lambda x: x[rows], arrays)
+
+
+def _sunlight(targets: Points, columns: Points) -> dict[str, Any]:
+    """At the targets' times and places, or at the columns' places if they have none."""
+    north, east = (
+        np.where(np.isnan(x), y, x) for x, y in zip(targets[:2], columns[:2], strict=True)
     )
-    clusters = clusters if len(np.unique(clusters)) >= 10 else used
-    return [(state, observed, seen.area[used], group, clusters)]
-
-
-def _sunlight(period: Period, latitude: np.ndarray, longitude: np.ndarray) -> dict[str, Any]:
-    if np.isnan(latitude).any() or (np.isnan(longitude) & (period.length < 0.99)).any():
+    if np.isnan(north).any() or (np.isnan(east) & (targets.period.length < 0.99)).any():
         raise InputError("the sun of the targets' times needs a latitude and a longitude")
-    found = sunlight_in(period, latitude, None if np.isnan(longitude).any() else longitude)
+    found = sunlight_in(targets.period, north, None if np.isnan(east).any() else east)
     return {"sun": None, "suns": None} | jax.tree.map(np.float32, found)
 
 
-def _doubt_the_sun(state: State, group: np.ndarray, observed: dict[str, Any], notes: Notes) -> None:
-    if "surface_down_sw" not in observed:
-        return
-    suns = with_suns(state).suns
-    incoming = np.zeros(group.max() + 1)
-    incoming[group] = (suns.cos_zenith.clip(0) * suns.irradiance).sum(1)  # type: ignore[union-attr]
-    sunlight = observed["surface_down_sw"]
+def _doubt_the_sun(part: _Part, notes: Notes) -> None:
+    suns: Any = with_suns(part.state).suns
+    incoming = (suns.cos_zenith.clip(0) * suns.irradiance).sum(1)
+    sunlight = part.seen.fluxes.get("surface_down_sw", 0 * part.seen.area)[part.group]
     if (sunlight > incoming + _EXCESS).sum() > 0.03 * (sunlight > _EXCESS).sum():
         notes.doubt(
             "the targets often have more sunlight than arrives at the top. Are their times not "

@@ -67,7 +67,7 @@ def problem_of(
             return problem, source
         above = [name for name in choices.fit if satellite and name not in SURFACE_FLUXES]
         below = [name for name in choices.fit if name not in above]
-        clouds = "diagnose" if satellite else choices.clouds
+        clouds: Any = "diagnose" if satellite else choices.clouds
         problem = calibrate.surface_problem(
             states, fluxes, below, notes, model, period=choices.period, clouds=clouds
         )

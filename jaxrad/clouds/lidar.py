@@ -14,7 +14,7 @@ from jaxtyping import Array, Float
 from jaxrad.atmosphere.air import Air
 from jaxrad.clouds.overlap import TIERS, tier_of
 from jaxrad.clouds.transitions import share_beyond
-from jaxrad.core.numerics import clamp, mix
+from jaxrad.core.numerics import clamp, mix, total
 from jaxrad.core.record import Record
 from jaxrad.core.shapes import Layers, PerColumn
 from jaxrad.engine import scan_down
@@ -81,9 +81,9 @@ def seen_from_above(layout: Layout, air: Air, clouds: Clouds, smooth: bool) -> L
     rates = sorted({key for each in sums for key in each})
     passed = _transmissions(layout, visible_depth(clouds), shares, np.array(rates))
     means = mix(np.array([[each.get(key, 0.0) for key in rates] for each in sums]), passed[:, None])
-    cloudy, usable, (total,) = jnp.split(means[:, 0], [TIERS, 2 * TIERS])
+    cloudy, usable, (anywhere,) = jnp.split(means[:, 0], [TIERS, 2 * TIERS])
     high, middle, low = clamp(cloudy / usable, 0.0, 1.0)
-    return LidarCovers(high=high, middle=middle, low=low, total=clamp(total, 0.0, 1.0))
+    return LidarCovers(high=high, middle=middle, low=low, total=clamp(anywhere, 0.0, 1.0))
 
 
 def _transmissions(
@@ -94,10 +94,13 @@ def _transmissions(
 
     def cross(state: tuple[Array, ...], here: tuple) -> tuple[tuple[Array, ...], None]:
         regions, inside, layer = here
-        opacities = [
-            -sum(share * jnp.expm1(-rate * x) for share, rate in zip(inside, by_tier, strict=True))
-            for x in jnp.unstack(regions)
-        ]
+
+        def opacity(depth: Array) -> Array:
+            return -total(
+                x * jnp.expm1(-rate * depth) for x, rate in zip(inside, by_tier, strict=True)
+            )
+
+        opacities = list(map(opacity, jnp.unstack(regions)))
         return tuple(layout.cross_layer(state, layer, opacities)), None
 
     start = tuple(jnp.broadcast_to(x[0], (len(rates), depth.shape[1])) for x in lines.start)

@@ -4,6 +4,7 @@ Equations S1 to S12 are in docs/derivations/configuration_sum.md.
 """
 
 import itertools
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -183,7 +184,7 @@ class TierOverlap(Scheme):
 
 
 def _sunlit_covers(
-    tier: Tier, clouds: Clouds, in_layers: Layers, aspect_ratio: Row, cos_zenith: Row, albedo: Row
+    tier: Tier, clouds: Clouds, in_layers: Layers, aspect_ratio: Any, cos_zenith: Row, albedo: Row
 ) -> Float[Array, "3 column"]:
     """The effective fraction of each tier, whose layers have the given visible optical depths."""
     covers, depths = _tier_covers(tier, clouds), by_tier(tier, in_layers)

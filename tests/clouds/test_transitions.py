@@ -5,6 +5,9 @@ import numpy as np
 import pytest
 
 import jaxrad as jr
+from benchmarks.validation.steps import largest_step
+from jaxrad.atmosphere.air import Air
+from jaxrad.engine.layout import kernel_layout
 from tests.columns import EDGES, FRACTION, assert_same_fluxes, column, middle, solve
 
 QUICK = jr.preset("quick")
@@ -14,26 +17,12 @@ SMOOTH = QUICK.replace(overlap=jr.TierOverlap(smooth=True))
 @pytest.mark.extended
 @pytest.mark.parametrize("layers", [3, 20])
 def test_the_satellite_preset_has_no_step_as_surface_pressure_changes(layers):
-    surface = np.arange(960e2, 1040e2, 2.0)[:, None]
     # With three layers, one holds both boundaries at some of these pressures.
     sigma = np.array([0, 0.395, 0.705, 1]) if layers == 3 else np.linspace(0, 1, layers + 1)
-    temperature = np.maximum(295 * middle(sigma) ** 0.19, 210)
-    humidity = np.where(middle(sigma) > 0.1, np.resize([0.99, 0.8, 0.95], layers), 0.01)
-    air = jr.Atmosphere(
-        pressure_interface=surface * sigma,
-        temperature=temperature,
-        specific_humidity=jr.specific_humidity(humidity, temperature, surface * middle(sigma)),
-        latitude=54.5,  # where the tropopause is at 170 hPa
-    )
-
-    def largest_step(preset):
-        model = jr.preset("quick", preset)
-        clouds = jr.diagnose_clouds(air, model)
-        x = jr.radiate(air, jr.Surface(temperature=296.0), jr.Sun(cos_zenith=0.9), clouds, model)
-        return np.abs(np.diff(np.array([x.sw.up, x.sw.down, x.lw.up, x.lw.down]), axis=1)).max()
-
-    assert largest_step("satellite") < 0.1
-    assert layers == 3 or largest_step("satellite_0.2") > 5
+    latitude = 54.5  # where the tropopause is at 170 hPa
+    profile = sigma, np.resize([0.99, 0.8, 0.95], layers), latitude
+    assert largest_step(jr.preset("quick", "satellite"), *profile) < 0.1
+    assert layers == 3 or largest_step(jr.preset("quick", "satellite_0.2"), *profile) > 5
 
 
 def cloud_in(edges, fraction):
@@ -59,9 +48,6 @@ def test_a_layer_on_a_boundary_is_a_mixture_of_the_two_sharp_answers():
 
 
 def test_a_lone_cloud_keeps_its_cover_and_its_water_on_a_boundary():
-    from jaxrad.atmosphere.air import Air
-    from jaxrad.engine.layout import kernel_layout
-
     for edges in (
         EDGES,
         np.array([0, 100, *range(200, 300, 20), 300, 390, 750, 800, 900, 1e3]) * 100,

@@ -144,9 +144,9 @@ def _droplet_number(fields: Fields, profiles: Profiles, clouds: Clouds) -> np.nd
         )
     kind = "an in-cloud value" if key == "droplet_number" else "a grid mean"
     fields.notes.add(f"the droplets' radius follows from their number, {name}, read as {kind}")
-    if key == "droplets_per_mass":
-        number = ratio(number * layer_air(profiles.atmosphere).density, clouds.fraction)
-    return number
+    if key == "droplet_number":
+        return number
+    return np.asarray(ratio(number * layer_air(profiles.atmosphere).density, clouds.fraction))
 
 
 def read_convection(fields: Fields, wanted: bool) -> Convection | None:

@@ -39,7 +39,7 @@ _EXAMPLE = "time, latitude, longitude, surface_down_lw, surface_down_sw"
 class Observations(NamedTuple):
     """Flat arrays, with NaN for whatever is unknown."""
 
-    sizes: dict[str, int]  # of the dimensions that were flattened
+    shape: tuple[int, ...]  # of the dimensions that were flattened
     fluxes: dict[str, np.ndarray]  # W/m2
     latitude: np.ndarray
     longitude: np.ndarray
@@ -134,15 +134,16 @@ def observations(
     area, axis = find(["area", "cell_area", "areacella"]), find(QUANTITIES["latitude"].aliases)
     is_row = axis is not None and axis.name in sizes
     weights = np.cos(np.deg2rad(latitude)) if is_row else np.ones_like(latitude)
+    weights = weights if area is None else flat(area.variable)
     fluxes = {
-        key: _checked(
-            key, each, sum(_in_watts(dataset[x], flat(dataset[x].variable), period) for x in each)
+        key: np.sum(
+            [_in_watts(dataset[x], flat(dataset[x].variable), period) for x in each], axis=0
         )
         for key, each in names.items()
     }
-    return Observations(
-        sizes, fluxes, latitude, longitude, period, weights if area is None else flat(area.variable)
-    )
+    for key, values in fluxes.items():
+        _check_range(" + ".join(names[key]), values, *_RANGES[key])
+    return Observations(tuple(sizes.values()), fluxes, latitude, longitude, period, weights)
 
 
 def _period(
@@ -150,26 +151,24 @@ def _period(
 ) -> Period:
     """Sunlight changes within hours, so the period of a short mean is never guessed."""
     time = find_time(dataset, field.dims)
-    if window is not None:
-        start, end = window
-        if time is None or not (np.isfinite(window).all() and start <= end):
-            raise InputError(f"a period of {window} hours needs dated targets, and start <= end")
-        stamps = dataset.assign_coords({time: dataset[time].variable.copy()}).drop_attrs(deep=False)
-        for labels in (stamps[time].attrs, stamps[time].encoding):
-            for key in ("bounds", "climatology"):
-                labels.pop(key, None)
-        period = read_period(stamps, xr.Variable(field.dims, field.data), notes)[0]
-        assert period is not None
-        middle, length = (start + end) / 48, xr.Variable((), (end - start) / 24)
-        return period._replace(day=period.day + middle, length=length)
     labels = {} if time is None else dataset[time].attrs | dataset[time].encoding
-    has_bounds = (labels.get("bounds") or labels.get("climatology")) in dataset.variables
-    is_instant = "time: point" in field.attrs.get("cell_methods", "")
-    period = read_period(dataset, field.variable, notes, has_bounds and not is_instant)[0]
+    bounds = {labels.get("bounds"), labels.get("climatology")} & dataset.variables.keys()
+    if window is not None:
+        stamps = read_period(dataset.drop_vars(bounds), xr.Variable(field.dims, field.data), notes)[
+            0
+        ]
+        if stamps is None or not (np.isfinite(window).all() and window[0] <= window[1]):
+            raise InputError(f"a period of {window} hours needs dated targets, and its start first")
+        start, end = np.divide(window, 24)
+        return stamps._replace(
+            day=stamps.day + (start + end) / 2, length=xr.Variable((), end - start)
+        )
+    is_sum = "time: sum" in field.attrs.get("cell_methods", "")
+    period = read_period(dataset, field.variable, notes, is_mean=is_sum)[0]
     if period is None:
         return Period._make(xr.Variable((), x) for x in (np.nan, 0.0, np.nan, 0.0))
     is_mean = period.length.any() or field.attrs.get("GRIB_stepType") in ("avg", "accum")
-    if is_mean and not has_bounds and not (abs(period.length - 365 / 12) < 0.01).all():
+    if is_mean and not bounds and not (abs(period.length - 365 / 12) < 0.01).all():
         raise InputError(
             f"{field.name} is a mean over a period that the file does not give. Give its start and "
             "end in hours from each time stamp, as in --period -6 0, or period=(-6, 0) in Python"
@@ -192,11 +191,9 @@ def _in_watts(field: xr.DataArray, values: np.ndarray, period: Period) -> np.nda
     return convert(values, unit, "J m-2", name) / (86400 * period.length)
 
 
-def _checked(key: str, names: list[str], values: np.ndarray) -> np.ndarray:
-    low, high = _RANGES[key]
+def _check_range(name: str, values: np.ndarray, low: float, high: float) -> None:
     if (odd := (values < low) | (values > high)).any():
         raise InputError(
-            f"{' + '.join(names)} holds {values[odd][0]:.4g} W/m2, outside {low} to {high}; is it "
-            "a fill value, a net flux, or accumulated over another period?"
+            f"{name} holds {values[odd][0]:.4g} W/m2, outside {low} to {high}; is it a fill value, "
+            "a net flux, or accumulated over another period?"
         )
-    return values
