@@ -6,6 +6,7 @@ core that the process may use. jaxrad runs on JAX's default backend, so on a GPU
 
 import contextlib
 import functools
+import itertools
 import os
 import sys
 import time
@@ -129,6 +130,26 @@ def parts(args: Any) -> None:
     print_table("Time for a part of the result, as a share of the whole's", ["", *PARTS], rows, 2)
 
 
+def smooth_tiers(args: Any) -> None:
+    rows = []
+    for name, layers in itertools.product(("quick", "fast", "bands"), (21, 137)):
+        state = jax.device_put(inputs_for(args.reference, Job(layers=layers, calls=1)))
+        sharp = model_of(name)
+        models = sharp.replace(overlap=jr.TierOverlap(smooth=True)), sharp
+        programs = [functools.partial(jax.jit(jr.radiate), *state, model) for model in models]
+        rows.append([name, layers, float(1 + _paired_costs(programs, duration=3)[0][0])])
+    print_table("Time with smooth tiers over that without", ["model", "layers", "ratio"], rows)
+
+
+def against_old_tables(args: Any) -> None:
+    state, rows = jax.device_put(inputs_for(args.reference, Job(calls=2))), []
+    for name, old in (("fast", "tables_0.2"), ("quick", "quick_0.2")):
+        models = model_of(name), jr.preset(old, base=model_of("fast"))
+        programs = [functools.partial(jax.jit(jr.radiate), *state, model) for model in models]
+        rows.append([name, float(1 + _paired_costs(programs)[0][0])])
+    print_table("Time over that with the tables of 0.2.0", ["model", "ratio"], rows)
+
+
 def transformations(args: Any) -> None:
     rows = []
     for longwave in ("fast", "bands"):
@@ -210,10 +231,16 @@ def _costs(function: Any, inputs: Any, *removals: Any) -> tuple[np.ndarray, floa
     programs = []
     for change in (contextlib.nullcontext, *removals):
         with change():
-            programs.append(jax.jit(function).lower(*inputs).compile())
-    rng, rounds, end = np.random.default_rng(0), [], time.monotonic() + 20
+            programs.append(functools.partial(jax.jit(function).lower(*inputs).compile(), *inputs))
+    return _paired_costs(programs)
+
+
+def _paired_costs(programs: list[Any], duration: float = 20) -> tuple[np.ndarray, float]:
+    """The share by which the first program is slower than each other, and its time in seconds."""
+    jax.block_until_ready([program() for program in programs])
+    rng, rounds, end = np.random.default_rng(0), [], time.monotonic() + duration
     while time.monotonic() < end:
-        times = {n: seconds(programs[n], *inputs) for n in rng.permutation(len(programs))}
+        times = {n: seconds(programs[n]) for n in rng.permutation(len(programs))}
         rounds.append([times[n] for n in sorted(times)])
     # Neighbours in time share the machine's load, so the median is taken of their ratios.
     table = np.array(rounds)
@@ -227,6 +254,8 @@ def main() -> None:
         "transformations": transformations,
         "compiling": compiling,
         "guards": guards,
+        "smooth": smooth_tiers,
+        "tables": against_old_tables,
         "rrtmgp": against_rrtmgp,
     }
     parser = argument_parser(__doc__, "reference")

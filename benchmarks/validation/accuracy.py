@@ -60,14 +60,19 @@ def as_ecrad_sees(columns: xr.Dataset) -> xr.Dataset:
     return columns.assign(re_ice=columns.re_ice.clip(max=LARGEST_ICE, keep_attrs=True))
 
 
-def cloudy_case(reference: Path, name: str, model: jr.Model) -> tuple[jr.Fluxes, xr.Dataset]:
-    state = read_state(as_ecrad_sees(xr.load_dataset(reference / f"cloudy/{name}_input.nc")), model)
+def cloudy_case(
+    reference: Path, name: str, model: jr.Model, own_radii: bool = False
+) -> tuple[jr.Fluxes, xr.Dataset]:
+    columns = xr.load_dataset(reference / f"cloudy/{name}_input.nc")
+    state = read_state(columns if own_radii else as_ecrad_sees(columns), model)
     return state.fluxes(model), xr.load_dataset(reference / f"cloudy/{name}_ecrad.nc")
 
 
-def cloudy_scores(reference: Path, name: str, model: jr.Model) -> list[float]:
+def cloudy_scores(
+    reference: Path, name: str, model: jr.Model, own_radii: bool = False
+) -> list[float]:
     """Rms of longwave top and surface, then shortwave; and the largest error in cover."""
-    fluxes, ecrad = cloudy_case(reference, name, model)
+    fluxes, ecrad = cloudy_case(reference, name, model, own_radii)
     scores = []
     for part in ("lw", "sw"):
         flux = getattr(fluxes, part)
@@ -213,6 +218,8 @@ def main() -> None:
         ),
         digits=2,
     )
+    own = cloudy_scores(args.reference, "uniform", model_of("fast", "exponential"), own_radii=True)
+    print_table("Uniform, with the file's own ice radii", ["SW top", "SW surface"], [own[2:4]], 2)
     print_table(
         "Longwave scattering",
         ["case", "top effect", "top error", "surface effect", "surface error"],

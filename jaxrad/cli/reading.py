@@ -76,6 +76,19 @@ def check_variables(var: list[str] | None, inputs: list[Path] | None) -> None:
         raise InputError("--var names a variable of an input file, but there is none")
 
 
+def open_state(
+    inputs: list[Path] | None, var: list[str] | None, notes: Any, standard: bool = False
+) -> Any:
+    """The input files, or else a built-in state."""
+    from jaxrad import io
+
+    if inputs:
+        return io.open_input(*inputs, variables=common.chosen_variables(var))
+    dataset = io.standard_atmospheres() if standard else io.synthetic_january()
+    notes.add(f"input: the built-in {dataset.attrs['title']}")
+    return dataset
+
+
 def note_model(fields: Any, model: Any, chosen: Any) -> None:
     from jaxrad.io.results.output import sunlight_of
 

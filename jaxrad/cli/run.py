@@ -59,14 +59,9 @@ def run(
     with contextlib.ExitStack() as drafts, contextlib.ExitStack() as files:
         picture = plot and drafts.enter_context(replacing(plot))
         draft = drafts.enter_context(replacing(output))
-        if inputs:
-            dataset = files.enter_context(
-                io.open_input(*inputs, variables=common.chosen_variables(var))
-            )
-        else:
-            dataset = io.standard_atmospheres() if standard else io.synthetic_january()
-            daily_mean |= not standard and cos_zenith is None
-            notes.add(f"input: the built-in {dataset.attrs['title']}")
+        dataset = files.enter_context(reading.open_state(inputs, var, notes, standard))
+        is_globe = not inputs and not standard
+        daily_mean |= is_globe and cos_zenith is None
         options = reading.options(
             clouds,
             orbit,
@@ -87,7 +82,6 @@ def run(
             write_fluxes(fields, netcdf, chosen, options, lambda columns: update(advance=columns))
 
         fluxes = files.enter_context(open_netcdf(netcdf))
-        is_globe = not inputs and not standard
         ceres = io.ceres_targets().sel(month=1) if is_globe and daily_mean else None
         table = budget_table(fluxes, ceres)
         if as_csv:

@@ -74,12 +74,8 @@ def kernels(
     with contextlib.ExitStack() as drafts, contextlib.ExitStack() as files:
         picture = plot and drafts.enter_context(replacing(plot))
         draft = drafts.enter_context(replacing(output))
-        if inputs:
-            variables = common.chosen_variables(var)
-            dataset = files.enter_context(io.open_input(*inputs, variables=variables))
-        else:
-            dataset, daily_mean = io.synthetic_january(), daily_mean or cos_zenith is None
-            notes.add(f"input: the built-in {dataset.attrs['title']}")
+        dataset = files.enter_context(reading.open_state(inputs, var, notes))
+        daily_mean |= not inputs and cos_zenith is None
         options = reading.options(
             clouds,
             orbit,

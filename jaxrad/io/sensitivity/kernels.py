@@ -34,7 +34,7 @@ from jaxrad.io.state import Options, State
 from jaxrad.records.checks import InputError
 from jaxrad.schemes.model import Model
 
-_BULK = 2  # a column's kernels take a few times the memory of its fluxes
+_BULK = 2  # a piece has half as many columns as for fluxes, since kernels take more memory
 
 
 def radiative_kernels(
@@ -152,7 +152,7 @@ def _labelled(
     for flux in wanted:
         for name, change in PERTURBATIONS.items():
             if (key := f"{flux.name}_by_{name}") in arrays:
-                about = f"Response to {change.description} of the {flux.description}"
+                about = f"Change in the {flux.description}, for {change.description}"
                 axes = (*dims, "level") if change.in_layers else dims
                 variables[key] = axes, arrays[key], {"units": change.units, "long_name": about}
     return per_standard_thickness(xr.Dataset(variables))
