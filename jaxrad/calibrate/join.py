@@ -1,6 +1,5 @@
 """States from different files as one list of columns."""
 
-import itertools
 from collections.abc import Sequence
 from typing import Any
 
@@ -18,7 +17,7 @@ from jaxrad.io.assembly.sun import SUNS
 from jaxrad.io.notes import Notes
 from jaxrad.io.state import State
 from jaxrad.records.checks import InputError
-from jaxrad.records.state import PRECIPITATION, Convection
+from jaxrad.records.state import PRECIPITATION, Convection, Surface
 from jaxrad.schemes.column import Suns
 from jaxrad.schemes.model import Model
 
@@ -83,30 +82,29 @@ def _filled(state: State, falling: list[str], in_bands: bool) -> State:
         ozone = default_ozone(edges[:, :-1], edges[:, 1:], atmosphere.latitude[:, None])
         atmosphere = atmosphere.replace(o3_vmr=np.asarray(ozone))
     calm = Convection(precipitation=nothing, base_pressure=nothing, top_pressure=nothing)
-    surface = state.surface
-    if in_bands:
-        direct = {"_direct": surface.albedo_direct, "": None}
-        for band, way in itertools.product(("albedo_visible", "albedo_near_ir"), ("", "_direct")):
-            given = (
-                getattr(surface, band + way),
-                direct[way],
-                getattr(surface, band),
-                surface.albedo,
-            )
-            surface = surface.replace(**{band + way: next(x for x in given if x is not None)})
-        surface = surface.replace(albedo_direct=None)
     clouds, layers = state.clouds, np.zeros_like(atmosphere.temperature)
     for kind in falling:
         if clouds is not None and not _has(state, kind):
             clouds = clouds.replace(**{f"{kind}_{x}": layers for x in ("path", "radius")})
-    convection = state.convection or calm
     return state.replace(
         atmosphere=atmosphere,
-        surface=surface,
-        convection=convection,
+        surface=_in_two_bands(state.surface) if in_bands else state.surface,
+        convection=state.convection or calm,
         clouds=clouds,
         as_read=state.as_read,
     )
+
+
+def _in_two_bands(surface: Surface) -> Surface:
+    """With each of the four albedos as `Surface` would default it."""
+
+    def given(*names: str) -> Any:
+        return next(x for name in names if (x := getattr(surface, name)) is not None)
+
+    bands = "albedo_visible", "albedo_near_ir"
+    diffuse = {x: given(x, "albedo") for x in bands}
+    direct = {f"{x}_direct": given(f"{x}_direct", "albedo_direct", x, "albedo") for x in bands}
+    return surface.replace(albedo_direct=None, **diffuse, **direct)
 
 
 def _padded(state: State, layers: int) -> State:

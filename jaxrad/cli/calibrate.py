@@ -78,10 +78,8 @@ def calibrate(
     if more_states and not state:
         raise InputError(f"unexpected argument {more_states[0]}; states follow --state")
     start, notes = common.choose_model(model, longwave, overlap, shortwave), io.Notes()
-    defaults, asked = (
-        [] if parameters else default_parameters(start),
-        _split(parameters) + _split(free),
-    )
+    defaults = [] if parameters else default_parameters(start)
+    asked = _split(parameters) + _split(free)
     names = defaults + asked
     if "aspect_ratio" in names and getattr(start.overlap, "aspect_ratio", 0) is None:
         start = start.replace(overlap=start.overlap.replace(aspect_ratio=0.5))

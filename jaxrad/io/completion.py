@@ -78,9 +78,10 @@ def either(flags: Any, these: Clouds, others: Clouds) -> Clouds:
     """`these` where the flag of a column, or of all columns, is set. `others` has every field."""
     if is_known(flags) and np.all(flags):
         return these
+    dry = {x: 0.0 for x in _PATHS if getattr(these, x) is None and getattr(others, x) is not None}
     chosen = {
         name: jnp.where(jnp.asarray(flags, bool)[..., None], value, getattr(others, name))
-        for name, value in vars(these).items()
+        for name, value in (vars(these) | dry).items()
         if value is not None
     }
     return others.replace(**chosen)

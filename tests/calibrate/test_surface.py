@@ -113,3 +113,19 @@ def test_a_joint_problem_predicts_what_its_parts_do():
     assert joint.weights[: satellite.groups].sum() == pytest.approx(joint.weights.sum() / 2)
     with pytest.raises(jr.InputError, match="clouds='diagnose'"):
         calibrate.joint_problem(satellite, calibrate.surface_problem(STATE, uniform()))
+
+
+@pytest.mark.extended
+def test_unlike_states_give_together_what_they_give_alone():
+    later = STATE.assign_coords(time=STATE.time + 24 * HOUR)
+    albedos = {
+        name: 0 * later.ps + x for name, x in (("ASDIF", 0.2), ("ALDIF", 0.5), ("ALDIR", 0.6))
+    }
+    states = [STATE, later.assign(crwc=later.clwc, cc=0.5 * (later.clwc > 0), **albedos)]
+
+    def sunlight(states):
+        problem = calibrate.surface_problem(states, list(map(uniform, states)), model=QUICK)
+        return calibrate.evaluate(QUICK, problem)["surface_down_sw"]
+
+    alone = np.concatenate([sunlight([state]) for state in states])
+    np.testing.assert_allclose(sunlight(states), alone, atol=0.01)

@@ -46,8 +46,9 @@ def reflected(state, model):
         WATER,
         WATER | STRUCTURE,
         COVER,
+        WATER | {"q_snow": 1e-4 * FRACTION},
     ],
-    ids=["all", "water", "water and structure", "cover"],
+    ids=["all", "water", "water and structure", "cover", "snow"],
 )
 @pytest.mark.extended
 def test_a_state_gives_the_fluxes_of_radiate_dataset(profiles, model):

@@ -14,9 +14,6 @@ from tests.columns import EDGES, LAYERS, column
 species_errors = functools.cache(
     lambda reference, gases: aerosol_errors(reference, model_of(gases))
 )
-KNOWN_MISS = pytest.mark.xfail(
-    strict=True, reason="0.12 W/m2; no spectral flux constrains the bands of a longwave term"
-)
 
 
 @pytest.mark.parametrize("gases", ["bands", "quick"])
@@ -25,7 +22,7 @@ def test_the_effect_of_the_species_matches_ecrads(reference, gases):
     np.testing.assert_array_less(species_errors(reference, gases)[:3], [0.45, 0.78, 0.017])
 
 
-@pytest.mark.parametrize("gases", ["bands", pytest.param("quick", marks=KNOWN_MISS)])
+@pytest.mark.parametrize("gases", ["bands", "fast", "quick"])
 @pytest.mark.extended
 def test_the_longwave_effect_of_the_species_at_the_surface(reference, gases):
     assert species_errors(reference, gases)[3] < 0.09

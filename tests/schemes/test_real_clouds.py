@@ -1,10 +1,10 @@
-"""Against a cloud-resolving model's fluxes, and against observed ones."""
+"""Against a cloud-resolving model's fluxes, against observed ones, and against ecRad's."""
 
 import numpy as np
 import pytest
 
 from benchmarks.common import rms
-from benchmarks.validation import arm
+from benchmarks.validation import arm, other_particles
 from examples import climsim_hybrid as climsim
 from jaxrad import io
 
@@ -29,3 +29,17 @@ def test_the_clear_longwave_in_oklahoma_is_the_observed(reference):
     assert max(rms(olr[clear]), rms(down[clear])) < 8
     suns = campaign.state.suns
     assert rms((suns.cos_zenith * suns.irradiance).sum(1) - campaign.observed.insolation) < 15
+
+
+@pytest.mark.parametrize(
+    ("kind", "ecrads", "tolerance"),
+    [
+        ("snow", (63.8, -113.0, -37.1, 32.3), 0.1),
+        ("rain", (41.9, -127.3, -8.72, 60.7), 0.24),
+        ("nitrate_fine", (13.4, -17.5, -0.0151, 0.214), 0.08),
+        ("secondary_organic_biogenic", (6.6, -17.9, -0.0195, 0.306), 0.08),
+    ],
+)
+def test_the_other_particles_have_ecrads_effects(kind, ecrads, tolerance):
+    """`benchmarks.validation.other_particles` gave ecRad's figures."""
+    np.testing.assert_allclose(other_particles.our_effects(kind), ecrads, tolerance)

@@ -115,6 +115,11 @@ def _sizes_and_structure(
 def _condensate(fields: Fields, profiles: Profiles, fraction: np.ndarray | None) -> Condensate:
     keys = {"liquid": "liquid", "ice": "ice"} | {x: f"{x}_water" for x in PRECIPITATION}
     waters = {name: profiles.on_layers(key) for name, key in keys.items() if key in fields}
+    if np.mean(waters.get("snow", 0) > profiles.atmosphere.specific_humidity / 2) > 0.8:
+        raise InputError(
+            f"{fields.names['snow_water']} is too large nearly everywhere to be snow; if it is the "
+            "saturation humidity, leave it out with --var snow_water=none"
+        )
     if falling := " and ".join(name for name in PRECIPITATION if name in waters):
         fields.notes.add(f"precipitation: {falling}, within the clouds and below them")
     if "ice" not in waters and canonical(fields.names.get("liquid")).startswith(_BOTH_PHASES):

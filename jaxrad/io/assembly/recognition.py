@@ -24,6 +24,7 @@ _FOREIGN = re.compile(  # standard names that are like ours, but of something el
 )
 _OTHERWISE = {  # the same in long names, which are free text and so trusted less
     "temperature": r"(potential|virtual|dew_?point|wet_bulb)_temp|tendency",
+    "snow_water": r"saturat",
     "surface_pressure": r"sea_level_pres|reduced_to|tendency",
 }
 

@@ -61,6 +61,8 @@ def test_droplet_number_sets_the_radius(number):
 def test_wrong_units_are_named():
     with pytest.warns(jr.DoubtfulInputWarning, match="cm-3"):
         read(**CLOUD, cdnc=(np.full(12, 50.0), "m-3"))
+    with pytest.raises(jr.InputError, match="saturation humidity"):
+        read(**CLOUD, qs=(np.full(12, 1e-3), "kg/kg"))
     with pytest.raises(jr.InputError, match=r"crwc.*g/kg"):
         read(**CLOUD, crwc=(np.full(12, 0.5), "kg/kg"))
 
