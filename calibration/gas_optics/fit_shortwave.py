@@ -74,6 +74,9 @@ QUICK_WEIGHTS = Weights(
 RESPONSE_WEIGHTS = {"top": 0.06, "surface": 0.04, "upper": 0.15, "lower": 0.4, "troposphere": 0.02}
 CLOUD_RESPONSE_WEIGHTS = {"top": 0.3, "surface": 0.1, "absorbed": 0.15, "troposphere": 0.3}
 DRAWS = {8: Draw(24, 8, 0.1), 21: Draw(22, 10, 0.2), 54: Draw(11, 5, 0.65), 160: Draw(8, 0, 0.05)}
+# The optical depth at 245 nm. Ozone hides the scattering of the shortest term from the fit, which
+# lets it drift to more than sunlight's wavelengths allow.
+MOST_RAYLEIGH = 3.0
 
 
 def starting_point(starts: list[Start], terms: list[Any]) -> dict[str, Any]:
@@ -155,7 +158,9 @@ def main() -> None:
     weights = QUICK_WEIGHTS if args.quick else WEIGHTS
     start = starting_point(starts, terms)
     free = fitting.fit(name, args, start, errors_of, weights, DRAWS, responses)
-    write_table(name, __file__, fitting.CREDIT, fitting.as_table(build(free, *fixed)))
+    scheme = build(free, *fixed)
+    scheme = scheme.replace(rayleigh=np.minimum(scheme.rayleigh, MOST_RAYLEIGH))
+    write_table(name, __file__, fitting.CREDIT, fitting.as_table(scheme))
 
 
 if __name__ == "__main__":

@@ -87,6 +87,9 @@ def test_old_tables_warn_of_large_ice():
 def test_a_stored_version_3_model_opens():
     stored = load_model(VERSION_1.with_name("model_v3.json"))
     assert (stored.longwave.mie_drops, stored.shortwave.curvature) == (True, True)
+    assert (stored.cloud_scheme.smooth, stored.overlap.smooth) == (True, True)
+    assert stored.condensate_scheme.droplet_number == pytest.approx(1e8)
+    assert stored.condensate_scheme.variable_ice_radius
 
 
 def test_tables_of_any_size_round_trip_and_a_scheme_keeps_all_of_its_own(tmp_path):

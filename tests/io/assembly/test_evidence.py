@@ -175,13 +175,15 @@ def test_relative_humidity_has_its_sources_definition(attrs, liquid):
     assert air.specific_humidity[0, -1] == pytest.approx(float(expected), rel=1e-3)
 
 
-def test_water_with_no_fraction_is_overcast_and_snow_is_ice():
+def test_water_with_no_fraction_is_partly_cloudy_and_snow_is_kept_apart():
     d = column()
     d["ciwc"] = like(d.t, 1e-5 * (d.level == 3e4), units="kg kg**-1")
     d["cswc"] = like(d.t, 2e-5 * d.level.isin([3e4, 4e4]), units="kg kg**-1")
     clouds = io.read_state(d).clouds
-    assert clouds.fraction[0].tolist() == np.isin(LEVELS, [300, 400]).tolist()
-    assert clouds.ice_path.sum() == pytest.approx(5e-5 * 1e4 / 9.80665)
+    assert (clouds.fraction[0] > 0).tolist() == np.isin(LEVELS, [300, 400]).tolist()
+    assert clouds.fraction.max() < 1
+    means = [(clouds.fraction * path).sum() for path in (clouds.ice_path, clouds.snow_path)]
+    np.testing.assert_allclose(means, np.array([1e-5, 4e-5]) * 1e4 / 9.80665, rtol=1e-5)
     assert io.read_state(d, jr.preset("ceres_january")).diagnose
 
 
