@@ -1,4 +1,5 @@
 import contextlib
+import gc
 import os
 import re
 from pathlib import Path
@@ -35,6 +36,15 @@ def _strict_promotion(request):
 def _own_compiler_flags(monkeypatch):
     """The commands add a flag, which would change the width of later tests' blocks."""
     monkeypatch.setenv("XLA_FLAGS", os.environ.get("XLA_FLAGS", ""))
+
+
+@pytest.fixture(autouse=True)
+def _room_for_programs():
+    """Each compiled kernel takes memory maps, and Linux allows a process 65,530 by default."""
+    maps = Path("/proc/self/maps")
+    if maps.exists() and maps.read_bytes().count(b"\n") > 45_000:
+        jax.clear_caches()
+        gc.collect()
 
 
 @pytest.fixture(scope="session", autouse=True)

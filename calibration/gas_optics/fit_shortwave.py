@@ -74,8 +74,8 @@ QUICK_WEIGHTS = Weights(
 RESPONSE_WEIGHTS = {"top": 0.06, "surface": 0.04, "upper": 0.15, "lower": 0.4, "troposphere": 0.02}
 CLOUD_RESPONSE_WEIGHTS = {"top": 0.3, "surface": 0.1, "absorbed": 0.15, "troposphere": 0.3}
 DRAWS = {8: Draw(24, 8, 0.1), 21: Draw(22, 10, 0.2), 54: Draw(11, 5, 0.65), 160: Draw(8, 0, 0.05)}
-# The optical depth at 245 nm. Ozone hides the scattering of the shortest term from the fit, which
-# lets it drift to more than sunlight's wavelengths allow.
+# The optical depth at 245 nm. Ozone hides most of the shortest term's scattering, so that without a
+# limit the fit takes it far beyond that of its wavelengths.
 MOST_RAYLEIGH = 3.0
 
 
@@ -111,7 +111,7 @@ def build(
     return jr.DeltaEddington(
         spectrum=spectrum,
         gas=absorbers.gas_optics_from(free["gas"], absorbers.gases_of(starts)),
-        rayleigh=rayleigh * jnp.exp(0.3 * free["rayleigh"]),
+        rayleigh=jnp.minimum(rayleigh * jnp.exp(0.3 * free["rayleigh"]), MOST_RAYLEIGH),
         cloud=cloud.at[0].set(no_more_than_black(cloud[0])),
     )
 
@@ -158,9 +158,7 @@ def main() -> None:
     weights = QUICK_WEIGHTS if args.quick else WEIGHTS
     start = starting_point(starts, terms)
     free = fitting.fit(name, args, start, errors_of, weights, DRAWS, responses)
-    scheme = build(free, *fixed)
-    scheme = scheme.replace(rayleigh=np.minimum(scheme.rayleigh, MOST_RAYLEIGH))
-    write_table(name, __file__, fitting.CREDIT, fitting.as_table(scheme))
+    write_table(name, __file__, fitting.CREDIT, fitting.as_table(build(free, *fixed)))
 
 
 if __name__ == "__main__":
