@@ -14,7 +14,8 @@ from jaxrad.core.shapes import Interfaces, Layers, Row
 from jaxrad.records.state import Atmosphere, Clouds
 
 ADDED_LAYERS = 20
-_LEVELS = np.linspace(0, 1, ADDED_LAYERS + 1) ** 3  # as shares of the column's top pressure
+# As shares of the column's top pressure. The lowest layers are 1 km deep, like the standard ones.
+_LEVELS = np.linspace(0, 1, ADDED_LAYERS + 1) ** 2.5
 _TOP_DEPTH = 0.02  # scale heights: the part of the column that the added air must join on to
 _LEAST_MISMATCH = 0.3  # K
 
