@@ -25,6 +25,12 @@ def problem(noise=0.0, **others):
     )
 
 
+@pytest.mark.parametrize("covariance", [None, {"y": 0.01 * np.eye(len(X))}])
+def test_a_problem_can_be_made_again_from_its_attributes(covariance):
+    again = Problem(**vars(problem(covariance=covariance)) | {"weights": 2.0})
+    assert calibrate(jr.Model(), again, FREE).values == pytest.approx([2, 0.3], abs=0.01)
+
+
 def test_values_and_error_bars_are_those_of_linear_regression():
     noisy = problem(0.05)
     result = calibrate(jr.Model(), noisy, FREE)

@@ -27,6 +27,11 @@ def test_the_clear_longwave_in_oklahoma_is_the_observed(reference):
     olr, _, down, _ = arm.errors(campaign, arm.FOR_OBSERVED, diagnose=False)[0]
     clear = arm.is_clear(campaign.observed)
     assert max(rms(olr[clear]), rms(down[clear])) < 8
+
+
+def test_the_mean_sun_of_three_hours_is_the_one_in_darwins_file(reference):
+    """Oklahoma's file gives the insolation of an instant instead."""
+    campaign = arm.read_campaign(reference, "Darwin")
     suns = campaign.state.suns
     assert rms((suns.cos_zenith * suns.irradiance).sum(1) - campaign.observed.insolation) < 15
 
