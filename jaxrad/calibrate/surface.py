@@ -109,6 +109,9 @@ def _joined(parts: list[_Part], fit: Sequence[str] | None, model: Model) -> Prob
     def joined(values: Callable[[Observations], Any]) -> np.ndarray:
         return np.concatenate([np.broadcast_to(values(x.seen), x.seen.area.shape) for x in parts])
 
+    def observed(name: str) -> np.ndarray:
+        return joined(lambda x: x.fluxes.get(name, np.nan))
+
     states = [part.state for part in parts]
     if any(state.sun is None for state in states):
         states = list(map(with_suns, states))
@@ -121,9 +124,7 @@ def _joined(parts: list[_Part], fit: Sequence[str] | None, model: Model) -> Prob
     return Problem(
         data=join_states(states, model),
         predict=at_the_surface,
-        observed={
-            name: joined(lambda x, name=name: x.fluxes.get(name, np.nan)) for name in present
-        },  # type: ignore[misc]
+        observed={name: observed(name) for name in present},
         errors={name: SURFACE_ERRORS[name] for name in fit or present},
         weights=joined(lambda x: x.area / x.area.mean()),
         members=Members(np.arange(len(group)), group, np.ones(len(group))),
