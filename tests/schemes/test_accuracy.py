@@ -51,7 +51,7 @@ def test_four_streams_come_near_twelve(reference):
 
 
 KNOWN_MISS = pytest.mark.xfail(
-    strict=True, reason="6.2 W/m2 above the paper, as the reference models are"
+    strict=True, reason="6.3 W/m2 above the paper, as the reference models are"
 )
 
 
