@@ -12,7 +12,7 @@ from jaxrad.clouds.lidar import LidarCovers
 from jaxrad.clouds.overlap import SmearedOverlap, TierOverlap, configuration_weights
 from jaxrad.clouds.sizes import droplet_radius, ice_radius
 from jaxrad.core.errors import DoubtfulInputWarning, InactiveParameterWarning
-from jaxrad.engine import plain_mode
+from jaxrad.engine import plain_mode, use_all_cores
 from jaxrad.interface.api import (
     diagnose_clouds,
     lidar_covers,
@@ -117,6 +117,7 @@ __all__ = [
     "standard_atmosphere",
     "sun_position",
     "trainable",
+    "use_all_cores",
 ]
 
 _OLD_PATHS.install()

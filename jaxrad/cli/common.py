@@ -3,23 +3,20 @@
 import contextlib
 import enum
 import io
-import os
 import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any
 
-import jax
 import typer
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
 
 import jaxrad as jr
 from jaxrad.cli.cache import keep_compiled_programs
-from jaxrad.engine.modes import prefer_wide_vectors
+from jaxrad.engine.cores import make_core_devices
 from jaxrad.schemes.presets import PRESETS
 
-_MOST_DEVICES = 32
 _PICTURE_TYPES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
 
 
@@ -108,16 +105,7 @@ def survive_any_terminal() -> None:
 def set_up() -> None:
     """Use a device for each core, and keep compiled programs between runs."""
     survive_any_terminal()
-    chosen = "JAX_NUM_CPU_DEVICES" in os.environ or "device_count" in os.environ.get(
-        "XLA_FLAGS", ""
-    )
-    cores = (
-        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    )
-    if not chosen:
-        with contextlib.suppress(RuntimeError):  # JAX has started already, in a host program
-            jax.config.update("jax_num_cpu_devices", min(cores, _MOST_DEVICES))
-    prefer_wide_vectors()
+    make_core_devices()  # to no effect if JAX has started already, in a host program
     keep_compiled_programs()
 
 

@@ -6,13 +6,15 @@ changes a value.
 """
 
 from jaxrad.engine.assertions import with_assertions
-from jaxrad.engine.blocks import Task, skip_if
+from jaxrad.engine.columns import all_at_once, map_columns
+from jaxrad.engine.cores import use_all_cores
+from jaxrad.engine.jobs import Task
 from jaxrad.engine.kernels import kernel
-from jaxrad.engine.layout import all_at_once, each_column
+from jaxrad.engine.layout import each_column
 from jaxrad.engine.modes import plain_mode
 from jaxrad.engine.pieces import in_pieces, needs_plain_mode
 from jaxrad.engine.scans import scan_down, scan_up
-from jaxrad.engine.sharding import map_columns
+from jaxrad.engine.skipping import needless, skip_if
 
 march_down, march_up = scan_down, scan_up  # their names in 0.2.0
 
@@ -25,10 +27,12 @@ __all__ = [
     "map_columns",
     "march_down",
     "march_up",
+    "needless",
     "needs_plain_mode",
     "plain_mode",
     "scan_down",
     "scan_up",
     "skip_if",
+    "use_all_cores",
     "with_assertions",
 ]

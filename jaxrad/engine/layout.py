@@ -59,7 +59,7 @@ def caller_layout(tree: Tree, pressure: PerInterface) -> Tree:
     return _map_profiles(lambda _, value, pressure: _top_first(value, pressure).T, tree, pressure)
 
 
-def all_at_once(solve: Callable[[Any], Tree], tree: Any, pressure: Callable[[Any], Any]) -> Tree:
+def as_one_block(solve: Callable[[Any], Tree], tree: Any, pressure: Callable[[Any], Any]) -> Tree:
     """Solve a batch of any shape as one block. The result may hold tables."""
     batch = batch_shape(tree)
 

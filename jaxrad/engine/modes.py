@@ -1,7 +1,9 @@
 """How much of the engine is in use."""
 
 import os
+from collections.abc import Iterable
 from contextlib import AbstractContextManager
+from typing import Any
 
 import jax
 
@@ -38,6 +40,18 @@ def jax_version() -> tuple[int, ...]:
 def is_tested_jax() -> bool:
     """Whether the optimisations that rest on JAX's internals may be used."""
     return jax_version() in TESTED_JAX
+
+
+def default_platform() -> str:
+    """Where JAX puts an array that has been given no device."""
+    device = jax.config.jax_default_device  # type: ignore[attr-defined]
+    return jax.default_backend() if device is None else getattr(device, "platform", device)
+
+
+def platform_of(arrays: Iterable[Any]) -> str:
+    """Where an operation on these arrays runs, outside `jit`."""
+    placed = (x for x in arrays if isinstance(x, jax.Array) and x.committed)
+    return next((next(iter(x.devices())).platform for x in placed), None) or default_platform()
 
 
 def vector_lanes() -> int:

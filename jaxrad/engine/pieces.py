@@ -9,11 +9,12 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxrad.core.record import Axes, Tree, map_fields
+from jaxrad.engine.cores import core_mesh, pinned
 from jaxrad.engine.fallback import reaches_outside
 from jaxrad.engine.layout import batch_part, batch_shape
-from jaxrad.engine.modes import plain_mode
+from jaxrad.engine.modes import plain_mode, platform_of
 
-# Columns in a piece. A batch takes the smallest size that it needs only a few of.
+# Columns in a piece, for each device. A batch takes the smallest size that it needs only a few of.
 _CPU_SIZES, _ACCELERATOR_SIZES = (8, 176), (1024, 16384)
 _FEW = 4
 
@@ -31,10 +32,11 @@ def in_pieces(compiled: Callable[[Tree], Any], tree: Tree) -> Any:
         return compiled(tree)
     placed = [x for x in leaves if isinstance(x, jax.Array) and x.committed]
     device = next(iter(placed[0].devices())) if placed else None
-    on_cpu = (device.platform if device else jax.default_backend()) == "cpu"
     # NumPy cuts and joins with no compilation, and on a CPU with no transfer.
-    arrays, sizes = (np, _CPU_SIZES) if on_cpu else (jnp, _ACCELERATOR_SIZES)
-    size = next((size for size in sizes if count <= _FEW * size), sizes[-1])
+    arrays, sizes = (np, _CPU_SIZES) if platform_of(leaves) == "cpu" else (jnp, _ACCELERATOR_SIZES)
+    cores = None if placed else core_mesh()
+    sizes_in_all = [size * (1 if cores is None else cores.size) for size in sizes]
+    size = next((size for size in sizes_in_all if count <= _FEW * size), sizes_in_all[-1])
 
     def piece(start: int) -> Tree:
         rows = np.unravel_index(np.minimum(start + np.arange(size), count - 1), batch)
@@ -55,7 +57,8 @@ def in_pieces(compiled: Callable[[Tree], Any], tree: Tree) -> Any:
         whole = arrays.concatenate(parts)[:count]
         return jax.device_put(whole.reshape(batch + whole.shape[1:]), device)
 
-    return jax.tree.map(join, *(compiled(piece(start)) for start in range(0, count, size)))
+    with pinned(bool(placed)):
+        return jax.tree.map(join, *(compiled(piece(start)) for start in range(0, count, size)))
 
 
 def needs_plain_mode(compiled: Callable[[Tree], Any], tree: Tree) -> bool:

@@ -4,11 +4,11 @@ import functools
 from collections.abc import Callable
 from typing import Any
 
-import jax
 from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
 
 from jaxrad.engine.hooks import register_pruning
+from jaxrad.engine.modes import platform_of
 
 Rule = Callable[..., Any]
 
@@ -21,12 +21,20 @@ def define(
     jvp: Rule,
     batch: Rule,
     prune: Rule,
-    transpose: Rule | None = None,
+    transpose: Rule,
+    lower: Rule = lambda *_, **__: None,
 ) -> Primitive:
-    """`run` says what to compile, and is told by `on_cpu` where it will be run."""
+    """`run` says what to compile, and is told by `on_cpu` where it will be run.
+
+    `lower` may give a lowering to use in its place, or None.
+    """
 
     def at_once(*arrays: Any, **parameters: Any) -> Any:
-        return run(*arrays, on_cpu=jax.default_backend() == "cpu", **parameters)
+        return run(*arrays, on_cpu=platform_of(arrays) == "cpu", **parameters)
+
+    def lowered(context: Any, *values: Any, **parameters: Any) -> Any:
+        special = lower(context, *values, **parameters)
+        return mlir.lower_fun(run)(context, *values, **parameters) if special is None else special
 
     primitive = Primitive(name)
     primitive.multiple_results = True
@@ -34,10 +42,9 @@ def define(
     primitive.def_abstract_eval(types)
     ad.primitive_jvps[primitive] = jvp
     batching.primitive_batchers[primitive] = batch
-    if transpose is not None:
-        ad.primitive_transposes[primitive] = transpose
+    ad.primitive_transposes[primitive] = transpose
     register_pruning(primitive, prune)
     for platform in ("cpu", None):
-        lowering = mlir.lower_fun(functools.partial(run, on_cpu=platform == "cpu"))
+        lowering = functools.partial(lowered, on_cpu=platform == "cpu")
         mlir.register_lowering(primitive, lowering, platform=platform)
     return primitive

@@ -1,60 +1,156 @@
 """Columns sharded over a device mesh: each device loops over its own, with no communication."""
 
-import functools
 import math
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax.sharding import NamedSharding, PartitionSpec
+from jaxtyping import Array
 
-from jaxrad.core.record import Axes, list_fields, map_fields
-from jaxrad.engine.blocks import Task, map_blocks
-from jaxrad.engine.layout import batch_part, batch_shape
+from jaxrad.engine.fallback import has_symbolic_size
+from jaxrad.engine.jobs import Job, Shape
+
+Split = Sequence[Any]  # for each leading axis: no mesh axis, one, or a tuple of them
+Run = Callable[..., list[Array]]  # from a job and one device's share of its inputs
 
 
-def map_columns(task: Task, tree: Any) -> Any:
-    """The task's results for records of any batch shape, on the mesh that they live on, if any."""
-    meshes = (jax.typeof(leaf).sharding.mesh for leaf in jax.tree.leaves(tree))
+def mesh_of(arrays: Sequence[Any]) -> Any:
+    """The mesh that the arrays or their types name. There is none within a `shard_map`."""
+    meshes = (_type(x).sharding.mesh for x in arrays)
     mesh = next((mesh for mesh in meshes if not mesh.empty), None)
-    if mesh is None or mesh.manual_axes:
-        return map_blocks(task, tree)
-    batch = batch_shape(tree)
-    split = _explicit_split(tree, len(batch)) if mesh.explicit_axes else _even_split(batch, mesh)
+    return None if mesh is None or mesh.manual_axes else mesh
 
-    def spec(name: str, axes: Axes, value: Any) -> PartitionSpec:
-        own = batch_part(axes, value)
-        names = split[len(split) - len(own) :]
-        return PartitionSpec(
-            *(None if size == 1 else n for size, n in zip(own, names, strict=True))
+
+def alike(job: Job, arrays: Sequence[Array]) -> list[Array]:
+    """On an explicit mesh, give all the inputs the same split."""
+    mesh = mesh_of(arrays)
+    if mesh is None or not mesh.explicit_axes:
+        return list(arrays)
+    split = _explicit_split(job, arrays)
+
+    def placed(x: Array) -> Array:
+        spec = spec_of(x.shape, split)
+        is_placed = spec == spec_of(x.shape, tuple(jax.typeof(x).sharding.spec))
+        return x if is_placed else jax.sharding.reshard(x, NamedSharding(mesh, spec))
+
+    return list(map(placed, arrays))
+
+
+def output_types(job: Job, kinds: Sequence[Any]) -> list[Any]:
+    like = next((x for x in kinds if not x.sharding.mesh.empty), kinds[0])
+    split = _explicit_split(job, kinds)
+    return [
+        like.update(
+            shape=shape,
+            dtype=result.dtype,
+            weak_type=False,
+            sharding=NamedSharding(like.sharding.mesh, spec_of(shape, split)),
         )
-
-    specs = map_fields(spec, tree)
-    if mesh.explicit_axes:
-        tree = jax.sharding.reshard(tree, jax.tree.map(lambda s: NamedSharding(mesh, s), specs))
-    return jax.shard_map(
-        functools.partial(map_blocks, task),
-        mesh=mesh,
-        in_specs=(specs,),
-        out_specs=PartitionSpec(*split),
-        check_vma=False,
-    )(tree)
+        for shape, result in zip(job.shapes(job.leading(kinds)), job.results, strict=True)
+    ]
 
 
-def _explicit_split(tree: Any, rank: int) -> list[Any]:
-    """The mesh axes along each batch axis, as the first sharded input has them."""
-    for _, axes, value in list_fields(tree):
-        own = len(batch_part(axes, value))
-        names = (*jax.typeof(value).sharding.spec, *[None] * jnp.ndim(value))[:own]
-        if any(names):
-            return [*[None] * (rank - own), *names]
-    return [None] * rank
+def over_devices(run: Run, job: Job, arrays: Sequence[Array], mesh: Any) -> list[Array]:
+    """The job's outputs, with each device running its own share of the columns."""
+    leading = job.leading(arrays)
+    if mesh is not None and mesh.explicit_axes:
+        if any(split := _explicit_split(job, arrays)):
+            return _mapped(run, job, arrays, mesh, split)
+        # In plain mode a `vmap` may hold the mesh's axes, and then `shard_map` cannot.
+        whole = NamedSharding(mesh, PartitionSpec())
+        return jax.sharding.auto_axes(lambda x: run(job, x), out_sharding=whole)(arrays)
+    if mesh is None or not is_divisible(leading):
+        return run(job, arrays)
+    if any(split := likely_split(job, leading, mesh)):
+        return _mapped(run, job, arrays, mesh, split)
+    return _padded(run, job, arrays, mesh)
 
 
-def _even_split(batch: tuple[int, ...], mesh: Any) -> list[Any]:
-    """An automatic mesh hides its layout, so take the first batch axis that divides evenly."""
-    split: list[Any] = [None] * len(batch)
-    fitting = [n for n, size in enumerate(batch) if size % math.prod(mesh.axis_sizes) == 0]
-    if fitting:
-        split[fitting[0]] = mesh.axis_names
+def is_divisible(leading: Shape) -> bool:
+    return not has_symbolic_size(leading) and math.prod(leading) > 1
+
+
+def spec_of(shape: Shape, split: Split) -> PartitionSpec:
+    names = [None if size == 1 else name for size, name in zip(shape, split, strict=False)]
+    return PartitionSpec(*names, *[None] * (len(shape) - len(names)))
+
+
+def first_split(specs: Sequence[Any], count: int) -> Split:
+    """Each leading axis as the first input that splits it has it, with no mesh axis used twice."""
+    split: list[Any] = [None] * count
+    for spec in specs:
+        for n, names in enumerate(tuple(spec)[:count]):
+            if split[n] is None and set(mesh_axes([names])).isdisjoint(mesh_axes(split)):
+                split[n] = names
     return split
+
+
+def mesh_axes(split: Split) -> tuple[Any, ...]:
+    return tuple(jax.tree.leaves(list(split)))
+
+
+def likely_split(job: Job, leading: Shape, mesh: Any) -> Split:
+    """An automatic mesh hides its layout. Its axes are taken to follow the batch's, in order."""
+    if len(leading) == len(mesh.axis_names) and divides(leading, mesh.axis_names, mesh):
+        return mesh.axis_names
+    for n in (*range(job.ensemble, len(leading)), *range(job.ensemble)):
+        split = [mesh.axis_names if m == n else None for m in range(len(leading))]
+        if divides(leading, split, mesh):
+            return split
+    return [None] * len(leading)
+
+
+def divides(leading: Shape, split: Split, mesh: Any) -> bool:
+    shares = (math.prod(mesh.shape[name] for name in mesh_axes([names])) for names in split)
+    return all(size % share == 0 for size, share in zip(leading, shares, strict=True))
+
+
+def with_sums(job: Job, results: list[Array], split: Split) -> list[Array]:
+    """On one device, complete the outputs that are sums over all the columns."""
+    names = mesh_axes(split[job.ensemble :])
+    pairs = zip(results, job.results, strict=True)
+    return [jax.lax.psum(x, names) if names and each.summed else x for x, each in pairs]
+
+
+def _type(x: Any) -> Any:
+    return x if isinstance(x, jax.core.ShapedArray) else jax.typeof(x)
+
+
+def _explicit_split(job: Job, arrays: Sequence[Any]) -> Split:
+    return first_split([_type(x).sharding.spec for x in arrays], len(job.leading(arrays)))
+
+
+def _mapped(run: Run, job: Job, arrays: Sequence[Array], mesh: Any, split: Split) -> list[Array]:
+    return jax.shard_map(
+        lambda arrays: with_sums(job, run(job, arrays), split),
+        mesh=mesh,
+        in_specs=([spec_of(x.shape, split) for x in arrays],),
+        out_specs=[spec_of(shape, split) for shape in job.shapes(job.leading(arrays))],
+        check_vma=False,
+    )(list(arrays))
+
+
+def _padded(run: Run, job: Job, arrays: Sequence[Array], mesh: Any) -> list[Array]:
+    """Repeat the last entry along the longest axis, until the devices can share it evenly."""
+    shapes, arrays = job.shapes(job.leading(arrays)), job.with_one_column_axis(arrays)
+    leading = job.leading(arrays)
+    count = max(leading)
+    axis, share = leading.index(count), math.ceil(count / mesh.size)
+
+    def fill(x: Array) -> Array:
+        widths = [(0, share * mesh.size - count if n == axis else 0) for n in range(x.ndim)]
+        return x if x.shape[axis] == 1 else jnp.pad(x, widths, "edge")
+
+    def run_real(job: Job, arrays: Sequence[Array]) -> list[Array]:
+        if axis < job.ensemble or not job.derivatives:
+            return run(job, arrays)
+        return run(job, arrays, real=count - share * jax.lax.axis_index(mesh.axis_names))
+
+    split = [mesh.axis_names if n == axis else None for n in range(len(leading))]
+    results = _mapped(run_real, job, list(map(fill, arrays)), mesh, split)
+    return [
+        jax.lax.slice_in_dim(x, 0, min(count, x.shape[axis]), axis=axis).reshape(shape)
+        for x, shape in zip(results, shapes, strict=True)
+    ]

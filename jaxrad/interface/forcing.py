@@ -100,8 +100,9 @@ def _adjust(before: Fluxes, perturbed: Atmosphere, others: Any, tropopause: PerC
     edges = perturbed.pressure_interface
     aloft = (edges[..., 1:] + edges[..., :-1]) / 2 < jnp.asarray(tropopause)[..., None]
     aloft &= edges[..., 1:] != edges[..., :-1]
-    alone = jax.eval_shape(fluxes, jnp.zeros_like(before.heating_rate)).lw.heating_rate
-    none = jnp.zeros(jnp.broadcast_shapes(alone.shape, aloft.shape), alone.dtype)
+    # Only the type of these fluxes is used: their batch, and how it is sharded.
+    none = jnp.zeros_like(fluxes(jnp.zeros_like(before.heating_rate)).heating_rate)
+    none = jnp.where(aloft, none, none)
 
     def imbalance(warming: PerLayer) -> PerLayer:
         """In K/day. In the troposphere it is the warming itself, which must then be zero."""
@@ -158,7 +159,7 @@ def _solve_linear(linear: Callable[[PerLayer], PerLayer], target: PerLayer) -> P
     """Columns are independent, so one probe for each layer gives all of their Jacobians."""
 
     def response(probe: Float[Array, "layer"]) -> PerLayer:
-        return linear(jnp.broadcast_to(probe, target.shape))
+        return linear(jnp.zeros_like(target) + probe)
 
     jacobian = jax.lax.map(response, jnp.eye(target.shape[-1], dtype=target.dtype))
     return jnp.linalg.solve(jnp.moveaxis(jacobian, 0, -1), target[..., None])[..., 0]

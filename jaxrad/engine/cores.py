@@ -1,0 +1,87 @@
+"""One JAX device for each core, and the mesh over which batches are then shared."""
+
+import contextlib
+import os
+import warnings
+from contextlib import AbstractContextManager
+
+import jax
+import numpy as np
+
+from jaxrad.engine.modes import default_platform, prefer_wide_vectors
+
+CORE_AXIS = "jaxrad_cores"
+_MOST_DEVICES = 32
+
+_in_use = False
+_pinned = jax.make_user_context(False)
+
+
+def use_all_cores(on: bool = True) -> None:
+    """Share the columns of every later call among all the cores of the CPU.
+
+    Call this before any other JAX work. It makes one JAX device for each core, unless you have
+    chosen their number yourself. An ordinary `jit`, `grad` or `vmap` of `radiate` then uses them
+    all, for any number of columns. It changes nothing on an accelerator, or for arrays that you
+    have sharded yourself.
+
+    The results of a compiled function then live on all those devices. JAX refuses to mix them with
+    arrays that are pinned to one device by `jax.device_put(x, device)`.
+
+    Args:
+        on: Whether to share the columns. The default is True. False stops the sharing, and leaves
+            the devices as they are.
+
+    Warns:
+        UserWarning: If JAX has already started with fewer devices than there are cores.
+    """
+    global _in_use
+    is_late = on and not make_core_devices()
+    if is_late and default_platform() == "cpu" and jax.local_device_count() < _device_count():
+        warnings.warn(
+            f"use_all_cores() came too late: JAX has already started with "
+            f"{jax.local_device_count()} CPU device(s) for {core_count()} cores. Call it straight "
+            "after the imports, before any JAX array is made.",
+            UserWarning,
+            stacklevel=2,
+        )
+    if on != _in_use:
+        _in_use = on
+        jax.clear_caches()  # what was traced before has the other choice built in
+
+
+def make_core_devices() -> bool:
+    """Ask for a CPU device for each core. Returns False if JAX has started without them."""
+    flags = os.environ.get("XLA_FLAGS", "")
+    chosen = jax.config.jax_num_cpu_devices  # type: ignore[attr-defined]
+    with contextlib.suppress(RuntimeError):
+        # JAX refuses any change to this number once it has started.
+        jax.config.update("jax_num_cpu_devices", abs(chosen) + 1)
+        is_chosen = chosen > 0 or "device_count" in flags
+        jax.config.update("jax_num_cpu_devices", chosen if is_chosen else _device_count())
+        prefer_wide_vectors()
+        return True
+    return chosen > 0 or "device_count" in flags
+
+
+def core_count() -> int:
+    """The cores that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _device_count() -> int:
+    return min(core_count(), _MOST_DEVICES)
+
+
+def core_mesh() -> jax.sharding.Mesh | None:
+    """The mesh of `use_all_cores`, unless the user has chosen a place for the work."""
+    if not _in_use or _pinned.value or not jax.sharding.get_abstract_mesh().empty:
+        return None
+    if default_platform() != "cpu" or len(devices := jax.local_devices(backend="cpu")) == 1:
+        return None
+    return jax.sharding.Mesh(np.array(devices), CORE_AXIS)
+
+
+def pinned(on: bool) -> AbstractContextManager[None]:
+    """Keep the work on the one device that its inputs are committed to."""
+    return _pinned(on)
