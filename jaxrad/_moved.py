@@ -50,6 +50,7 @@ MOVED = {
     "engine.blocks:skip_if": "engine.skipping:skip_if",
     "engine.layout:all_at_once": "engine.columns:all_at_once",
     "engine.sharding:map_columns": "engine.columns:map_columns",
+    "solvers.layout:Layer": "solvers.medium:Layer",
     "shapes:FormLayers": "core.shapes:RegionLayers",
     "solvers.adding:sunlit": "solvers.adding:shortwave_streams",
     "solvers.adding:warmed": "solvers.adding:longwave_streams",

@@ -13,14 +13,17 @@ from jaxrad.engine.kernels import kernel
 from jaxrad.engine.layout import each_column
 from jaxrad.engine.modes import plain_mode
 from jaxrad.engine.pieces import in_pieces, needs_plain_mode
-from jaxrad.engine.scans import scan_down, scan_up
-from jaxrad.engine.skipping import needless, skip_if
+from jaxrad.engine.scans import Along, Shortcut, scan_down, scan_up, stacked
+from jaxrad.engine.skipping import can_skip, needless, skip_if
 
 march_down, march_up = scan_down, scan_up  # their names in 0.2.0
 
 __all__ = [
+    "Along",
+    "Shortcut",
     "Task",
     "all_at_once",
+    "can_skip",
     "each_column",
     "in_pieces",
     "kernel",
@@ -33,6 +36,7 @@ __all__ = [
     "scan_down",
     "scan_up",
     "skip_if",
+    "stacked",
     "use_all_cores",
     "with_assertions",
 ]

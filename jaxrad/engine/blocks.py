@@ -16,6 +16,7 @@ from jaxtyping import Array, Int
 
 from jaxrad.engine.fallback import has_symbolic_size
 from jaxrad.engine.formula import merge, split
+from jaxrad.engine.fusion import store_together
 from jaxrad.engine.jobs import Block, Job
 from jaxrad.engine.modes import is_plain, jax_version, plain_mode, vector_lanes
 from jaxrad.engine.varying import vary_like
@@ -77,9 +78,12 @@ def _run_columns(job: Job, arrays: list[Array], on_cpu: bool, real: Array | None
     varying, shared = split(arrays, varies)
     shared = [x[0] for x in shared]
 
+    # A lone block would save less than it takes to compile the means of skipping.
+    order = job.derivatives if on_cpu and width < count and job.derivatives < 2 else None
+
     def solve(block: list[Array], rows: Int[Array, "column"]) -> list[Array]:
         live = None if real is None else rows < real
-        return job.solve(Block(width, job.derivatives, live), merge(varies, block, shared))
+        return job.solve(Block(width, order, live), merge(varies, block, shared))
 
     rows = jnp.arange(count, dtype=jnp.int32)
     if width == count:
@@ -90,7 +94,7 @@ def _run_columns(job: Job, arrays: list[Array], on_cpu: bool, real: Array | None
     if count % width:
         rows = jnp.pad(rows, (0, -count % width), constant_values=count)
         real = jnp.int32(count) if real is None else jnp.minimum(real, count)
-    return _in_blocks(job, solve, varying, rows.reshape(-1, width))
+    return _in_blocks(job, solve, varying, rows.reshape(-1, width), on_cpu)
 
 
 def _in_blocks(
@@ -98,16 +102,48 @@ def _in_blocks(
     solve: Callable[[list[Array], Array], list[Array]],
     inputs: list[Array],
     blocks: Int[Array, "block column"],
+    on_cpu: bool,
 ) -> list[Array]:
     """Rows beyond the last are read as the last, and are not written."""
 
+    summed = [x.summed for x in job.results]
+
+    def transposed(arrays: list[Array]) -> list[Array]:
+        """The block's own transposes then cancel, and a few loops do the work of them all."""
+        return store_together([x.T for x in arrays]) if on_cpu else [x.T for x in arrays]
+
     def fill(totals: list[Array], rows: Array) -> tuple[list[Array], None]:
-        parts = solve([x.at[rows].get(mode="clip", **_FROM_ZERO) for x in inputs], rows)
-        return [
-            total + part if x.summed else total.at[rows].set(part, mode="drop", **_FROM_ZERO)
-            for total, part, x in zip(totals, parts, job.results, strict=True)
-        ], None
+        block = transposed([x.at[rows].get(mode="clip", **_FROM_ZERO) for x in inputs])
+        sums, parts = split(solve([x.T for x in block], rows), summed)
+        parts = transposed([x.T for x in parts])
+        sums = map(jnp.add, split(totals, summed)[0], sums)
+        return merge(summed, sums, _put(split(totals, summed)[1], parts, rows, on_cpu)), None
 
     count = len(inputs[0])
     zeros = [jnp.zeros(x.shape if x.summed else (count, *x.shape), x.dtype) for x in job.results]
     return jax.lax.scan(fill, vary_like(zeros, inputs), blocks)[0]
+
+
+def _put(
+    arrays: list[Array], parts: list[Array], rows: Int[Array, "column"], on_cpu: bool
+) -> list[Array]:
+    pairs = list(zip(arrays, parts, strict=True))
+    if not (pairs and on_cpu and jax_version() >= (0, 12)):
+        return [x.at[rows].set(part, mode="drop", **_FROM_ZERO) for x, part in pairs]
+
+    def put_row(n: Array, arrays: list[Array]) -> list[Array]:
+        """In one compiled loop, these copies are quicker than a scatter for each array."""
+        row = jax.lax.rem(rows[n], jnp.int32(len(arrays[0])))
+        return [
+            jax.lax.dynamic_update_index_in_dim(
+                x,
+                jax.lax.dynamic_index_in_dim(part, n, allow_negative_indices=False),
+                row,
+                0,
+                allow_negative_indices=False,
+            )
+            for x, part in zip(arrays, parts, strict=True)
+        ]
+
+    real = (rows < len(arrays[0])).sum(dtype=jnp.int32)
+    return jax.lax.fori_loop(jnp.int32(0), real, put_row, arrays)

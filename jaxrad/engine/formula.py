@@ -5,18 +5,22 @@ formulas, so a gradient is compiled with the same care as the values.
 """
 
 import dataclasses
+import functools
 import itertools
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
-from jax.extend.core import Jaxpr, Var
+import numpy as np
+from jax.extend.core import Jaxpr, Literal, Var
 from jax.interpreters import ad
 from jaxtyping import Array
 
 Mask = Sequence[bool]
 Item = TypeVar("Item")
+
+SPREADS = ("broadcast_in_dim", "pvary")  # over an array, and over a mesh
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -30,20 +34,24 @@ class Formula:
         return cls(traced.jaxpr, traced.consts)
 
     @classmethod
-    def close(
-        cls, function: Callable[..., Sequence[Array]], examples: Sequence[Any]
-    ) -> tuple["Formula", list[Array]]:
-        """Like `trace`, but the traced values that the function closes over become last inputs."""
-        formula, count = cls.trace(function, examples), len(examples)
-        traced = [isinstance(x, jax.core.Tracer) for x in formula.constants]
-        if not any(traced):
-            return formula, []
-        captured, fixed = split(formula.constants, traced)
+    def close_all(
+        cls, functions: Sequence[Callable[..., Sequence[Array]]], examples: Sequence[Any]
+    ) -> tuple[list["Formula"], list[Array]]:
+        """Like `trace`, but the traced values that any function closes over become last inputs."""
+        formulas, count = [cls.trace(x, examples) for x in functions], len(examples)
+        constants = (x for formula in formulas for x in formula.constants)
+        captured = {id(x): x for x in constants if isinstance(x, jax.core.Tracer)}
+        if not captured:
+            return formulas, []
 
-        def opened(*arrays: Array) -> Sequence[Array]:
-            return cls(formula.jaxpr, merge(traced, arrays[count:], fixed))(*arrays[:count])
+        def opened(formula: Formula, *arrays: Array) -> Sequence[Array]:
+            given = dict(zip(captured, arrays[count:], strict=True))
+            constants = [given.get(id(x), x) for x in formula.constants]
+            return cls(formula.jaxpr, constants)(*arrays[:count])
 
-        return cls.trace(opened, [*examples, *captured]), captured
+        examples = [*examples, *captured.values()]
+        formulas = [cls.trace(functools.partial(opened, x), examples) for x in formulas]
+        return formulas, list(captured.values())
 
     def __call__(self, *arrays: Any) -> list[Array]:
         return jax.core.eval_jaxpr(self.jaxpr, self.constants, *arrays)
@@ -78,6 +86,17 @@ class Formula:
             if not needed.isdisjoint(equation.outvars):
                 needed.update(_variables(equation.invars))
         return [x in needed for x in self.jaxpr.invars]
+
+    def zero_outputs(self) -> list[bool]:
+        """Which outputs are plainly zero throughout."""
+        makers = {x.outvars[0]: x for x in self.jaxpr.eqns if x.primitive.name in SPREADS}
+
+        def is_zero(atom: Any) -> bool:
+            if isinstance(atom, Literal):
+                return not np.any(atom.val)
+            return atom in makers and is_zero(makers[atom].invars[0])
+
+        return list(map(is_zero, self.jaxpr.outvars))
 
     def tangents(
         self, arrays: Sequence[Array], moving: Mask, changes: Sequence[Array], wanted: Mask

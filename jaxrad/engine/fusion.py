@@ -16,14 +16,13 @@ import jax.numpy as jnp
 from jaxtyping import Array
 
 from jaxrad.engine.fallback import has_symbolic_size
-from jaxrad.engine.formula import Formula
+from jaxrad.engine.formula import SPREADS, Formula
 from jaxrad.engine.modes import is_tested_jax
 from jaxrad.engine.planning import SCALAR_OPERATIONS, Step, Value, is_short, plan
 from jaxrad.engine.varying import in_groups
 
 _LARGEST_PADDED, _MOST_PADDED = 1500, 18  # operations × outputs, and outputs, that vectorise
 _TRANSCENDENTAL, _POLYNOMIAL = {"exp", "expm1", "log", "log1p", "tanh"}, 20  # operations each
-_SPREADS = ("broadcast_in_dim", "pvary")  # over an array, and over a mesh
 _SHORTEST_REDUCER = 40  # operations; LLVM unrolls a shorter one, and then cannot vectorise it
 
 
@@ -154,7 +153,7 @@ def _is_uniform(value: Value) -> bool:
     step = value.source
     if step is None or not value.literal:
         return value.literal and jnp.ndim(value.array) == 0
-    spreads = step.name in SCALAR_OPERATIONS or step.name in _SPREADS
+    spreads = step.name in SCALAR_OPERATIONS or step.name in SPREADS
     return spreads and all(map(_is_uniform, step.inputs))
 
 
@@ -163,7 +162,7 @@ def _scalar(uniform: Value) -> Array:
     if step is None:
         return uniform.array
     arrays = list(map(_scalar, step.inputs))
-    return arrays[0] if step.name in _SPREADS else _apply(step, arrays)[0]
+    return arrays[0] if step.name in SPREADS else _apply(step, arrays)[0]
 
 
 def _apply(step: Step, arrays: Sequence[Array]) -> list[Array]:

@@ -39,7 +39,7 @@ class Task(NamedTuple):
 
 class Block(NamedTuple):
     width: int
-    derivatives: int  # the order of derivative that the results must be right to
+    derivatives: int | None  # the order that the results must be right to; None to skip nothing
     live: Bool[Array, "column"] | None  # False for the copies that fill up the last block
 
 
@@ -75,7 +75,7 @@ class Job:
         blanks = jax.tree.leaves(jax.eval_shape(task.blank, tree))
 
         def solve(block: Block, leaves: list[Array]) -> list[Array]:
-            order = jnp.int32(block.derivatives)
+            order = None if block.derivatives is None else jnp.int32(block.derivatives)
             return _solve_block(task, structure, block.width, order, leaves)
 
         return cls(
@@ -186,7 +186,7 @@ def _with_equal_shapes(value: Array, change: Array) -> Sequence[Array]:
 
 @functools.partial(jax.jit, static_argnums=(0, 1, 2))
 def _solve_block(
-    task: Task, structure: Any, width: int, derivatives: Array, leaves: list[Array]
+    task: Task, structure: Any, width: int, derivatives: Array | None, leaves: list[Array]
 ) -> list[Array]:
     """The order of derivative is an array, so that values and gradients share one trace."""
     tree = jax.tree.unflatten(structure, leaves)

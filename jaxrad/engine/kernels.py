@@ -46,7 +46,7 @@ def kernel(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]
             return outputs
 
         with enclosing():
-            formula, captured = Formula.close(flat, arrays)
+            (formula,), captured = Formula.close_all([flat], arrays)
         return jax.tree.unflatten(result, kernel_p.bind(*arrays, *captured, formula=formula))
 
     return compiled

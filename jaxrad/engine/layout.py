@@ -40,9 +40,11 @@ def batch_shape(tree: Any) -> tuple[int, ...]:
 def kernel_layout(tree: Tree, pressure: PerInterface, columns: int) -> Tree:
     """Lay out records whose fields have one batch axis or none. Tables stay as they are."""
 
-    def convert(axes: tuple[str, ...], value: Array, pressure: PerInterface) -> Array:
-        value = jnp.expand_dims(value, range(len(axes) + 1 - jnp.ndim(value))).T
-        levels = level_count(axes[-1], pressure.shape[-1] - 1)
+    def columns_last(name: str, axes: Axes, value: Any) -> Any:
+        return jnp.expand_dims(value, range(len(axes) + 1 - jnp.ndim(value))).T if axes else value
+
+    def convert(axes: tuple[str, ...], value: Array, pressure: Array) -> Array:
+        levels = level_count(axes[-1], len(pressure) - 1)
         if levels is not None and len(value) > 1:
             value = _top_first(value, pressure)
         shape = (len(value) if levels is None else levels, *value.shape[1:-1], columns)
@@ -51,12 +53,13 @@ def kernel_layout(tree: Tree, pressure: PerInterface, columns: int) -> Tree:
     def by_column(name: str, axes: Axes, value: Any) -> Any:
         return jnp.broadcast_to(value, (columns,)) if axes == () else value
 
-    return map_fields(by_column, _map_profiles(convert, tree, pressure))
+    return map_fields(by_column, _map_profiles(convert, map_fields(columns_last, tree), pressure))
 
 
 def caller_layout(tree: Tree, pressure: PerInterface) -> Tree:
     """The inverse of `kernel_layout`, for records whose level axis is last."""
-    return _map_profiles(lambda _, value, pressure: _top_first(value, pressure).T, tree, pressure)
+    turned = _map_profiles(lambda _, value, pressure: _top_first(value, pressure), tree, pressure)
+    return map_fields(lambda name, axes, value: value.T if axes else value, turned)
 
 
 def as_one_block(solve: Callable[[Any], Tree], tree: Any, pressure: Callable[[Any], Any]) -> Tree:
@@ -125,14 +128,14 @@ def _map_profiles(convert: Any, tree: Tree, pressure: PerInterface) -> Tree:
     found = [(axes, value) for _, axes, value in list_fields(tree) if axes]
 
     @kernel
-    def convert_all(values: list[Array], pressure: PerInterface) -> list[Array]:
+    def convert_all(values: list[Array], pressure: Array) -> list[Array]:
         return [convert(axes, x, pressure) for (axes, _), x in zip(found, values, strict=True)]
 
-    profiles = iter(convert_all([value for _, value in found], pressure))
+    profiles = iter(convert_all([value for _, value in found], pressure.T))
     return map_fields(lambda name, axes, value: next(profiles) if axes else value, tree)
 
 
-def _top_first(levels: Array, pressure: PerInterface) -> Array:
-    """Reverse the first axis of the columns whose pressure falls along the level axis."""
-    rising = pressure[..., 0] > pressure[..., -1]
+def _top_first(levels: Array, pressure: Array) -> Array:
+    """Reverse the first axis of the columns whose pressure falls along its own first axis."""
+    rising = pressure[0] > pressure[-1]
     return jnp.where(rising.reshape((1,) * (levels.ndim - 1) + (-1,)), levels[::-1], levels)

@@ -75,7 +75,7 @@ class Step:
             return Kind.ELEMENTWISE
         if name in ("transpose", "gather"):
             return Kind.SHUFFLE
-        if name == "reduce_sum" and self.type.ndim > 1:
+        if name == "reduce_sum" and self.type.ndim > 0:
             short = all(is_short(self.equation.invars[0].aval, n) for n in parameters["axes"])
             return Kind.ELEMENTWISE if short else Kind.OTHER
         return Kind.ELEMENTWISE if name in SCALAR_OPERATIONS else Kind.OTHER
@@ -83,15 +83,14 @@ class Step:
     @functools.cached_property
     def loop(self) -> Hashable:
         """What steps must have in common to share a loop."""
-        alone = self if self.kind is Kind.SHUFFLE else None
-        return self.kind, alone, self.type.shape, self.type.manual_axis_type
+        return self.kind, self.type.shape, self.type.manual_axis_type
 
     @property
     def sources(self) -> Iterator["Step"]:
         return (value.source for value in self.inputs if value.source)
 
     def leaves_loop(self, reader: "Step") -> bool:
-        return reader.loop != self.loop or reader.name == "transpose"
+        return reader.loop != self.loop or reader.name in ("transpose", "gather")
 
     def delays(self, reader: "Step") -> bool:
         return self.stored and self.leaves_loop(reader)
@@ -137,7 +136,9 @@ def _place_early(step: Step, final: bool) -> None:
     def needs_array(reader: Step) -> bool:
         if reader.kind in (Kind.OTHER, Kind.SHUFFLE) or reader.name in _CUTS:
             return True
-        return step.work > (3 if reader.name == "reduce_sum" else _REPEATABLE)
+        return step.work > (
+            (3 if reader.type.ndim > 1 else 0) if reader.name == "reduce_sum" else _REPEATABLE
+        )
 
     wanted = final or any(needs_array(x) for x in step.readers if step.leaves_loop(x))
     worth = step.kind is Kind.SHUFFLE or (step.kind is Kind.ELEMENTWISE and wanted)

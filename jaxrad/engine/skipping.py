@@ -32,7 +32,7 @@ def skip_if(needless: Bool[Array, ""], compute: Callable[[], Result]) -> Result:
 
 
 @contextlib.contextmanager
-def differentiated(order: Int[Array, ""]) -> Iterator[None]:
+def differentiated(order: Int[Array, ""] | None) -> Iterator[None]:
     """Trace work of which no derivative beyond this order will be taken."""
     token = _order.set(None if is_plain() else order)
     try:
@@ -41,14 +41,17 @@ def differentiated(order: Int[Array, ""]) -> Iterator[None]:
         _order.reset(token)
 
 
+def can_skip() -> bool:
+    """Whether `needless` may be asked. It cannot in plain mode, nor where it would not pay."""
+    return _order.get() is not None
+
+
 def needless(
     *, for_values: Bool[Array, "..."], for_slopes: Bool[Array, "..."]
 ) -> Bool[Array, "..."]:
     """Where work can be left out, given where the values and the first derivatives do not need it.
 
-    Nothing is left out of a higher derivative, or where the order of derivative is not known.
+    Nothing is left out of a higher derivative.
     """
     order = _order.get()
-    if order is None:
-        return jnp.zeros_like(for_values)
     return for_values & ((order == 0) | ((order == 1) & for_slopes))

@@ -9,7 +9,7 @@ from jaxtyping import Array, Float
 from jaxrad.core.arrays import broadcasting
 from jaxrad.core.constants import ICE_DENSITY, WATER_DENSITY
 from jaxrad.core.numerics import Values, clamp, mix, total
-from jaxrad.core.record import Record
+from jaxrad.core.record import Record, recalled
 from jaxrad.core.shapes import ByTerm, TermLayers
 from jaxrad.core.tables import load_table
 from jaxrad.engine import kernel
@@ -79,7 +79,7 @@ def weighted_paths(clouds: Clouds) -> Float[Array, "basis layer column"]:
 
 
 def cloud_depth(table: Float[Any, "term basis"], clouds: Clouds) -> ByTerm:
-    return mix(table, weighted_paths(clouds))
+    return mix(table, recalled(clouds, weighted_paths))
 
 
 def unit_depths(table: Float[Any, "term basis"], clouds: Clouds) -> list[ByTerm]:

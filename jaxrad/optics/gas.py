@@ -6,18 +6,23 @@ absorber, and so is the cost of the gradient.
 Equations G1 to G8 are in docs/derivations/gas_fits.md.
 """
 
+import functools
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.custom_derivatives import SymbolicZero
 from jaxtyping import Array, Float
 
 from jaxrad.atmosphere.air import Air
 from jaxrad.core.constants import GRAVITY
-from jaxrad.core.numerics import mix
-from jaxrad.core.record import Record, static
+from jaxrad.core.numerics import mix, total
+from jaxrad.core.record import Record, recalled, static
 from jaxrad.core.shapes import ByTerm, Layers
 from jaxrad.engine import kernel
+
+Predictors = Float[Array, "predictor layer column"]
 
 # Mole fractions to which amounts are scaled. "air" stands for O2 and N2.
 REFERENCE_AMOUNTS = {
@@ -41,6 +46,23 @@ _BENDS = {
 }
 
 
+class _Factor(NamedTuple):
+    """v / scale + offset"""
+
+    gas: str
+    offset: float
+    scale: float = 1.0
+
+
+_AMOUNTS = {gas: _Factor(gas, 1e-12) for gas in REFERENCE_AMOUNTS}
+_LEAN = {gas: _Factor(gas, lean) for gas, (lean, _) in _BENDS.items()}
+_RICH = {gas: _Factor(gas, 1.0, rich) for gas, (_, rich) in _BENDS.items()}
+# Where each factor's logarithm is among the predictors, after the six of the quadratic.
+_ROWS: dict[Any, int] = {
+    x: n for n, x in enumerate([*_AMOUNTS.values(), *_LEAN.values(), *_RICH.values()], start=6)
+}
+
+
 class Absorbers(Record):
     """Effective amounts per unit mass of air: v (v + v₀)^γ₀ (1 + v / v₁)^γ₁ × exp(a quadratic).
 
@@ -54,32 +76,54 @@ class Absorbers(Record):
     exponent_rich: Float[Any, "absorber"] | None = None  # γ₁; default: 0
 
     def amounts(self, air: Air) -> Float[Array, "absorber layer column"]:
-        present = [gas for gas in REFERENCE_AMOUNTS if gas in self.gases]
-        bent = [gas for gas in present if gas in _BENDS]
-        factors = [(_Factor(gas, 1e-12), jnp.ones_like(self.exponent)) for gas in present]
-        factors += [(_Factor(gas, _BENDS[gas][0]), self.exponent) for gas in bent]
-        if self.exponent_rich is not None:
-            factors += [(_Factor(gas, 1.0, _BENDS[gas][1]), self.exponent_rich) for gas in bent]
-        powers = [jnp.where(np.equal(self.gases, x.gas), power, 0.0) for x, power in factors]
-        predictors = _predictors(air, [factor for factor, _ in factors])
-        return jnp.exp(mix(jnp.column_stack([self.shape, *powers]), predictors))
+        predictors = recalled(air, gas_predictors)
+        # An absorber has a power of each of its own gas's factors. Some gases have only the first.
+        rows = tuple(
+            tuple(_ROWS.get(factors.get(gas), 0) for gas in self.gases)
+            for factors in (_AMOUNTS, _LEAN, _RICH)
+        )
+        rich = 0 * self.exponent if self.exponent_rich is None else self.exponent_rich
+        powers = jnp.where(
+            np.transpose(rows) > 0, jnp.stack([1 + 0 * rich, self.exponent, rich], 1), 0
+        )
+        weights = jnp.concatenate([self.shape, powers], axis=1).astype(predictors.dtype)
+        return jnp.exp(_log_amounts(rows, weights, predictors))
 
 
-class _Factor(NamedTuple):
-    """v / scale + offset"""
+@functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
+def _log_amounts(
+    rows: tuple[tuple[int, ...], ...], weights: Float[Array, "absorber 9"], predictors: Predictors
+) -> Float[Array, "absorber layer column"]:
+    """The logarithm of eq. G2. Of all the predictors, each absorber needs only nine."""
+    flat, c = predictors.reshape(len(predictors), -1), weights.T[..., None]
+    x, y = flat[1:2], flat[2:3]
+    quadratic = c[0] + x * (c[1] + c[3] * x + c[4] * y) + y * (c[2] + c[5] * y)
+    gas = total(power * flat[np.array(own)] for power, own in zip(c[6:], rows, strict=True))
+    return (quadratic + gas).reshape(-1, *predictors.shape[1:])
 
-    gas: str
-    offset: float
-    scale: float = 1.0
+
+@functools.partial(_log_amounts.defjvp, symbolic_zeros=True)
+def _log_amounts_jvp(rows: Any, primals: Any, tangents: Any) -> tuple[Array, Array]:
+    """As a product with the whole matrix, whose transposes are far quicker."""
+    (weights, predictors), (d_weights, d_predictors) = primals, tangents
+    places = np.concatenate([np.tile(np.arange(6), (len(weights), 1)), np.transpose(rows)], axis=1)
+    spread = (places[..., None] == np.arange(len(predictors))).astype(weights.dtype)
+
+    def product(weights: Array, predictors: Predictors) -> Array:
+        return mix((weights[..., None] * spread).sum(1), predictors)
+
+    pairs = (d_weights, predictors), (weights, d_predictors)
+    changes = [product(*pair) for pair in pairs if SymbolicZero not in map(type, pair)]
+    return _log_amounts(rows, *primals), total(changes)
 
 
 @kernel
-def _predictors(air: Air, factors: list[_Factor]) -> Float[Array, "predictor layer column"]:
+def gas_predictors(air: Air) -> Predictors:
     x = jnp.log((air.pressure + 2.0) / 3e4) / 3
     y = 2.5 * jnp.tanh((air.temperature - 250) / 125)  # bounded outside the fitted range
     amounts = [
         jnp.log(air.gases[gas] * (1 / (scale * REFERENCE_AMOUNTS[gas])) + offset)
-        for gas, offset, scale in factors
+        for gas, offset, scale in _ROWS
     ]
     return jnp.stack([jnp.ones_like(x), x, y, x * x, x * y, y * y, *amounts])
 

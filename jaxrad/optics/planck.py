@@ -9,10 +9,10 @@ from jaxtyping import Array, Float
 from jaxrad.atmosphere.air import Air
 from jaxrad.core.arrays import broadcasting
 from jaxrad.core.constants import STEFAN_BOLTZMANN
-from jaxrad.core.numerics import by_layer, clamp, mix, ratio
+from jaxrad.core.numerics import clamp, mix, ratio
 from jaxrad.core.shapes import Row
 from jaxrad.core.tables import load_table
-from jaxrad.engine import kernel
+from jaxrad.engine import Along, kernel, stacked
 from jaxrad.optics.emitting import emitting_temperatures
 from jaxrad.records.state import Surface
 from jaxrad.solvers.emission import Planck
@@ -97,8 +97,12 @@ def typical_emission(spectrum: Float[Any, "term band"]) -> Float[Array, "term ba
     return spectrum * band_planck(jnp.full((1, 1), 260.0, spectrum.dtype))[:, 0, 0]
 
 
-def across_layers(planck: Sources) -> Planck:
-    """Each layer's source, from the Planck flux that `thermal_sources` gives."""
+def top_mean_and_bottom(planck: Sources) -> list[Along]:
+    """Each layer's share of the Planck flux that `thermal_sources` gives, for a scan to read."""
     layers = planck.shape[1] // 2 - 1
-    starts = (0, layers + 1, 1)
-    return Planck.through(*(by_layer(planck[:, n : n + layers]) for n in starts))
+    return [Along(planck, 1, slice(n, n + layers)) for n in (0, layers + 1, 1)]
+
+
+def across_layers(planck: Sources) -> Planck:
+    """Each layer's source, with the layer axis first."""
+    return Planck.through(*stacked(top_mean_and_bottom(planck)))

@@ -4,7 +4,8 @@ from collections.abc import Callable
 from typing import Any, cast
 
 import jax
-from jaxtyping import Float
+import jax.numpy as jnp
+from jaxtyping import Array, Float
 
 from jaxrad.atmosphere.air import Air
 from jaxrad.atmosphere.air_above import extended, without_added
@@ -13,12 +14,13 @@ from jaxrad.atmosphere.sun import daylight_quadrature
 from jaxrad.clouds.lidar import LidarCovers, seen_from_above
 from jaxrad.clouds.overlap import TierOverlap
 from jaxrad.core.arrays import broadcasting
-from jaxrad.core.numerics import clamp
+from jaxrad.core.numerics import clamp, total
 from jaxrad.core.precision import restore_settings
-from jaxrad.core.record import Record, Tree, static
+from jaxrad.core.record import Record, Tree, remembering, static
 from jaxrad.core.shapes import PerColumn, PerInterface
-from jaxrad.engine import Task, kernel, skip_if
-from jaxrad.optics.cloud import particles
+from jaxrad.engine import Task, can_skip, kernel, needless, skip_if
+from jaxrad.optics.cloud import particles, weighted_paths
+from jaxrad.optics.gas import gas_predictors
 from jaxrad.optics.planck import BAND_EDGES
 from jaxrad.optics.properties import Optics
 from jaxrad.optics.sunlight import SOLAR_BAND_EDGES
@@ -27,12 +29,17 @@ from jaxrad.records.fluxes import Fluxes, ShortwaveFlux, zero_fluxes
 from jaxrad.records.guards import nan_where_impossible
 from jaxrad.records.state import Atmosphere, Clouds, Orbit, Sun, Surface
 from jaxrad.schemes.longwave import BandLongwave
-from jaxrad.schemes.model import Model, has_curvature
+from jaxrad.schemes.model import Model, has_curvature, runs_user_code
 from jaxrad.schemes.own_optics import OwnOptics
 from jaxrad.solvers.layout import Layout, Skies
+from jaxrad.solvers.regions import Regions
 from jaxrad.solvers.tiers import Tiers
 
 _BAND_BULK = 4  # the band model's working memory for a layer, over the fast scheme's
+
+# Layers above the highest cloud that are solved in full. A new cloud in the lower one would change
+# how the light from the upper one is shared among the regions, even if it had no water.
+_MARGIN = 2
 
 
 class Day(Record):
@@ -71,7 +78,12 @@ class Scene(Record):
 
 def guarded(solve: Callable[[Scene], Tree]) -> Callable[[Scene], Tree]:
     """Make a function of a block give NaN for the columns that are impossible."""
-    return lambda scene: nan_where_impossible(solve(scene), scene.inputs(), level_axis=0)
+    return lambda scene: _nan_where_impossible(solve(scene), scene.inputs())
+
+
+@kernel
+def _nan_where_impossible(result: Tree, inputs: dict[str, Any]) -> Tree:
+    return nan_where_impossible(result, inputs, level_axis=0)
 
 
 @broadcasting
@@ -81,8 +93,11 @@ def solve_block(scene: Scene) -> Fluxes:
     if scene.atmosphere.air_above:
         atmosphere, clouds = extended(scene.atmosphere, scene.clouds)
         return without_added(solve_block(scene.replace(atmosphere=atmosphere, clouds=clouds)))
-    model, air = scene.model, Air.from_block(scene.atmosphere)
+    model, air = scene.model, remembering(Air.from_block(scene.atmosphere), gas_predictors)
     clouds, layout = arrange_clouds(air, scene.clouds, model.overlap)
+    if clouds is not None:
+        clouds = remembering(clouds, weighted_paths)
+        layout = _with_cloud_top(scene, clouds, layout)
     thermal, solar = _options(scene, air, clouds)
     lw, lw_clear = model.longwave.fluxes(air, scene.surface, clouds, layout, **thermal)
     if not scene.per_band:
@@ -106,6 +121,26 @@ def solve_block(scene: Scene) -> Fluxes:
         each = jax.lax.map(by_day, _in_turn(scene.sun, air, has_curvature(model)))
         sw, sw_clear = jax.tree.map(lambda x: x.sum(0), each)
     return Fluxes(lw=lw, lw_clear=lw_clear, sw=sw, sw_clear=sw_clear, cloud_cover=layout.cover)
+
+
+def _with_cloud_top(scene: Scene, clouds: Clouds, layout: Layout) -> Layout:
+    """Tell the layout how many of the top layers it can solve as clear air."""
+    if not (can_skip() and isinstance(layout, Tiers | Regions)):
+        return layout
+    has_own_optics = scene.optics is None and not runs_user_code(scene.model)
+    return layout.replace(top=_cloudless_layers(clouds, layout, has_own_optics))
+
+
+@kernel
+def _cloudless_layers(clouds: Clouds, layout: Tiers | Regions, has_own_optics: bool) -> Array:
+    """The fluxes do not depend on unused cloud. Their derivatives do, unless it has no water."""
+    water = total(each.path + 0 * each.radius for each in particles(clouds))  # keeps a NaN
+    is_clear = needless(
+        for_values=layout.is_unused() & jnp.isfinite(water),
+        for_slopes=(water == 0) & has_own_optics,
+    )
+    layers = jnp.arange(len(water), dtype=jnp.int32)[:, None]
+    return jnp.maximum(jnp.where(is_clear, len(water), layers).min() - _MARGIN, 0)
 
 
 def _in_turn(suns: Day | Suns, air: Air, twilight: bool) -> Sun:
@@ -175,7 +210,9 @@ _solve_guarded = guarded(solve_block)
 def column_task(model: Model) -> Task:
     """`solve_block`, with what the engine needs in order to map it over columns."""
     bulk = _BAND_BULK if isinstance(model.longwave, BandLongwave) else 1
-    return Task(solve=_solve_guarded, blank=_blank, pressure=pressure_of, idle=_is_dark, bulk=bulk)
+    return Task(
+        solve=_solve_guarded, blank=_blank, pressure=pressure_of, idle=_work_saved, bulk=bulk
+    )
 
 
 def _blank(scene: Scene) -> Fluxes:
@@ -189,5 +226,14 @@ def pressure_of(scene: Scene) -> PerInterface:
     return scene.atmosphere.pressure_interface
 
 
-def _is_dark(scene: Scene) -> PerColumn:
-    return isinstance(scene.sun, Sun) and is_dark(scene.sun.cos_zenith, has_curvature(scene.model))
+@broadcasting
+def _work_saved(scene: Scene) -> PerColumn:
+    """A key that brings together the dark columns, and those with equally high cloud."""
+    dark = isinstance(scene.sun, Sun) and is_dark(scene.sun.cos_zenith, has_curvature(scene.model))
+    if scene.clouds is None:
+        return dark
+    pressure = pressure_of(scene)
+    layer = jnp.arange(pressure.shape[-1] - 1, dtype=pressure.dtype)
+    height = jnp.where(pressure[..., :1] > pressure[..., -1:], layer + 1, len(layer) - layer)
+    highest = jnp.where(scene.clouds.fraction > 0, height, 0).argmax(-1)
+    return jnp.where(dark, -1 - highest, highest)

@@ -10,7 +10,7 @@ from jaxrad.atmosphere.air import Air
 from jaxrad.core.constants import DIFFUSIVITY
 from jaxrad.core.numerics import by_layer, total
 from jaxrad.core.record import Scheme, static
-from jaxrad.core.shapes import ByTerm, Layers, PerColumn, TermLayers
+from jaxrad.core.shapes import ByTerm, Layers, PerColumn, TermLayers, TermRow
 from jaxrad.core.tables import shipped
 from jaxrad.engine import kernel
 from jaxrad.optics.aerosol import thermal_aerosol
@@ -23,13 +23,19 @@ from jaxrad.optics.cloud import (
     particles,
 )
 from jaxrad.optics.gas import Absorbers, GasOptics, relative_mass
-from jaxrad.optics.planck import Sources, across_layers, thermal_sources, typical_emission
+from jaxrad.optics.planck import (
+    across_layers,
+    thermal_sources,
+    top_mean_and_bottom,
+    typical_emission,
+)
 from jaxrad.optics.terms import ThermalOptics
 from jaxrad.records.fluxes import LongwaveFlux
 from jaxrad.records.state import Clouds, Surface
 from jaxrad.solvers.bands import band_absorption, solve_bands
-from jaxrad.solvers.emission import Emitter, grey_emitter, scattering_emitter
+from jaxrad.solvers.emission import Emitter, Planck, grey_emitter, scattering_emitter
 from jaxrad.solvers.layout import Layout, Skies, Sky, in_regions
+from jaxrad.solvers.medium import Medium, Water, layer_by_layer
 from jaxrad.solvers.pairs import BandFlux, GasPath
 
 
@@ -231,19 +237,19 @@ class FastLongwave(Scheme):
 def term_skies(air: Air, surface: Surface, layout: Layout, optics: ThermalOptics) -> Skies[Sky]:
     """The solution, with what leaves the column in each spectral term."""
     planck, ground = thermal_sources(air, surface, optics.spectrum)
-    return layout.emit(_emitters(optics, layout, planck), ground)
+    inputs = layer_by_layer(optics._replace(spectrum=None)), top_mean_and_bottom(planck)
+    return layout.emit(Medium.of_optics(inputs, _emitter), ground)
 
 
-@kernel
-def _emitters(optics: ThermalOptics, layout: Layout, planck: Sources) -> Emitter:
-    """Every region of every layer."""
-    source = jax.tree.map(lambda x: x[:, None], across_layers(planck))
-    depth = total(by_layer(x) for x in (optics.gas, optics.aerosol) if x is not None)[:, None]
-    if optics.cloud is not None:
-        depth += in_regions(layout, by_layer(optics.cloud))
+def _emitter(layer: tuple[ThermalOptics, list[TermRow]], water: Water | None) -> Emitter:
+    optics, source = layer[0], Planck.through(*layer[1])
+    depth = total(x for x in (optics.gas, optics.aerosol) if x is not None)
+    if optics.cloud is not None and water is not None:
+        depth += water[:, None] * optics.cloud
     if optics.cloud_backscatter is None:
         return grey_emitter(depth, source)
-    return scattering_emitter(depth, in_regions(layout, by_layer(optics.cloud_backscatter)), source)
+    backscatter = 0 * depth if water is None else water[:, None] * optics.cloud_backscatter
+    return scattering_emitter(depth, backscatter, source)
 
 
 @kernel

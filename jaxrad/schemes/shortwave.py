@@ -3,16 +3,15 @@
 import dataclasses
 from typing import Any, ClassVar, Self
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
 from jaxrad.atmosphere.air import Air
 from jaxrad.atmosphere.curvature import curved_beam
-from jaxrad.core.numerics import by_layer, clamp, mix, parts, total
+from jaxrad.core.numerics import by_layer, clamp, mix, parts, scaled, total
 from jaxrad.core.record import Scheme, static
-from jaxrad.core.shapes import ByTerm, Row, Stacked
+from jaxrad.core.shapes import ByTerm, Row, Stacked, TermLayers, TermRow
 from jaxrad.core.tables import load_table, shipped
 from jaxrad.engine import kernel
 from jaxrad.optics.aerosol import solar_aerosol
@@ -23,7 +22,8 @@ from jaxrad.optics.terms import SolarOptics, Spectrum, band_weights, term_mean
 from jaxrad.records.fluxes import ShortwaveFlux
 from jaxrad.records.state import Clouds, Sun, Surface
 from jaxrad.solvers.eddington import Depths, Scatterer, without_scaling
-from jaxrad.solvers.layout import Layout, Skies, Sky, in_regions
+from jaxrad.solvers.layout import Layout, Skies, Sky
+from jaxrad.solvers.medium import Medium, Water, layer_by_layer
 from jaxrad.solvers.methods import FOUR_STREAM, TWO_STREAM, Method
 
 
@@ -99,7 +99,7 @@ class Shortwave(Scheme):
         Returns:
             The three optical depths of eq. A1, each of shape (layer, term, column).
         """
-        return _clear_depths(self.optics(air, None, TWO_STREAM), TWO_STREAM)
+        return Depths(*map(by_layer, _clear_depths(self.optics(air, None, TWO_STREAM), TWO_STREAM)))
 
     def cloud_depths(self, clouds: Clouds) -> Depths:
         """Compute the in-cloud delta-Eddington optical depths of liquid and ice together.
@@ -153,12 +153,12 @@ class Shortwave(Scheme):
         shares = optics.spectrum.sum(1, keepdims=True) / optics.spectrum.sum()  # eq. G5
         if self.curvature:
             clear = _clear_depths(optics, self.method)
-            beam = curved_beam(air, clear.absorption + clear.scattering, sun.cos_zenith)
-            incoming, secant = shares * beam.incoming * sun.irradiance, beam.secant[:, None]
+            beam = curved_beam(air, by_layer(clear.absorption + clear.scattering), sun.cos_zenith)
+            incoming, secant = shares * beam.incoming * sun.irradiance, beam.secant
         else:
             incoming = shares * jnp.where(sun.cos_zenith <= 0, 0.0, sun.cos_zenith * sun.irradiance)
             secant = 1 / clamp(sun.cos_zenith, 1e-4)
-        layers = _scatterers(optics, layout, secant, self.method)
+        layers = _medium(optics, secant, self.method)
         return layout.scatter(
             layers, reflecting_ground(surface, optics.spectrum), incoming, by_term
         )
@@ -304,42 +304,44 @@ def _rescaled(kinds: list[Stacked], paths: list[Array], method: Method) -> Stack
     )
 
 
-def _in_layers(depths: Stacked, method: Method) -> Any:
-    return method.depths(*map(by_layer, parts(depths)))
-
-
 def _clear_depths(optics: SolarOptics, method: Method) -> Any:
-    gases = method.molecules(by_layer(optics.gas), by_layer(optics.rayleigh))
-    return gases if optics.aerosol is None else total([gases, _in_layers(optics.aerosol, method)])
+    gases = method.molecules(optics.gas, optics.rayleigh)
+    return (
+        gases if optics.aerosol is None else total([gases, method.depths(*parts(optics.aerosol))])
+    )
 
 
-@kernel
-def _scatterers(optics: SolarOptics, layout: Layout, secant: Array, method: Method) -> Scatterer:
-    """Every region of every layer."""
-    depths = jax.tree.map(lambda depth: depth[:, None], _clear_depths(optics, method))
-    if optics.cloud is not None:
-        cloud = jax.tree.map(lambda x: in_regions(layout, x), _in_layers(optics.cloud, method))
-        depths = total([depths, cloud])
-    return method.layer(depths, secant)
+def _medium(optics: SolarOptics, secant: Row | TermLayers, method: Method) -> Medium[Scatterer]:
+    def scatterer(layer: tuple[SolarOptics, TermRow | None], water: Water | None) -> Scatterer:
+        optics, own_secant = layer
+        depths = _clear_depths(optics, method)
+        if optics.cloud is not None and water is not None:
+            depths = total([depths, scaled(water[:, None], method.depths(*parts(optics.cloud)))])
+        return method.layer(depths, secant if own_secant is None else own_secant)
+
+    inputs = layer_by_layer(optics._replace(spectrum=None)), secant if secant.ndim > 1 else None
+    return Medium.of_optics(inputs, scatterer)
 
 
 @kernel
 def _broadband(sky: Sky, air: Air, spectrum: Spectrum) -> ShortwaveFlux:
-    def in_bands(chosen: np.ndarray, by_term: Array) -> Row:
-        return (term_mean(spectrum, chosen)[:, None] * by_term).sum(0)
+    def in_bands(shares: Array, by_term: Array) -> Row:
+        return (shares[:, None] * by_term).sum(0)
 
+    bands = np.stack([PAR_BANDS, VISIBLE_BANDS, ~VISIBLE_BANDS, UV_BANDS], axis=1)
+    par, visible, near_ir, uv = term_mean(spectrum, bands).T
     direct, diffuse = sky.surface_direct, clamp(sky.surface_down - sky.surface_direct)
     return ShortwaveFlux(
         up=clamp(sky.up),  # four streams leave rounding errors of either sign in the dark
         down=clamp(sky.down),
         direct=sky.direct,
         heating_rate=air.heating_rate(sky.streams.absorbed),
-        surface_par=in_bands(PAR_BANDS, direct + diffuse),
-        surface_visible_direct=in_bands(VISIBLE_BANDS, direct),
-        surface_visible_diffuse=in_bands(VISIBLE_BANDS, diffuse),
-        surface_near_ir_direct=in_bands(~VISIBLE_BANDS, direct),
-        surface_near_ir_diffuse=in_bands(~VISIBLE_BANDS, diffuse),
-        surface_uv=in_bands(UV_BANDS, direct + diffuse),
+        surface_par=in_bands(par, direct + diffuse),
+        surface_visible_direct=in_bands(visible, direct),
+        surface_visible_diffuse=in_bands(visible, diffuse),
+        surface_near_ir_direct=in_bands(near_ir, direct),
+        surface_near_ir_diffuse=in_bands(near_ir, diffuse),
+        surface_uv=in_bands(uv, direct + diffuse),
     )
 
 

@@ -7,12 +7,13 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from jaxrad.core.numerics import total
 from jaxrad.core.shapes import Interfaces, Layers, RegionLayers, Row, TermLayers, TermRow
 from jaxrad.solvers.eddington import Scatterer
 from jaxrad.solvers.emission import Emitter
+from jaxrad.solvers.medium import Medium
 
 Item = TypeVar("Item")
-Layer = TypeVar("Layer", Scatterer, Emitter)
 
 
 class Skies(NamedTuple, Generic[Item]):
@@ -29,6 +30,15 @@ class Streams(NamedTuple):
     up: Array  # at its bottom
     absorbed: Array  # net of emission; computed in the layer, not as a difference of fluxes
     direct: Any = None
+
+
+def by_sky(parts: Sequence[Item]) -> Skies[Item]:
+    """From the parts of the all-sky light, followed by the clear-sky light."""
+    return Skies(all_sky=total(parts[:-1]), clear=parts[-1])
+
+
+def streams_by_sky(parts: Sequence[Streams], by_term: bool) -> Skies[Streams]:
+    return by_sky(parts) if by_term else jax.tree.map(lambda x: x.sum(0), by_sky(parts))
 
 
 class Sky(NamedTuple):
@@ -89,14 +99,20 @@ class Layout(Protocol):
         """Total cloud cover."""
 
     def scatter(
-        self, layers: Scatterer, ground: Ground, sun: TermRow, by_term: bool = False
+        self,
+        layers: Medium[Scatterer] | Scatterer,
+        ground: Ground,
+        sun: TermRow,
+        by_term: bool = False,
     ) -> Skies[Sky]:
         """Pass a beam of flux `sun` through the column.
 
         With `by_term`, the streams keep their term axis.
         """
 
-    def emit(self, layers: Emitter, ground: Ground, by_term: bool = False) -> Skies[Sky]:
+    def emit(
+        self, layers: Medium[Emitter] | Emitter, ground: Ground, by_term: bool = False
+    ) -> Skies[Sky]:
         """Pass the emission of the layers and the ground through the column."""
 
     def lines_of_sight(self) -> LinesOfSight:

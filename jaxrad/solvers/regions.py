@@ -4,17 +4,18 @@ This is the Tripleclouds method of Shonk & Hogan (2008). Reflected light goes ba
 region that it came down through. A region's fluxes are per unit area of the whole cell.
 
 The clear sky goes along as one more region, which fills the cell and exchanges with no other.
+Above the highest cloud of a block of columns, the regions are all alike, and go as one.
 
 Equations T1 to T11 are in docs/derivations/three_regions.md.
 """
 
 from collections.abc import Iterable, Sequence
+from typing import Any
 
-import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+from jaxtyping import Array, Bool, Float, Int
 
-from jaxrad.core.numerics import parts, scaled, total
+from jaxrad.core.numerics import scaled, total
 from jaxrad.core.record import Record
 from jaxrad.core.shapes import Row, TermRow
 from jaxrad.engine import scan_down, scan_up
@@ -29,7 +30,17 @@ from jaxrad.solvers.adding import (
 from jaxrad.solvers.diffuse import flux
 from jaxrad.solvers.eddington import Scatterer
 from jaxrad.solvers.emission import Emitter
-from jaxrad.solvers.layout import Ground, Item, LinesOfSight, Skies, Sky, Streams
+from jaxrad.solvers.layout import (
+    Ground,
+    Item,
+    LinesOfSight,
+    Skies,
+    Sky,
+    Streams,
+    by_sky,
+    streams_by_sky,
+)
+from jaxrad.solvers.medium import Medium, shortcut, with_blanks
 
 # For each destination and each origin, the share of the origin's light that goes there.
 Transfers = Sequence[Sequence[Float[Array, "*layer column"]]]
@@ -43,77 +54,118 @@ class Regions(Record):
     # Across the bottom of each layer. Each origin sums to 1; at the ground, nothing moves.
     downward: Transfers
     upward: Transfers
+    top: Int[Array, ""] | None = None  # how many of the first layers are clear in every column
 
     @property
     def cover(self) -> Row:
         return 1 - self.area[0, 0] * jnp.prod(self.downward[0][0][:-1], axis=0)  # eq. T6
 
     def scatter(
-        self, layers: Scatterer, ground: Ground, sun: TermRow, by_term: bool = False
+        self,
+        layers: Medium[Scatterer] | Scatterer,
+        ground: Ground,
+        sun: TermRow,
+        by_term: bool = False,
     ) -> Skies[Sky]:
         """Go up for the albedo under each region (eq. T9), and down with the sunlight (eq. T10)."""
+        medium, count = Medium.of(layers), self.area.shape[1]
+        top = self.top if isinstance(layers, Medium) else None
 
-        def reflect(
-            below: list[Albedo], here: tuple[Scatterer, Transfers]
-        ) -> tuple[list[Albedo], list[Albedo]]:
-            layer, downward = here
+        def reflect(below: list[Albedo], here: Any) -> tuple[list[Albedo], Any]:
+            regions, downward = medium.regions(here[0]), here[1]
             under = _exchange(zip(*downward, strict=True), below)
-            return list(map(Albedo.under, under, _regions(as_slab(layer)))), under
+            albedos = map(Albedo.under, under, map(as_slab, _with_clear_sky(regions)))
+            return list(albedos), (regions, under)
 
-        def descend(
-            entering: list[Sunlight], here: tuple[Scatterer, list[Albedo], Transfers]
-        ) -> tuple[list[Sunlight], Skies[Streams]]:
-            layer, under, downward = here
-            leaving, streams = zip(*map(_pass_down, _regions(layer), under, entering), strict=True)
-            skies = _by_sky(streams)
-            return _exchange(downward, leaving), skies if by_term else _broadband(skies)
+        def reflect_clear(below: list[Albedo], here: Any) -> tuple[list[Albedo], Any]:
+            regions = with_blanks(here[0][0], count)
+            all_sky, clear = (x.under(as_slab(regions[0])) for x in (below[0], below[-1]))
+            return [*[all_sky] * count, clear], (regions, _as_regions(below[0], below[-1], count))
 
-        like = layers.beam_reflectance
+        def descend(entering: list[Sunlight], here: Any) -> tuple[list[Sunlight], Skies[Streams]]:
+            regions, under, downward = here
+            passed = map(_pass_down, _with_clear_sky(regions), under, entering)
+            leaving, streams = zip(*passed, strict=True)
+            return _exchange(downward, leaving), streams_by_sky(streams, by_term)
+
+        def descend_clear(entering: list[Sunlight], here: Any) -> tuple[list[Sunlight], Any]:
+            (layer, *_), under, _ = here
+            passed = map(_pass_down, [layer] * 2, (under[0], under[-1]), by_sky(entering))
+            (all_sky, clear), streams = zip(*passed, strict=True)
+            return _as_regions(all_sky, clear, count), streams_by_sky(streams, by_term)
+
+        like = medium.clear.beam_reflectance
         surface = Albedo.of_ground(Ground(*jnp.broadcast_arrays(*ground, sun)[:2]), like)
         incoming = [Sunlight.from_space(area * sun, like) for area in _areas(self.area[0])]
-        planetary, under = scan_up(reflect, [surface] * len(incoming), (layers, self.downward))
-        at_ground, streams = scan_down(descend, incoming, (layers, under, self.downward))
+        planetary, solved = scan_up(
+            reflect,
+            [surface] * len(incoming),
+            (medium.layers(self.water), self.downward),
+            shortcut(top, reflect_clear),
+        )
+        at_ground, streams = scan_down(
+            descend, incoming, (*solved, self.downward), shortcut(top, descend_clear)
+        )
         at_top = [x.beam * flux(albedo.beam) for x, albedo in zip(incoming, planetary, strict=True)]
         return Skies._make(
             Sky(sky, top_up, down.flux, down.beam)
-            for sky, top_up, down in zip(streams, _by_sky(at_top), _by_sky(at_ground), strict=True)
+            for sky, top_up, down in zip(streams, by_sky(at_top), by_sky(at_ground), strict=True)
         )
 
-    def emit(self, layers: Emitter, ground: Ground, by_term: bool = False) -> Skies[Sky]:
+    def emit(
+        self, layers: Medium[Emitter] | Emitter, ground: Ground, by_term: bool = False
+    ) -> Skies[Sky]:
         """Go down with the layers' emission (eq. T7), and up with the ground's as well (eq. T8)."""
+        medium, count = Medium.of(layers), self.area.shape[1]
+        top = self.top if isinstance(layers, Medium) else None
 
-        def descend(
-            entering: list[TermRow], here: tuple[Emitter, Array, Transfers]
-        ) -> tuple[list[TermRow], list[TermRow]]:
+        def descend(entering: list[TermRow], here: Any) -> tuple[list[TermRow], Any]:
             layer, areas, downward = here
-            leaving = [
-                region.transmittance * down + area * region.emitted_down
-                for region, down, area in zip(_regions(layer), entering, _areas(areas), strict=True)
-            ]
-            return _exchange(downward, leaving), entering
+            regions = medium.regions(layer)
+            leaving = map(_emit_down, _with_clear_sky(regions), entering, _areas(areas))
+            return _exchange(downward, list(leaving)), (regions, entering)
 
-        def rise(
-            below: list[TermRow], here: tuple[Emitter, Array, list[TermRow], Transfers]
-        ) -> tuple[list[TermRow], Skies[Streams]]:
-            layer, areas, downs, upward = here
+        def descend_clear(entering: list[TermRow], here: Any) -> tuple[list[TermRow], Any]:
+            regions, down = with_blanks(here[0][0], count), entering[-1]
+            leaving = _emit_down(regions[0], down, 1.0)
+            return _as_regions(leaving, leaving, count), (
+                regions,
+                with_blanks(down, count + 1)[::-1],
+            )
+
+        def rise(below: list[TermRow], here: Any) -> tuple[list[TermRow], Skies[Streams]]:
+            regions, downs, areas, upward = here
             ups = _exchange(upward, below)
-            regions = list(zip(_regions(layer), downs, ups, _areas(areas), strict=True))
-            leaving = [
-                region.transmittance * up + region.rising(down, area)
-                for region, down, up, area in regions
-            ]
-            skies = _by_sky([longwave_streams(*region) for region in regions])
-            return leaving, skies if by_term else _broadband(skies)
+            passed = map(_emit_up, _with_clear_sky(regions), downs, ups, _areas(areas))
+            leaving, streams = zip(*passed, strict=True)
+            return list(leaving), streams_by_sky(streams, by_term)
+
+        def rise_clear(below: list[TermRow], here: Any) -> tuple[list[TermRow], Skies[Streams]]:
+            (layer, *_), (*_, down), *_ = here
+            passed = (_emit_up(layer, down, up, 1.0) for up in by_sky(below))
+            (all_sky, clear), streams = zip(*passed, strict=True)
+            return _as_regions(all_sky, clear, count), streams_by_sky(streams, by_term)
 
         lowest = _areas(self.area[-1])
         from_space = [jnp.zeros_like(ground.source)] * len(lowest)
-        at_ground, downs = scan_down(descend, from_space, (layers, self.area, self.downward))
+        at_ground, solved = scan_down(
+            descend,
+            from_space,
+            (medium.layers(self.water), self.area, self.downward),
+            shortcut(top, descend_clear),
+        )
         from_ground = [
             area * ground.source + ground.reflectance * down
             for area, down in zip(lowest, at_ground, strict=True)
         ]
-        at_top, streams = scan_up(rise, from_ground, (layers, self.area, downs, self.upward))
-        return Skies._make(map(Sky, streams, _by_sky(at_top), _by_sky(at_ground)))
+        at_top, streams = scan_up(
+            rise, from_ground, (*solved, self.area, self.upward), shortcut(top, rise_clear)
+        )
+        return Skies._make(map(Sky, streams, by_sky(at_top), by_sky(at_ground)))
+
+    def is_unused(self) -> Bool[Array, "layer column"]:
+        """Where the cloudy regions have no area."""
+        return self.area[:, 1:].sum(1) == 0
 
     def lines_of_sight(self) -> LinesOfSight:
         """The state is the part of each line's light that is in each region (eq. T11)."""
@@ -131,17 +183,17 @@ class Regions(Record):
         return total(state)
 
 
-def _regions(layer: Item) -> list[Item]:
-    regions = parts(layer)
+def _with_clear_sky(regions: list[Item]) -> list[Item]:
     return [*regions, regions[0]]
+
+
+def _as_regions(all_sky: Item, clear: Item, count: int) -> list[Item]:
+    """All of the all-sky light in the clear region."""
+    return [*with_blanks(all_sky, count), clear]
 
 
 def _areas(areas: Float[Array, "region column"]) -> list[Share]:
     return [*jnp.unstack(areas), 1.0]
-
-
-def _by_sky(regions: Sequence[Item]) -> Skies[Item]:
-    return Skies(all_sky=total(regions[:-1]), clear=regions[-1])
 
 
 def _exchange(shares: Iterable[Sequence[Array]], regions: Sequence[Item]) -> list[Item]:
@@ -162,5 +214,11 @@ def _pass_down(layer: Scatterer, under: Albedo, entering: Sunlight) -> tuple[Sun
     )
 
 
-def _broadband(skies: Skies[Streams]) -> Skies[Streams]:
-    return jax.tree.map(lambda by_term: by_term.sum(0), skies)
+def _emit_down(layer: Emitter, down: TermRow, area: Share) -> TermRow:
+    return layer.transmittance * down + area * layer.emitted_down
+
+
+def _emit_up(layer: Emitter, down: TermRow, up: TermRow, area: Share) -> tuple[TermRow, Streams]:
+    """What leaves the top of one region of a layer, and the fluxes into that region."""
+    leaving = layer.transmittance * up + layer.rising(down, area)
+    return leaving, longwave_streams(layer, down, up, area)

@@ -5,21 +5,24 @@ The configurations are solved on those slabs alone. Transfer is linear, so on th
 enough to send the probability-weighted boundary fluxes through each region once. Equations S1 to S9
 are in docs/derivations/configuration_sum.md.
 
+Above the highest cloud of a block of columns, only the clear region is solved.
+
 With one tier, this is the plain solver for a uniform column.
 """
 
 import functools
+import itertools
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Bool, Float, Int
 
-from jaxrad.core.numerics import choose, parts, scaled, total
+from jaxrad.core.numerics import choose, parts, scaled
 from jaxrad.core.record import Record
 from jaxrad.core.shapes import Layers, Row, TermRow
-from jaxrad.engine import kernel, scan_down, scan_up
+from jaxrad.engine import Along, kernel, scan_down, scan_up
 from jaxrad.solvers.adding import (
     EmittingSlab,
     Inflow,
@@ -33,7 +36,17 @@ from jaxrad.solvers.adding import (
 from jaxrad.solvers.diffuse import Light
 from jaxrad.solvers.eddington import Scatterer
 from jaxrad.solvers.emission import Emitter
-from jaxrad.solvers.layout import Ground, Layer, LinesOfSight, Skies, Sky, Streams
+from jaxrad.solvers.layout import (
+    Ground,
+    Item,
+    LinesOfSight,
+    Skies,
+    Sky,
+    Streams,
+    by_sky,
+    streams_by_sky,
+)
+from jaxrad.solvers.medium import Layer, Medium, shortcut, with_blanks
 
 CLEAR = 0  # region
 
@@ -53,6 +66,7 @@ class Tiers(Record):
     tier: Int[Array, "layer column"]  # from 0, never decreasing downward
     weights: Float[Array, "*tiers column"]  # the probability of each configuration
     cover: Row
+    top: Int[Array, ""] | None = None  # how many of the first layers are clear in every column
 
     @classmethod
     def uniform(cls, water: Float[Array, "layer region column"], cover: Row) -> "Tiers":
@@ -68,13 +82,21 @@ class Tiers(Record):
         return cls.uniform(jnp.zeros_like(like)[:, None], jnp.zeros_like(like[0]))
 
     def scatter(
-        self, layers: Scatterer, ground: Ground, sun: TermRow, by_term: bool = False
+        self,
+        layers: Medium[Scatterer] | Scatterer,
+        ground: Ground,
+        sun: TermRow,
+        by_term: bool = False,
     ) -> Skies[Sky]:
         join = functools.partial(join_scattering, ground=ground, sun=sun)
-        return self._solve(ScatteringSlab.empty(layers.absorptance), layers, join, by_term)
+        return self._solve(lambda x: ScatteringSlab.empty(x.absorptance), layers, join, by_term)
 
-    def emit(self, layers: Emitter, ground: Ground, by_term: bool = False) -> Skies[Sky]:
-        empty = EmittingSlab(reflectance=None if layers.reflectance is None else 0.0)
+    def emit(
+        self, layers: Medium[Emitter] | Emitter, ground: Ground, by_term: bool = False
+    ) -> Skies[Sky]:
+        def empty(like: Emitter) -> EmittingSlab:
+            return EmittingSlab(reflectance=None if like.reflectance is None else 0.0)
+
         return self._solve(empty, layers, functools.partial(join_emitting, ground=ground), by_term)
 
     def lines_of_sight(self) -> LinesOfSight:
@@ -104,48 +126,88 @@ class Tiers(Record):
         return jnp.unstack(self.weights.reshape(-1, self.weights.shape[-1]))
 
     def _places(self) -> Place:
-        padded = jnp.pad(self.tier, ((1, 1), (0, 0)), constant_values=-1)
-        return Place(self.tier, above=padded[:-2], below=padded[2:])
+        padded, count = jnp.pad(self.tier, ((1, 1), (0, 0)), constant_values=-1), len(self.tier)
+        return Place(*(Along(padded, 0, slice(n, n + count)) for n in (1, 0, 2)))
 
     def _solve(
-        self, empty: Slab[Layer], layers: Layer, join: Callable[..., Joined], by_term: bool
+        self,
+        empty_like: Callable[[Layer], Slab[Layer]],
+        layers: Medium[Layer] | Layer,
+        join: Callable[..., Joined],
+        by_term: bool,
     ) -> Skies[Sky]:
-        above, lowest = self._descend(empty, layers)
-        inflows, outflows = self._sum_configurations(self._whole_tiers(above, lowest), join)
-        streams = self._ascend(empty, layers, above, inflows, by_term)
+        medium = Medium.of(layers)
+        empty = empty_like(medium.clear)
+        top = self.top if isinstance(layers, Medium) else None
+        tiers = self if top is None else self._with_clear_top(top)
+        start = jax.tree.map(lambda x: jnp.full_like(jax.tree.leaves(medium.clear)[0][0], x), empty)
+        lowest, (regions, above) = tiers._descend(empty, start, medium, top)
+        whole = tiers._whole_tiers(empty, above, lowest)
+        inflows, outflows = tiers._sum_configurations(whole, join)
+        streams = tiers._ascend(empty, regions, above, inflows, top, by_term)
         return Skies(*(Sky(sky, *out) for sky, out in zip(streams, outflows, strict=True)))
 
-    def _descend(self, empty: Slab[Layer], layers: Layer) -> tuple[Slab, Slab]:
-        """Grow a slab down through each tier, in every region.
-
-        Returns the slab that meets each layer from above, and the one that meets the ground.
-        """
-
-        def grow(slab: Slab, here: tuple[Layer, Place]) -> tuple[Slab, Slab]:
-            layer, place = here
-            return _within_tier(slab, place, empty).above(layer), slab
-
-        start = jax.tree.map(lambda x: jnp.full_like(jax.tree.leaves(layers)[0][0], x), empty)
-        lowest, above = scan_down(grow, start, (layers, self._places()))
-        return above, lowest
+    def is_unused(self) -> Bool[Array, "layer column"]:
+        """Where a layer has no cloud water, or its tier is never cloudy."""
+        weights = self._flat_weights()
+        states = list(itertools.product(range(self.water.shape[1]), repeat=self._count))
+        cloudy = [
+            sum(x for x, at in zip(weights, states, strict=True) if at[n])
+            for n in range(self._count)
+        ]
+        return (self.water[:, -1] == 0) | (_of_tier(cloudy, self.tier) == 0)
 
     @kernel
-    def _whole_tiers(self, above: Slab, lowest: Slab) -> Slab:
-        """A tier is whole where the next one meets it. One with no layers is the empty start."""
+    def _with_clear_top(self, top: Int[Array, ""]) -> "Tiers":
+        """Cloudless layers are the same in all configurations, so they may join the tier below."""
+        is_above = (jnp.arange(len(self.tier), dtype=top.dtype) < top)[:, None, None]
+        below = self.tier[top]
+        return self.replace(
+            tier=jnp.maximum(self.tier, below), water=jnp.where(is_above, 0.0, self.water)
+        )
+
+    def _descend(
+        self, empty: Slab[Layer], start: Slab[Layer], medium: Medium[Layer], top: Array | None
+    ) -> tuple[list[Slab], tuple[list[Layer], list[Slab]]]:
+        """Grow a slab down through each tier, in every region.
+
+        Returns the slabs that meet the ground. For each layer, it also returns the response of each
+        region, and the slab that meets it from above.
+        """
+        count = self.water.shape[1]
+
+        def grow(slabs: list[Slab], here: tuple[Any, Place]) -> tuple[list[Slab], Any]:
+            regions, place = medium.regions(here[0]), here[1]
+            pairs = zip(slabs, regions, strict=True)
+            grown = [_within_tier(slab, place, empty).above(layer) for slab, layer in pairs]
+            return grown, (regions, slabs)
+
+        def grow_clear(slabs: list[Slab], here: tuple[Any, Place]) -> tuple[list[Slab], Any]:
+            regions, slab = with_blanks(here[0][CLEAR], count), slabs[CLEAR]
+            return [slab.above(regions[CLEAR])] * count, (regions, with_blanks(slab, count))
+
+        layers = (medium.layers(self.water), self._places())
+        return scan_down(grow, [start] * count, layers, shortcut(top, grow_clear))
+
+    @kernel
+    def _whole_tiers(self, empty: Slab, above: list[Slab], lowest: list[Slab]) -> Slab:
+        """A tier is whole where the next one meets it. Its axes are (tier, region, term, column)."""
         tiers = jnp.arange(self._count, dtype=self.tier.dtype)[:, None]
         stops = (self.tier[:, None] <= tiers).astype(self.water.dtype).sum(0)
-        stops = jnp.where(jnp.diff(stops, axis=0, prepend=0.0) > 0, stops, 0)[:, None, None]
+        is_empty = (jnp.diff(stops, axis=0, prepend=0.0) == 0)[:, None]
+        stops = stops.astype(jnp.int32)[:, None]
 
-        def at_stops(met: Array, last: Array) -> Array:
-            inner = jnp.take_along_axis(met, stops.astype(jnp.int32), axis=0, mode="clip")
-            return jnp.where(stops == len(met), last, inner)
+        def at_stops(nothing: Any, met: Array, last: Array) -> Array:
+            inner = jnp.take_along_axis(met, stops, axis=0, mode="clip")
+            return jnp.where(is_empty, nothing, jnp.where(stops == len(met), last, inner))
 
-        return jax.tree.map(at_stops, above, lowest)
+        regions = [jax.tree.map(at_stops, empty, *pair) for pair in zip(above, lowest, strict=True)]
+        return jax.tree.map(lambda *x: jnp.stack(x, axis=1), *regions)
 
     @kernel
     def _sum_configurations(
         self, tiers: Slab, join: Callable[..., Joined]
-    ) -> tuple[list[Inflow], Skies[Outflow]]:
+    ) -> tuple[list[list[Inflow]], Skies[Outflow]]:
         """Solve every configuration, and weight it by its probability (eq. S4).
 
         Returns each component of the flux into each tier (eq. S6), and what leaves the column. The
@@ -165,29 +227,33 @@ class Tiers(Record):
         solved = join(list(map(in_configurations, axes, parts(tiers))))
         solved = jax.tree.map(lambda x: jnp.broadcast_to(x, shape), solved)
         weighted = scaled(jnp.broadcast_to(self.weights[..., None, :], shape), solved)
-        clear = jax.tree.map(lambda x: x[(CLEAR,) * self._count], solved)
+        clear = jax.tree.map(lambda x: 1 * x[(CLEAR,) * self._count], solved)
 
-        def by_component(tier: int) -> Inflow:
-            return jax.tree.map(
-                lambda shares, alone: jnp.concatenate([shares.sum(others(tier)), alone[None]]),
-                weighted.inflows[tier],
-                clear.inflows[tier],
-            )
+        def by_component(tier: int) -> list[Inflow]:
+            def in_region(region: int) -> Inflow:
+                chosen = (*[slice(None)] * tier, region)
+                return jax.tree.map(lambda x: x[chosen].sum(axes[:-1]), weighted.inflows[tier])
+
+            return [*map(in_region, range(shape[tier])), clear.inflows[tier]]
 
         inflows = list(map(by_component, axes))
         return inflows, Skies(jax.tree.map(lambda x: x.sum(axes), weighted.outflow), clear.outflow)
 
     def _ascend(
-        self, empty: Slab[Layer], layers: Layer, above: Slab, inflows: list[Inflow], by_term: bool
+        self,
+        empty: Slab[Layer],
+        layers: list[Layer],
+        above: list[Slab],
+        inflows: list[list[Inflow]],
+        top: Array | None,
+        by_term: bool,
     ) -> Skies[Streams]:
         """Pass each component up through its region of the layers, and sum them (eq. S7)."""
-        components = [*range(self.water.shape[1]), CLEAR]  # the region that each goes through
+        components = [*range(len(layers)), CLEAR]  # the region that each goes through
+        Here = tuple[list[Layer], list[Slab], Place]
 
-        def rise(
-            ups: list[Light], here: tuple[Layer, Slab, Place]
-        ) -> tuple[list[Light], Skies[Streams]]:
-            layer, slab, place = here
-            regions, slabs = parts(layer), parts(slab)
+        def rise(ups: list[Light], here: Here) -> tuple[list[Light], Skies[Streams]]:
+            regions, slabs, place = here
             entering = _of_tier(inflows, place.tier)
 
             def cross(region: int, up: Light, inflow: Inflow) -> tuple[Light, Streams]:
@@ -196,13 +262,20 @@ class Tiers(Record):
                     regions[region], up, inflow
                 )
 
-            leaving, streams = zip(*map(cross, components, ups, parts(entering)), strict=True)
-            skies = Skies(all_sky=total(streams[:-1]), clear=streams[-1])
-            return list(leaving), skies if by_term else jax.tree.map(lambda x: x.sum(0), skies)
+            leaving, streams = zip(*map(cross, components, ups, entering), strict=True)
+            return list(leaving), streams_by_sky(streams, by_term)
 
-        start = [jax.tree.map(lambda x: jnp.zeros_like(x[0]), inflows[0].up)] * len(components)
-        skies = scan_up(rise, start, (layers, above, self._places()))[1]
-        return skies if self.water.shape[1] > 1 else Skies(skies.clear, skies.clear)
+        def rise_clear(ups: list[Light], here: Here) -> tuple[list[Light], Skies[Streams]]:
+            """The all-sky components meet the same layers here, so they go as one."""
+            (layer, *_), (slab, *_), _ = here
+            passed = map(slab.pass_up, [layer] * 2, by_sky(ups), highest)
+            (all_sky, clear), streams = zip(*passed, strict=True)
+            return [*with_blanks(all_sky, len(layers)), clear], streams_by_sky(streams, by_term)
+
+        highest = _of_top_tier(inflows, self.tier)
+        start = [jax.tree.map(jnp.zeros_like, inflows[0][0].up)] * len(components)
+        skies = scan_up(rise, start, (layers, above, self._places()), shortcut(top, rise_clear))[1]
+        return skies if len(layers) > 1 else Skies(skies.clear, skies.clear)
 
 
 def _within_tier(slab: Slab, place: Place, empty: Slab) -> Slab:
@@ -210,9 +283,14 @@ def _within_tier(slab: Slab, place: Place, empty: Slab) -> Slab:
     return choose(place.above == place.tier, slab, empty)
 
 
-def _of_tier(inflows: list[Inflow], tier: Int[Array, "column"]) -> Inflow:
-    """For each column, the inflow of the given tier."""
-    chosen = inflows[0]
-    for n, other in enumerate(inflows[1:], start=1):
+@kernel
+def _of_top_tier(inflows: list[list[Inflow]], tier: Int[Array, "layer column"]) -> Skies[Inflow]:
+    return by_sky(_of_tier(inflows, tier[0]))
+
+
+def _of_tier(by_tier: list[Item], tier: Int[Array, "*layer column"]) -> Item:
+    """For each column, the record of the given tier."""
+    chosen = by_tier[0]
+    for n, other in enumerate(by_tier[1:], start=1):
         chosen = choose(tier == n, other, chosen)
     return chosen

@@ -1,0 +1,70 @@
+"""The layers of a block of columns, whose cloudy regions are solved only where they matter."""
+
+from collections.abc import Callable
+from typing import Any, Generic, NamedTuple, TypeVar
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float, Int
+
+from jaxrad.core.numerics import parts
+from jaxrad.engine import Along, Shortcut, kernel, stacked
+from jaxrad.solvers.eddington import Scatterer
+from jaxrad.solvers.emission import Emitter
+
+Layer = TypeVar("Layer", Scatterer, Emitter)
+Water = Float[Array, "region column"]
+
+
+class Medium(NamedTuple, Generic[Layer]):
+    """The response of the clear region of each layer, and the means to find the cloudy ones'."""
+
+    clear: Layer  # of shape (layer, term, column)
+    inputs: Any  # for a scan through the layers
+    solve: Callable[[Any, Water], Layer]  # one layer, in regions that hold the given water
+
+    @classmethod
+    def of_optics(cls, inputs: Any, solve: Callable[[Any, Water | None], Layer]) -> "Medium[Layer]":
+        """`solve` takes None for the water of clear air."""
+
+        @kernel
+        def clear(inputs: Any) -> Layer:
+            return _filled_out(jax.vmap(solve, (0, None))(stacked(inputs), None))
+
+        return Medium(clear(inputs), inputs, solve)
+
+    @classmethod
+    def of(cls, layers: "Medium[Layer] | Layer") -> "Medium[Layer]":
+        """Also from responses that are known already, of shape (layer, region, term, column)."""
+        if isinstance(layers, Medium):
+            return layers
+        clear, cloudy = (jax.tree.map(lambda x, n=n: x[:, n], layers) for n in (0, slice(1, None)))
+        return Medium(clear, cloudy, lambda layer, _: layer)
+
+    def layers(self, water: Float[Array, "layer region column"]) -> Any:
+        """What a scan must read in order to call `regions`."""
+        return (self.clear, self.inputs, water[:, 1:]) if water.shape[1] > 1 else (self.clear,)
+
+    def regions(self, layer: Any) -> list[Layer]:
+        """The response of each region of one layer."""
+        clear, *cloudy = layer
+        return [clear, *(parts(_filled_out(self.solve(*cloudy))) if cloudy else [])]
+
+
+def shortcut(cloudless_layers: Int[Array, ""] | None, step: Any) -> Shortcut | None:
+    return None if cloudless_layers is None else Shortcut(cloudless_layers, step)
+
+
+def with_blanks(first: Any, count: int) -> list[Any]:
+    """A record for each region, where only the clear one is of use."""
+    return [first, *[jax.tree.map(jnp.zeros_like, first)] * (count - 1)]
+
+
+def layer_by_layer(optics: Any) -> Any:
+    """For a scan to read arrays whose last axes are (layer, column)."""
+    return jax.tree.map(lambda x: Along(x, -2), optics)
+
+
+def _filled_out(layer: Layer) -> Layer:
+    fields, structure = jax.tree.flatten(layer)
+    return jax.tree.unflatten(structure, jnp.broadcast_arrays(*fields))
