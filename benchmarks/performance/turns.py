@@ -4,6 +4,8 @@ import contextlib
 import io
 import os
 import pickle
+import platform
+import re
 import subprocess
 import sys
 import tarfile
@@ -14,15 +16,17 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
+import xarray as xr
 
 from benchmarks.common import LONGWAVES, OVERLAPS, model_of
 from benchmarks.performance.columns import benchmark_columns
+from jaxrad.engine.cores import core_count
 from jaxrad.engine.pieces import columns_per_call
 from jaxrad.io import read_state
 
 ROOT = Path(__file__).parents[2]
-CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-TURNS = 7
+CORES = core_count()
+TURNS = 11
 
 
 class Job(NamedTuple):
@@ -33,7 +37,8 @@ class Job(NamedTuple):
     layers: int = 137
     mode: str = "fluxes"
     part: str = "everything"
-    sharded: bool = True
+    devices: str = "sharded"  # or "one", or "all cores" for NumPy arrays after `use_all_cores`
+    cloud_everywhere: bool = False  # a trace in every layer, so that none can be skipped
     calls: float = 8  # the batch, in units of what the commands send to a device at a time
 
     @property
@@ -47,8 +52,23 @@ class Contender(NamedTuple):
     first_call: float = np.nan  # processor seconds
 
 
+def processor(field: str) -> str:
+    """What Linux says of the processor, or else its architecture."""
+    info = Path("/proc/cpuinfo")
+    found = re.search(rf"^{field}\s*: (.*)", info.read_text() if info.exists() else "", re.MULTILINE)
+    return found[1] if found else platform.machine()
+
+
+def columns_for(reference: Path, job: Job, count: int) -> xr.Dataset:
+    columns = benchmark_columns(reference, job.layers, count)
+    if job.cloud_everywhere:
+        columns["cloud_fraction"] = columns.cloud_fraction.clip(1e-3)
+        columns["q_ice"] = columns.q_ice.clip(1e-8)
+    return columns
+
+
 def inputs_for(reference: Path, job: Job) -> tuple[object, ...]:
-    columns = benchmark_columns(reference, job.layers, job.columns)
+    columns = columns_for(reference, job, job.columns)
     state = read_state(columns, model_of(job.longwave, job.overlap))
     return jax.device_get((state.atmosphere, state.surface, state.sun, state.clouds))
 

@@ -1,6 +1,6 @@
 """One timed job in a process of its own, on whichever jaxrad is first on the path.
 
-But for the quick preset, it uses only what every release has.
+But for the quick preset and `use_all_cores`, it uses only what every release has.
 It reads a pickled job from the file that it is given, prints the processor seconds of its first
 call, and then times one more call for each line of input.
 """
@@ -57,6 +57,7 @@ def transformed(mode: str, part: str) -> Callable[..., Any]:
     return {
         "fluxes": jax.jit(fluxes),
         "gradient": jax.jit(jax.grad(lambda *inputs: squared(fluxes(*inputs)), range(5))),
+        "state gradient": jax.jit(jax.grad(lambda *inputs: squared(fluxes(*inputs)), range(4))),
         "vmap": jax.jit(jax.vmap(fluxes, (0, 0, 0, 0, None))),
         "hessian": jax.jit(hessian),
         "new size": new_size,
@@ -66,10 +67,12 @@ def transformed(mode: str, part: str) -> Callable[..., Any]:
 def main() -> None:
     job = pickle.loads(Path(sys.argv[1]).read_bytes())
     inputs = tuple(getattr(jr, kind)(**fields) for kind, fields in job["inputs"])
-    if job["sharded"]:
+    if job["devices"] == "sharded":
         jax.config.update("jax_num_cpu_devices", job["cores"])
         mesh = jax.sharding.Mesh(np.array(jax.devices()), "column")
         inputs = jax.device_put(inputs, jax.NamedSharding(mesh, jax.P("column")))
+    elif job["devices"] == "all cores":
+        jr.use_all_cores()
     else:
         inputs = jax.device_put(inputs)
     model = jr.preset("quick") if job["longwave"] == "quick" else jr.Model()

@@ -7,6 +7,8 @@ from typing import Any
 import jax
 from jax.extend.core import Jaxpr
 
+from jaxrad.engine.formula import primitives_in
+
 
 def has_symbolic_size(shape: Iterable[Any]) -> bool:
     """Whether `jax.export` has left a size open."""
@@ -26,11 +28,5 @@ def reaches_outside(function: Callable[..., Any], *examples: Any) -> bool:
 @functools.lru_cache(maxsize=256)
 def calls_host(jaxpr: Jaxpr) -> bool:
     """Whether a program prints, checks or calls back."""
-    for equation in jaxpr.eqns:
-        name = equation.primitive.name
-        if name in ("check", "debug_print") or name.endswith("callback"):
-            return True
-        inner = (getattr(x, "jaxpr", x) for x in jax.tree.leaves(list(equation.params.values())))
-        if any(calls_host(x) for x in inner if isinstance(x, Jaxpr)):
-            return True
-    return False
+    names = primitives_in(jaxpr)
+    return any(name in ("check", "debug_print") or name.endswith("callback") for name in names)

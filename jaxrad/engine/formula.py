@@ -87,6 +87,9 @@ class Formula:
                 needed.update(_variables(equation.invars))
         return [x in needed for x in self.jaxpr.invars]
 
+    def primitives(self) -> set[str]:
+        return primitives_in(self.jaxpr)
+
     def zero_outputs(self) -> list[bool]:
         """Which outputs are plainly zero throughout."""
         makers = {x.outvars[0]: x for x in self.jaxpr.eqns if x.primitive.name in SPREADS}
@@ -115,6 +118,15 @@ class Formula:
 
     def _part(self, free: Mask, fixed: Sequence[Array], outputs: Mask) -> Callable[..., Any]:
         return lambda *arrays: split(self(*merge(free, arrays, fixed)), outputs)[0]
+
+
+def primitives_in(jaxpr: Jaxpr) -> set[str]:
+    """The names of a program's operations, with those of the programs that it calls."""
+    names = {equation.primitive.name for equation in jaxpr.eqns}
+    for equation in jaxpr.eqns:
+        inner = (getattr(x, "jaxpr", x) for x in jax.tree.leaves(list(equation.params.values())))
+        names.update(*(primitives_in(x) for x in inner if isinstance(x, Jaxpr)))
+    return names
 
 
 def split(items: Iterable[Item], mask: Mask) -> tuple[list[Item], list[Item]]:

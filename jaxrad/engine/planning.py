@@ -13,7 +13,7 @@ from jax.extend.core import Jaxpr, JaxprEqn, Literal
 
 from jaxrad.engine.formula import Formula
 
-_CALLS = {"jit", "closed_call", "custom_jvp_call"}
+CALLS = {"jit", "closed_call", "custom_jvp_call"}
 _COSTLY = {
     *("div", "rem", "sqrt", "rsqrt", "pow", "exp", "expm1", "log", "log1p", "logistic", "tanh"),
     *("sin", "cos", "acos"),
@@ -25,7 +25,7 @@ SCALAR_OPERATIONS = {
     *("shift_left", "shift_right_logical", "shift_right_arithmetic", "convert_element_type"),
 }
 _CUTS = {"slice", "split", "unstack"}
-_VIEWS = {*_CUTS, "broadcast_in_dim", "reshape", "squeeze", "rev", "stop_gradient", "pvary", "copy"}
+VIEWS = {*_CUTS, "broadcast_in_dim", "reshape", "squeeze", "rev", "stop_gradient", "pvary", "copy"}
 _REPEATABLE = 9  # operations that are better done twice than stored
 _LONGEST_SPELT_OUT = 40  # terms of a sum
 
@@ -69,7 +69,7 @@ class Step:
     @functools.cached_property
     def kind(self) -> Kind:
         name, parameters = self.name, self.equation.params
-        if name in _VIEWS or self.outputs[0].literal:
+        if name in VIEWS or self.outputs[0].literal:
             return Kind.VIEW
         if name == "transpose" and parameters["permutation"][-1] == self.type.ndim - 1:
             return Kind.ELEMENTWISE
@@ -180,7 +180,7 @@ class _Unfolder:
 
         for equation in jaxpr.eqns:
             operands, parameters = list(map(read, equation.invars)), equation.params
-            if equation.primitive.name in _CALLS:
+            if equation.primitive.name in CALLS:
                 called = parameters.get("jaxpr") or parameters["call_jaxpr"]
                 outputs = self.unfold(called.jaxpr, called.consts, operands)
             else:

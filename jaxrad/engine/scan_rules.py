@@ -20,6 +20,7 @@ from jaxrad.engine.fallback import has_symbolic_size
 from jaxrad.engine.formula import Formula, Item, Mask, merge, nonzero, split, with_zeros
 from jaxrad.engine.hooks import Pruned, pruned
 from jaxrad.engine.loops import View, run_loop
+from jaxrad.engine.merging import as_one_function
 from jaxrad.engine.primitives import define
 
 
@@ -47,6 +48,7 @@ class Loop:
     writes: Sequence[View]  # of the outputs
     length: int
     upward: bool
+    hot: bool  # as for a kernel
 
     @property
     def whole(self) -> View:
@@ -100,8 +102,12 @@ def _cut(items: Sequence[Item], counts: Sequence[int]) -> list[list[Item]]:
 
 def _run(*arrays: Array, loop: Loop, on_cpu: bool) -> list[Array]:
     on_cpu = on_cpu and not any(has_symbolic_size(x.shape) for x in arrays)
-    views = loop.reads, loop.writes
-    return run_loop(loop.steps, *loop.inputs(arrays), *views, loop.length, loop.upward, on_cpu)
+
+    def run(*arrays: Array) -> list[Array]:
+        course = loop.reads, loop.writes, loop.length, loop.upward
+        return run_loop(loop.steps, *loop.inputs(arrays), *course, on_cpu)
+
+    return as_one_function(run, loop.steps, arrays) if loop.hot and on_cpu else run(*arrays)
 
 
 def _types(*_: Any, loop: Loop) -> list[Any]:

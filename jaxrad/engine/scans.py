@@ -14,6 +14,7 @@ from jaxrad.engine.kernels import enclosing
 from jaxrad.engine.loops import View
 from jaxrad.engine.modes import is_plain
 from jaxrad.engine.scan_rules import Loop, scan_p
+from jaxrad.engine.skipping import can_skip
 from jaxrad.engine.varying import vary_like
 
 State = TypeVar("State")
@@ -103,5 +104,5 @@ def _scan(
             [*states, *map(View.layer_type, reads, arrays), *count],
         )
     writes = [View(0, 0, length)] * (len(formulas[0].output_types) - len(states))
-    loop = Loop(formulas, len(states), reads, writes, length, upward)
+    loop = Loop(formulas, len(states), reads, writes, length, upward, hot=can_skip())
     return jax.tree.unflatten(result, scan_p.bind(*states, *arrays, *count, *captured, loop=loop))

@@ -59,8 +59,9 @@ _LEAN = {gas: _Factor(gas, lean) for gas, (lean, _) in _BENDS.items()}
 _RICH = {gas: _Factor(gas, 1.0, rich) for gas, (_, rich) in _BENDS.items()}
 # Where each factor's logarithm is among the predictors, after the six of the quadratic.
 _ROWS: dict[Any, int] = {
-    x: n for n, x in enumerate([*_AMOUNTS.values(), *_LEAN.values(), *_RICH.values()], start=6)
+    x: n for n, x in enumerate([*_LEAN.values(), *_RICH.values(), *_AMOUNTS.values()], start=6)
 }
+_FITTED = 6 + len(_LEAN) + len(_RICH)  # predictors; the others have a fixed power of 1
 
 
 class Absorbers(Record):
@@ -109,11 +110,14 @@ def _log_amounts_jvp(rows: Any, primals: Any, tangents: Any) -> tuple[Array, Arr
     places = np.concatenate([np.tile(np.arange(6), (len(weights), 1)), np.transpose(rows)], axis=1)
     spread = (places[..., None] == np.arange(len(predictors))).astype(weights.dtype)
 
-    def product(weights: Array, predictors: Predictors) -> Array:
-        return mix((weights[..., None] * spread).sum(1), predictors)
+    def matrix(weights: Array) -> Array:
+        return (weights[..., None] * spread).sum(1)
 
-    pairs = (d_weights, predictors), (weights, d_predictors)
-    changes = [product(*pair) for pair in pairs if SymbolicZero not in map(type, pair)]
+    changes = []
+    if not isinstance(d_weights, SymbolicZero):
+        changes.append(mix(matrix(d_weights)[:, :_FITTED], predictors[:_FITTED]))
+    if not isinstance(d_predictors, SymbolicZero):
+        changes.append(mix(matrix(weights), d_predictors))
     return _log_amounts(rows, *primals), total(changes)
 
 
