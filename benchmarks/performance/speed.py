@@ -39,7 +39,7 @@ from benchmarks.performance.worker import PARTS
 from calibration.common import argument_parser, print_table
 from calibration.reference_models.ecrad import run_ecrad
 from jaxrad.core import numerics
-from jaxrad.engine.modes import WIDE_VECTORS
+from jaxrad.engine.modes import WIDE_VECTORS, has_avx512
 from jaxrad.io import read_state
 from jaxrad.schemes import column
 
@@ -61,7 +61,9 @@ def ecrad(executable: Path, reference: Path, job: Job, gases: str = "ECCKD") -> 
     columns = columns_for(reference, job, count)
 
     def rate(block: int) -> float:
-        return count / run_ecrad(executable, columns, {"nblocksize": block}, gas_model_name=gases)[1]
+        return (
+            count / run_ecrad(executable, columns, {"nblocksize": block}, gas_model_name=gases)[1]
+        )
 
     best = max((8, 16, 32), key=lambda block: max(rate(block), rate(block)))
     return Contender(lambda: rate(best))
@@ -88,7 +90,7 @@ def against_ecrad(args: Any) -> None:
             if job.devices == "sharded" and jax.default_backend() == "cpu":
                 plain = started(args.reference, job._replace(devices="all cores"))
                 contenders["all cores"] = stack.enter_context(plain)
-                if "avx512f" in processor("flags"):
+                if has_avx512():
                     wide = started(args.reference, job, flags=WIDE_VECTORS)
                     contenders["wide"] = stack.enter_context(wide)
             columns = Job(layers=job.layers, cloud_everywhere=job.cloud_everywhere)

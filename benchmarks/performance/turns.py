@@ -55,7 +55,9 @@ class Contender(NamedTuple):
 def processor(field: str) -> str:
     """What Linux says of the processor, or else its architecture."""
     info = Path("/proc/cpuinfo")
-    found = re.search(rf"^{field}\s*: (.*)", info.read_text() if info.exists() else "", re.MULTILINE)
+    found = re.search(
+        rf"^{field}\s*: (.*)", info.read_text() if info.exists() else "", re.MULTILINE
+    )
     return found[1] if found else platform.machine()
 
 

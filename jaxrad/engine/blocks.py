@@ -26,6 +26,8 @@ _CPU_CELLS, _ACCELERATOR_CELLS = 1100, 2**21
 # Before JAX 0.12 each kernel of a scan is slow to start, so blocks are wider. The last is for a
 # lone device, whose larger kernels XLA shares among the idle cores.
 _OLD_CPU_CELLS, _OLD_LEAST, _OLD_LEAST_ALONE = 3200, 40, 88
+# Layers times columns. In a smaller batch, skipping would save less than it takes to compile.
+_LEAST_TO_SKIP = 8000
 _FROM_ZERO: dict[str, Any] = {"wrap_negative_indices": False}
 
 
@@ -78,8 +80,8 @@ def _run_columns(job: Job, arrays: list[Array], on_cpu: bool, real: Array | None
     varying, shared = split(arrays, varies)
     shared = [x[0] for x in shared]
 
-    # A lone block would save less than it takes to compile the means of skipping.
-    order = job.derivatives if on_cpu and width < count and job.derivatives < 2 else None
+    is_large = on_cpu and width < count and count * job.layers >= _LEAST_TO_SKIP
+    order = job.derivatives if is_large and job.derivatives < 2 else None
 
     def solve(block: list[Array], rows: Int[Array, "column"]) -> list[Array]:
         live = None if real is None else rows < real

@@ -23,6 +23,7 @@ from jaxrad.engine.varying import in_groups
 
 _LARGEST_PADDED, _MOST_PADDED = 1500, 18  # operations × outputs, and outputs, that vectorise
 _TRANSCENDENTAL, _POLYNOMIAL = {"exp", "expm1", "log", "log1p", "tanh"}, 20  # operations each
+_START, _INPUTS, _RESULTS = range(3)
 _SHORTEST_REDUCER = 40  # operations; LLVM unrolls a shorter one, and then cannot vectorise it
 
 
@@ -73,9 +74,14 @@ class _Loop(NamedTuple):
         return _padded([_array(step.outputs[0]) for step in self.results])
 
     def _in_reducer(self) -> list[Array]:
-        """Reduce two copies of the inputs, with the formula itself for a reducer.
+        """Reduce two copies of the inputs, with a reducer that applies the formula.
 
         XLA cannot cut that up, and compiles it quickest. But it writes an array for every input.
+
+        XLA may combine the copies and the starting values in any order and grouping. So a tag says
+        whether an element is a starting value, the inputs or the results, and the reducer gives the
+        results for whichever of its two elements is not a starting value. Every order then ends in
+        the same results. In the order that XLA does take, LLVM knows the tags and drops the choices.
         """
         shape, dtypes = self.results[0].type.shape, [step.type.dtype for step in self.results]
         operands = [jnp.broadcast_to(_array(value), (2, *shape)) for value in self.inputs]
@@ -86,19 +92,37 @@ class _Loop(NamedTuple):
             free[operand.dtype].append(n)
         slots = [free[dtype].pop() for dtype in dtypes]
 
-        def reducer(totals: list[Array], elements: list[Array]) -> list[Array]:
-            known = dict(zip(self.inputs, elements, strict=False))
+        operands.append(jnp.full_like(operands[0], _INPUTS, jnp.int32))
+
+        def apply(inputs: list[Array]) -> list[Array]:
+            known = dict(zip(self.inputs, inputs, strict=False))
             for step in self.body:
                 arrays = [known[x] if x in known else _scalar(x) for x in step.inputs]
                 known[step.outputs[0]] = _apply(step, arrays)[0]
-            for slot, step in zip(slots, self.results, strict=True):
-                totals[slot] = jnp.asarray(known[step.outputs[0]], step.type.dtype)
-            return totals
+            return [jnp.asarray(known[x.outputs[0]], x.type.dtype) for x in self.results]
 
+        reducer = functools.partial(tagged_reducer, apply, slots)
         reduced = jax.lax.reduce(operands, _zeros(operands), reducer, (0,))
         # StableHLO's pass that drops a reduction's unused results mixes up the others.
         reduced = jax.lax.optimization_barrier(reduced)
         return [reduced[slot] for slot in slots]
+
+
+def tagged_reducer(
+    apply: Callable[[list[Array]], list[Array]],
+    slots: Sequence[int],
+    first: list[Array],
+    second: list[Array],
+) -> list[Array]:
+    """The last scalar of each element is its tag. The results take the given slots."""
+    is_start = second[-1] == _START
+    *values, tag = (jax.lax.select(is_start, *pair) for pair in zip(first, second, strict=True))
+    is_inputs, results = tag == _INPUTS, dict(zip(slots, apply(values), strict=True))
+    values = [
+        jax.lax.select(is_inputs, results[n], x) if n in results else jnp.zeros_like(x)
+        for n, x in enumerate(values)
+    ]
+    return [*values, jax.lax.select(is_inputs, jnp.full_like(tag, _RESULTS), tag)]
 
 
 def _padded(arrays: list[Array]) -> list[Array]:

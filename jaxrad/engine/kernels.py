@@ -49,7 +49,9 @@ def kernel(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]
 
         with enclosing():
             (formula,), captured = Formula.close_all([flat], arrays)
-        return jax.tree.unflatten(result, kernel_p.bind(*arrays, *captured, formula=formula, hot=can_skip()))
+        return jax.tree.unflatten(
+            result, kernel_p.bind(*arrays, *captured, formula=formula, hot=can_skip())
+        )
 
     return compiled
 
@@ -64,7 +66,9 @@ def enclosing() -> Iterator[None]:
         _enclosed.reset(token)
 
 
-def _apply(function: Callable[..., Sequence[Array]], arrays: Sequence[Array], hot: bool) -> list[Array]:
+def _apply(
+    function: Callable[..., Sequence[Array]], arrays: Sequence[Array], hot: bool
+) -> list[Array]:
     return kernel_p.bind(*arrays, formula=Formula.trace(function, arrays), hot=hot)
 
 
@@ -106,7 +110,9 @@ def _transpose(cotangents: Sequence[Any], *inputs: Any, formula: Formula, hot: b
     return merge(reached, results, [None] * len(inputs))
 
 
-def _batch(arrays: Sequence[Array], axes: Sequence[int | None], *, formula: Formula, hot: bool) -> Any:
+def _batch(
+    arrays: Sequence[Array], axes: Sequence[int | None], *, formula: Formula, hot: bool
+) -> Any:
     mapped = formula.touched_by([axis is not None for axis in axes])
     out_axes = [0 if each else None for each in mapped]
     return _apply(jax.vmap(formula, tuple(axes), out_axes), arrays, hot), out_axes

@@ -1,8 +1,10 @@
 """How much of the engine is in use."""
 
+import functools
 import os
 from collections.abc import Iterable
 from contextlib import AbstractContextManager
+from pathlib import Path
 from typing import Any
 
 import jax
@@ -56,7 +58,14 @@ def platform_of(arrays: Iterable[Any]) -> str:
 
 def vector_lanes() -> int:
     """The float32 numbers that XLA's CPU code takes at a time, at most."""
-    return 16 if WIDE_VECTORS in os.environ.get("XLA_FLAGS", "") else 8
+    return 16 if WIDE_VECTORS in os.environ.get("XLA_FLAGS", "") and has_avx512() else 8
+
+
+@functools.cache
+def has_avx512() -> bool:
+    """As far as the system tells, which only Linux does."""
+    info = Path("/proc/cpuinfo")
+    return info.exists() and b"avx512f" in info.read_bytes()
 
 
 def prefer_wide_vectors() -> None:

@@ -19,9 +19,11 @@ from jaxtyping import Array
 from jaxrad.engine.fallback import has_symbolic_size
 from jaxrad.engine.formula import Formula, Item, Mask, merge, nonzero, split, with_zeros
 from jaxrad.engine.hooks import Pruned, pruned
-from jaxrad.engine.loops import View, run_loop
+from jaxrad.engine.loops import run_loop
 from jaxrad.engine.merging import as_one_function
 from jaxrad.engine.primitives import define
+from jaxrad.engine.stacks import View
+from jaxrad.engine.unrolled import run_unrolled
 
 
 class Inputs(NamedTuple, Generic[Item]):
@@ -101,13 +103,14 @@ def _cut(items: Sequence[Item], counts: Sequence[int]) -> list[list[Item]]:
 
 
 def _run(*arrays: Array, loop: Loop, on_cpu: bool) -> list[Array]:
-    on_cpu = on_cpu and not any(has_symbolic_size(x.shape) for x in arrays)
+    course = loop.reads, loop.writes, loop.length, loop.upward
+    if not on_cpu or any(has_symbolic_size(x.shape) for x in arrays):
+        return run_unrolled(loop.steps[0], *loop.inputs(arrays), *course)
 
     def run(*arrays: Array) -> list[Array]:
-        course = loop.reads, loop.writes, loop.length, loop.upward
-        return run_loop(loop.steps, *loop.inputs(arrays), *course, on_cpu)
+        return run_loop(loop.steps, *loop.inputs(arrays), *course)
 
-    return as_one_function(run, loop.steps, arrays) if loop.hot and on_cpu else run(*arrays)
+    return as_one_function(run, loop.steps, arrays) if loop.hot else run(*arrays)
 
 
 def _types(*_: Any, loop: Loop) -> list[Any]:

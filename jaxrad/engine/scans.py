@@ -11,10 +11,10 @@ from jaxtyping import Array, Int
 from jaxrad.core.record import Tree
 from jaxrad.engine.formula import Formula
 from jaxrad.engine.kernels import enclosing
-from jaxrad.engine.loops import View
 from jaxrad.engine.modes import is_plain
 from jaxrad.engine.scan_rules import Loop, scan_p
 from jaxrad.engine.skipping import can_skip
+from jaxrad.engine.stacks import View
 from jaxrad.engine.varying import vary_like
 
 State = TypeVar("State")

@@ -10,7 +10,7 @@ from jax.sharding import NamedSharding, PartitionSpec
 from jaxtyping import Array
 
 from jaxrad.engine.fallback import has_symbolic_size
-from jaxrad.engine.jobs import Job, Shape
+from jaxrad.engine.jobs import Job, Result, Shape
 
 Split = Sequence[Any]  # for each leading axis: no mesh axis, one, or a tuple of them
 Run = Callable[..., list[Array]]  # from a job and one device's share of its inputs
@@ -65,7 +65,7 @@ def over_devices(run: Run, job: Job, arrays: Sequence[Array], mesh: Any) -> list
         return run(job, arrays)
     if any(split := likely_split(job, leading, mesh)):
         return _mapped(run, job, arrays, mesh, split)
-    return _padded(run, job, arrays, mesh)
+    return _uneven(run, job, arrays, mesh)
 
 
 def is_divisible(leading: Shape) -> bool:
@@ -132,25 +132,33 @@ def _mapped(run: Run, job: Job, arrays: Sequence[Array], mesh: Any, split: Split
     )(list(arrays))
 
 
-def _padded(run: Run, job: Job, arrays: Sequence[Array], mesh: Any) -> list[Array]:
-    """Repeat the last entry along the longest axis, until the devices can share it evenly."""
+def _uneven(run: Run, job: Job, arrays: Sequence[Array], mesh: Any) -> list[Array]:
+    """Share out the longest axis, though it does not divide evenly.
+
+    JAX cannot shard such an array, so each device is given all of it and takes its own part. The
+    last entry is repeated to fill the last parts.
+    """
     shapes, arrays = job.shapes(job.leading(arrays)), job.with_one_column_axis(arrays)
     leading = job.leading(arrays)
     count = max(leading)
     axis, share = leading.index(count), math.ceil(count / mesh.size)
-
-    def fill(x: Array) -> Array:
-        widths = [(0, share * mesh.size - count if n == axis else 0) for n in range(x.ndim)]
-        return x if x.shape[axis] == 1 else jnp.pad(x, widths, "edge")
-
-    def run_real(job: Job, arrays: Sequence[Array]) -> list[Array]:
-        if axis < job.ensemble or not job.derivatives:
-            return run(job, arrays)
-        return run(job, arrays, real=count - share * jax.lax.axis_index(mesh.axis_names))
-
     split = [mesh.axis_names if n == axis else None for n in range(len(leading))]
-    results = _mapped(run_real, job, list(map(fill, arrays)), mesh, split)
-    return [
-        jax.lax.slice_in_dim(x, 0, min(count, x.shape[axis]), axis=axis).reshape(shape)
-        for x, shape in zip(results, shapes, strict=True)
-    ]
+
+    def whole(x: Array, result: Result) -> Array:
+        if result.summed and axis == job.ensemble:
+            return x
+        x = jax.lax.all_gather(x, mesh.axis_names, axis=axis, tiled=True)
+        return jax.lax.slice_in_dim(x, 0, count, axis=axis)
+
+    def on_device(arrays: list[Array]) -> list[Array]:
+        first = share * jax.lax.axis_index(mesh.axis_names)
+        rows = first + jnp.arange(share, dtype=first.dtype)
+        own = [x if x.shape[axis] == 1 else x.take(rows, axis, mode="clip") for x in arrays]
+        results = run(job, own, count - first if axis == job.ensemble else None)
+        return list(map(whole, with_sums(job, results, split), job.results))
+
+    everywhere = PartitionSpec()
+    results = jax.shard_map(
+        on_device, mesh=mesh, in_specs=everywhere, out_specs=everywhere, check_vma=False
+    )(arrays)
+    return [x.reshape(shape) for x, shape in zip(results, shapes, strict=True)]

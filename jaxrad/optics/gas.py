@@ -96,11 +96,15 @@ def _log_amounts(
     rows: tuple[tuple[int, ...], ...], weights: Float[Array, "absorber 9"], predictors: Predictors
 ) -> Float[Array, "absorber layer column"]:
     """The logarithm of eq. G2. Of all the predictors, each absorber needs only nine."""
-    flat, c = predictors.reshape(len(predictors), -1), weights.T[..., None]
-    x, y = flat[1:2], flat[2:3]
-    quadratic = c[0] + x * (c[1] + c[3] * x + c[4] * y) + y * (c[2] + c[5] * y)
-    gas = total(power * flat[np.array(own)] for power, own in zip(c[6:], rows, strict=True))
-    return (quadratic + gas).reshape(-1, *predictors.shape[1:])
+
+    @kernel
+    def sum_terms(c: Array, flat: Array) -> Array:
+        x, y = flat[1:2], flat[2:3]
+        quadratic = c[0] + x * (c[1] + c[3] * x + c[4] * y) + y * (c[2] + c[5] * y)
+        return quadratic + total(c[6 + n] * flat[np.array(own)] for n, own in enumerate(rows))
+
+    flat = sum_terms(weights.T[..., None], predictors.reshape(len(predictors), -1))
+    return flat.reshape(-1, *predictors.shape[1:])
 
 
 @functools.partial(_log_amounts.defjvp, symbolic_zeros=True)

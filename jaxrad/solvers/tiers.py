@@ -207,7 +207,7 @@ class Tiers(Record):
     @kernel
     def _sum_configurations(
         self, tiers: Slab, join: Callable[..., Joined]
-    ) -> tuple[list[list[Inflow]], Skies[Outflow]]:
+    ) -> tuple[list[Inflow], Skies[Outflow]]:
         """Solve every configuration, and weight it by its probability (eq. S4).
 
         Returns each component of the flux into each tier (eq. S6), and what leaves the column. The
@@ -227,14 +227,14 @@ class Tiers(Record):
         solved = join(list(map(in_configurations, axes, parts(tiers))))
         solved = jax.tree.map(lambda x: jnp.broadcast_to(x, shape), solved)
         weighted = scaled(jnp.broadcast_to(self.weights[..., None, :], shape), solved)
-        clear = jax.tree.map(lambda x: 1 * x[(CLEAR,) * self._count], solved)
+        clear = jax.tree.map(lambda x: x[(CLEAR,) * self._count], solved)
 
-        def by_component(tier: int) -> list[Inflow]:
-            def in_region(region: int) -> Inflow:
-                chosen = (*[slice(None)] * tier, region)
-                return jax.tree.map(lambda x: x[chosen].sum(axes[:-1]), weighted.inflows[tier])
-
-            return [*map(in_region, range(shape[tier])), clear.inflows[tier]]
+        def by_component(tier: int) -> Inflow:
+            return jax.tree.map(
+                lambda shares, alone: jnp.concatenate([shares.sum(others(tier)), alone[None]]),
+                weighted.inflows[tier],
+                clear.inflows[tier],
+            )
 
         inflows = list(map(by_component, axes))
         return inflows, Skies(jax.tree.map(lambda x: x.sum(axes), weighted.outflow), clear.outflow)
@@ -244,7 +244,7 @@ class Tiers(Record):
         empty: Slab[Layer],
         layers: list[Layer],
         above: list[Slab],
-        inflows: list[list[Inflow]],
+        inflows: list[Inflow],
         top: Array | None,
         by_term: bool,
     ) -> Skies[Streams]:
@@ -254,7 +254,7 @@ class Tiers(Record):
 
         def rise(ups: list[Light], here: Here) -> tuple[list[Light], Skies[Streams]]:
             regions, slabs, place = here
-            entering = _of_tier(inflows, place.tier)
+            entering = parts(_of_tier(inflows, place.tier))
 
             def cross(region: int, up: Light, inflow: Inflow) -> tuple[Light, Streams]:
                 up = choose(place.below == place.tier, up, inflow.up)
@@ -273,7 +273,7 @@ class Tiers(Record):
             return [*with_blanks(all_sky, len(layers)), clear], streams_by_sky(streams, by_term)
 
         highest = _of_top_tier(inflows, self.tier)
-        start = [jax.tree.map(jnp.zeros_like, inflows[0][0].up)] * len(components)
+        start = [jax.tree.map(lambda x: jnp.zeros_like(x[0]), inflows[0].up)] * len(components)
         skies = scan_up(rise, start, (layers, above, self._places()), shortcut(top, rise_clear))[1]
         return skies if len(layers) > 1 else Skies(skies.clear, skies.clear)
 
@@ -284,8 +284,8 @@ def _within_tier(slab: Slab, place: Place, empty: Slab) -> Slab:
 
 
 @kernel
-def _of_top_tier(inflows: list[list[Inflow]], tier: Int[Array, "layer column"]) -> Skies[Inflow]:
-    return by_sky(_of_tier(inflows, tier[0]))
+def _of_top_tier(inflows: list[Inflow], tier: Int[Array, "layer column"]) -> Skies[Inflow]:
+    return by_sky(parts(_of_tier(inflows, tier[0])))
 
 
 def _of_tier(by_tier: list[Item], tier: Int[Array, "*layer column"]) -> Item:
