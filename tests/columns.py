@@ -91,6 +91,13 @@ def forward_mode(model, inputs, direction):
     return jax.jvp(lambda x: jr.radiate(*x, model), (inputs,), (direction,))[1]
 
 
+def as_on_a_gpu(function, *arguments):
+    """The program that a GPU would be given, compiled for the CPU."""
+    anywhere = [jax.export.DisabledSafetyCheck.platform()]
+    export = jax.export.export(jax.jit(function), platforms=["cuda"], disabled_checks=anywhere)
+    return jax.jit(export(*arguments).call).lower(*arguments).compile()
+
+
 def all_finite(tree):
     return all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(tree))
 

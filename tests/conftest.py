@@ -8,7 +8,7 @@ import jax
 import pytest
 
 from benchmarks.common import LONGWAVES, OVERLAPS, model_of
-from jaxrad import FourStream
+from jaxrad import FourStream, use_all_cores
 
 # Two devices, so that the sharded paths are the ones tested.
 jax.config.update("jax_num_cpu_devices", 2)
@@ -19,7 +19,7 @@ STRICT = {
     *("test_api", "test_hard_columns", "test_properties", "test_sun"),
 }
 # Long tests that share no program with their neighbours, and fill in the workers' last minutes.
-ALONE = ("test_examples", "test_docs", "test_jcm", "test_dinosaur")
+ALONE = ("test_examples", "test_docs", "test_devices", "test_jcm", "test_dinosaur")
 
 
 @pytest.fixture(autouse=True)
@@ -36,6 +36,12 @@ def _strict_promotion(request):
 def _own_compiler_flags(monkeypatch):
     """The commands add a flag, which would change the width of later tests' blocks."""
     monkeypatch.setenv("XLA_FLAGS", os.environ.get("XLA_FLAGS", ""))
+
+
+@pytest.fixture(autouse=True)
+def _own_choice_of_cores():
+    yield
+    use_all_cores(False)
 
 
 @pytest.fixture(autouse=True)

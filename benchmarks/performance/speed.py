@@ -87,7 +87,7 @@ def against_ecrad(args: Any) -> None:
     def row(name: str, job: Job) -> list[Any]:
         with contextlib.ExitStack() as stack:
             contenders = race(args, job, stack)
-            if job.devices == "sharded" and jax.default_backend() == "cpu":
+            if name in ("quick", "fast", "gradient") and jax.default_backend() == "cpu":
                 plain = started(args.reference, job._replace(devices="all cores"))
                 contenders["all cores"] = stack.enter_context(plain)
                 if has_avx512():

@@ -1,6 +1,7 @@
 """Timing several codes in turns, so that they meet the same noise."""
 
 import contextlib
+import functools
 import io
 import os
 import pickle
@@ -70,8 +71,14 @@ def columns_for(reference: Path, job: Job, count: int) -> xr.Dataset:
 
 
 def inputs_for(reference: Path, job: Job) -> tuple[object, ...]:
-    columns = columns_for(reference, job, job.columns)
-    state = read_state(columns, model_of(job.longwave, job.overlap))
+    return _read(
+        reference, Job(layers=job.layers, cloud_everywhere=job.cloud_everywhere), job.columns
+    )
+
+
+@functools.lru_cache(maxsize=2)
+def _read(reference: Path, job: Job, count: int) -> tuple[object, ...]:
+    state = read_state(columns_for(reference, job, count), model_of("fast"))
     return jax.device_get((state.atmosphere, state.surface, state.sun, state.clouds))
 
 

@@ -15,6 +15,7 @@ from jaxrad.calibrate.covariance import Correlated
 from jaxrad.core.arrays import as_array
 from jaxrad.core.errors import InactiveParameterWarning, InputError
 from jaxrad.core.record import restore_fields
+from jaxrad.engine.cores import column_sharding
 from jaxrad.records.columns import column_count, column_leaves, map_by_column, take_columns
 from jaxrad.schemes.model import Model
 
@@ -342,9 +343,8 @@ def where_observed(problem: Problem, name: str, values: Any, arrays: Any = jnp) 
 def on_devices(sample: Sample) -> Sample:
     """Share a sample's columns among this process's devices, repeating the last to fill up."""
     columns = column_count(sample.data)
-    devices = jax.local_devices()[: max(columns // 64, 1)]
-    filled = np.minimum(np.arange(columns + -columns % len(devices)), columns - 1)
-    sharding = jax.NamedSharding(jax.sharding.Mesh(np.array(devices), "column"), jax.P("column"))
+    sharding = column_sharding(columns)
+    filled = np.minimum(np.arange(columns + -columns % sharding.mesh.size), columns - 1)
 
     def spread(values: Any) -> jax.Array:
         return jax.device_put(np.asarray(values)[filled], sharding)

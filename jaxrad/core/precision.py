@@ -48,6 +48,9 @@ def in_precision_of(state: Any, tree: Tree) -> Tree:
     def cast(name: str, axes: Axes, value: Any) -> Any:
         if axes is None and not jnp.issubdtype(value.dtype, jnp.floating):
             return value
+        if jax.typeof(value).weak_type and jnp.issubdtype(value.dtype, jnp.floating):
+            # JAX cannot transpose the cast of a Python number under `vmap` on an explicit mesh.
+            value = jax.lax.mul(value, np.ones((), value.dtype))
         return jnp.asarray(value, jnp.float64 if double else jnp.float32)
 
     return map_fields(cast, tree)

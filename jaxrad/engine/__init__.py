@@ -1,8 +1,8 @@
 """The code that makes the physics fast. Only this package knows XLA or JAX's extension points.
 
-The physics asks three things of it: to compile a formula as one `kernel`, to scan a step over the
-layers (`scan_down`, `scan_up`), and to map a calculation over columns (`map_columns`). None of them
-changes a value.
+The physics asks it to compile a formula as one `kernel`, to scan a step over the layers
+(`scan_down`, `scan_up`), to map a calculation over columns (`map_columns`), and to leave out work
+that cannot matter (`skip_if`, `Shortcut`). None of these changes a value by more than rounding.
 """
 
 from jaxrad.engine.assertions import with_assertions

@@ -118,7 +118,7 @@ def _in_blocks(
         block = transposed([x.at[rows].get(mode="clip", **_FROM_ZERO) for x in inputs])
         sums, parts = split(solve([x.T for x in block], rows), summed)
         parts = transposed([x.T for x in parts])
-        sums = map(jnp.add, split(totals, summed)[0], sums)
+        sums = list(map(jnp.add, split(totals, summed)[0], sums))
         return merge(summed, sums, _put(split(totals, summed)[1], parts, rows, on_cpu)), None
 
     count = len(inputs[0])

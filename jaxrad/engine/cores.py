@@ -8,10 +8,11 @@ from contextlib import AbstractContextManager
 import jax
 import numpy as np
 
+from jaxrad.core.record import Tree
 from jaxrad.engine.modes import default_platform, prefer_wide_vectors
 
 CORE_AXIS = "jaxrad_cores"
-_MOST_DEVICES = 32
+_MOST_DEVICES, _LEAST_COLUMNS = 32, 64
 
 _in_use = False
 _pinned = jax.make_user_context(False)
@@ -80,6 +81,19 @@ def core_mesh() -> jax.sharding.Mesh | None:
     if default_platform() != "cpu" or len(devices := jax.local_devices(backend="cpu")) == 1:
         return None
     return jax.sharding.Mesh(np.array(devices), CORE_AXIS)
+
+
+def column_sharding(columns: int) -> jax.NamedSharding:
+    """For jaxrad's own jobs: over as many of this process's devices as the columns keep busy."""
+    devices = jax.local_devices()[: max(columns // _LEAST_COLUMNS, 1)]
+    mesh = core_mesh() or jax.sharding.Mesh(np.array(devices), "column")
+    return jax.NamedSharding(mesh, jax.P(*mesh.axis_names))
+
+
+def on_all_cores(tree: Tree) -> Tree:
+    """Put arrays where a compiled function will return them, so that a loop compiles only once."""
+    mesh = core_mesh()
+    return tree if mesh is None else jax.device_put(tree, jax.NamedSharding(mesh, jax.P()))
 
 
 def pinned(on: bool) -> AbstractContextManager[None]:

@@ -92,7 +92,9 @@ class Formula:
         jaxpr = self.jaxpr
 
         def given(*arrays: Array) -> list[Array]:
-            values = dict(zip([*jaxpr.constvars, *jaxpr.invars], [*self.constants, *arrays], strict=False))
+            values = dict(
+                zip([*jaxpr.constvars, *jaxpr.invars], [*self.constants, *arrays], strict=False)
+            )
             pairs = zip(split(jaxpr.outvars, outputs)[0], arrays[len(jaxpr.invars) :], strict=True)
             known = {x: array for x, array in pairs if isinstance(x, Var)}
 
@@ -103,7 +105,9 @@ class Formula:
                 atoms = list(dict.fromkeys(_variables(each.invars)))
                 one = jaxpr.replace(constvars=[], invars=atoms, outvars=each.outvars, eqns=[each])
                 results = jax.core.eval_jaxpr(one, (), *map(read, atoms))
-                values.update((x, known.get(x, y)) for x, y in zip(each.outvars, results, strict=True))
+                values.update(
+                    (x, known.get(x, y)) for x, y in zip(each.outvars, results, strict=True)
+                )
             return list(map(read, jaxpr.outvars))
 
         return Formula.trace(given, [*self.input_types, *split(self.output_types, outputs)[0]])

@@ -81,7 +81,7 @@ class _Loop(NamedTuple):
         XLA may combine the copies and the starting values in any order and grouping. So a tag says
         whether an element is a starting value, the inputs or the results, and the reducer gives the
         results for whichever of its two elements is not a starting value. Every order then ends in
-        the same results. In the order that XLA does take, LLVM knows the tags and drops the choices.
+        the same results. LLVM knows the tags of the order that XLA takes, and drops the choices.
         """
         shape, dtypes = self.results[0].type.shape, [step.type.dtype for step in self.results]
         operands = [jnp.broadcast_to(_array(value), (2, *shape)) for value in self.inputs]

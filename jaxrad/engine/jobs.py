@@ -131,12 +131,12 @@ class Job:
 
         def solve(block: Block, arrays: list[Array]) -> list[Array]:
             start, fixed = split(arrays[:count], moving)
-            pairs = map(_with_equal_shapes, start, arrays[count:])
+            values, changes = zip(*map(_with_equal_shapes, start, arrays[count:]), strict=True)
 
             def of_moving(*values: Array) -> list[Array]:
                 return self.solve(block, merge(moving, values, fixed))
 
-            return jax.jvp(of_moving, *zip(*pairs, strict=True))[1]
+            return jax.jvp(of_moving, values, changes)[1]
 
         return dataclasses.replace(
             self,

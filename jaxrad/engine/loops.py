@@ -1,4 +1,4 @@
-"""The loop that a scan compiles to, in the shape that XLA's CPU backend makes quickest."""
+"""The loop that a scan compiles to on a CPU, in the shape that XLA makes quickest."""
 
 import functools
 import itertools
@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from jaxrad.engine.formula import Formula, Mask, merge, split
+from jaxrad.engine.formula import Formula, Item, Mask, merge, split
 from jaxrad.engine.fusion import run_formula, store_together
 from jaxrad.engine.modes import jax_version
 from jaxrad.engine.stacks import Packing, Stacks, View, read_layer, unknown_zeros
@@ -39,10 +39,13 @@ def run_loop(
     count, kinds = len(start), steps[0].output_types[len(start) :]
     by_kernel = jax_version() < (0, 12)  # the runtime starts each kernel by itself
     states = Packing(steps[0].input_types[:count], [by_kernel] * count)
-    passed = _passed_on(steps, count, reads, writes)
+    passed = _passed_on(steps, count, reads, writes, length)
     is_stored = [n is None for n in passed]
     store = Stacks(split(kinds, is_stored)[0], split(writes, is_stored)[0], length, by_kernel)
     blanks = list(map(jnp.full_like, start, unknown_zeros([x.dtype for x in start], layers[0])))
+
+    def stored(results: Sequence[Item]) -> list[Item]:
+        return split(results[count:], is_stored)[0]
 
     def advance(step: Formula, carry: _Carry) -> _Carry:
         # The remainder is for the reason that `stacks._at` gives.
@@ -59,8 +62,8 @@ def run_loop(
         new = [
             old[n] if n in twins else blanks[n] if is_zero[n] else results[n] for n in range(count)
         ]
-        outputs = (split(x[count:], is_stored)[0] for x in (results, is_zero, joined))
-        return _Carry(carry.done + 1, states.pack(new), store.write(carry.stacks, index, *outputs))
+        stacks = store.write(carry.stacks, index, stored(results), stored(is_zero), stored(joined))
+        return _Carry(carry.done + 1, states.pack(new), stacks)
 
     def repeat(step: Formula, until: Any, carry: _Carry) -> _Carry:
         last = jax.lax.while_loop(lambda x: x.done < until, functools.partial(advance, step), carry)
@@ -88,7 +91,7 @@ def _twins(step: Formula, count: int) -> dict[int, int]:
 
 
 def _passed_on(
-    steps: Sequence[Formula], count: int, reads: Sequence[View], writes: Sequence[View]
+    steps: Sequence[Formula], count: int, reads: Sequence[View], writes: Sequence[View], length: int
 ) -> list[int | None]:
     """For each output, the array of layers that it only repeats, if any."""
 
@@ -98,8 +101,9 @@ def _passed_on(
 
     def common(output: int, view: View) -> int | None:
         first, *others = (source(step, output) for step in steps)
-        is_same = first is not None and all(x == first for x in others)
-        return first if is_same and reads[first] == view and view.axis == view.start == 0 else None
+        if first is None or any(x != first for x in others):
+            return None
+        return first if reads[first] == view == View(0, 0, length) else None
 
     return list(itertools.starmap(common, enumerate(writes)))
 

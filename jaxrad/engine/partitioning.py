@@ -13,7 +13,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.experimental.custom_partitioning import SdyShardingRule, custom_partitioning
+from jax.experimental.custom_partitioning import ArrayMapping, SdyShardingRule, custom_partitioning
 from jax.interpreters import mlir
 from jaxtyping import Array
 
@@ -59,7 +59,7 @@ def _partitioned(run: Run, job: Job, arrays: Sequence[Array]) -> list[Array]:
     shapes = job.shapes(leading)
     # The job is not part of the program's text, so this keeps JAX's cache from confusing two jobs.
     tag = np.frombuffer(secrets.token_bytes(16), np.uint32)
-    arrays = [*arrays, tag.reshape((1,) * len(leading) + tag.shape)]
+    arrays = [*arrays, jnp.expand_dims(tag, range(len(leading)))]
 
     @custom_partitioning
     def whole(*_: Array) -> list[Array]:
@@ -87,7 +87,9 @@ def _partitioned(run: Run, job: Job, arrays: Sequence[Array]) -> list[Array]:
 def _rule(leading: int, inputs: Sequence[Shape], outputs: Sequence[Shape]) -> SdyShardingRule:
     """The leading axes are split alike in all the arrays that do not share them."""
     factors = [
-        tuple(f"n{n}" if n < leading and size > 1 else f"a{m}_{n}" for n, size in enumerate(shape))
+        ArrayMapping(
+            *(f"n{n}" if n < leading and size > 1 else f"a{m}_{n}" for n, size in enumerate(shape))
+        )
         for m, shape in enumerate([*inputs, *outputs])
     ]
     return SdyShardingRule(tuple(factors[: len(inputs)]), tuple(factors[len(inputs) :]))

@@ -103,14 +103,13 @@ def _cut(items: Sequence[Item], counts: Sequence[int]) -> list[list[Item]]:
 
 
 def _run(*arrays: Array, loop: Loop, on_cpu: bool) -> list[Array]:
-    course = loop.reads, loop.writes, loop.length, loop.upward
-    if not on_cpu or any(has_symbolic_size(x.shape) for x in arrays):
-        return run_unrolled(loop.steps[0], *loop.inputs(arrays), *course)
-
     def run(*arrays: Array) -> list[Array]:
-        return run_loop(loop.steps, *loop.inputs(arrays), *course)
+        start, layers, constants = loop.inputs(arrays)
+        course = start, layers, constants, loop.reads, loop.writes, loop.length, loop.upward
+        return run_loop(loop.steps, *course) if on_cpu else run_unrolled(loop.steps[0], *course)
 
-    return as_one_function(run, loop.steps, arrays) if loop.hot else run(*arrays)
+    on_cpu = on_cpu and not any(has_symbolic_size(x.shape) for x in arrays)
+    return as_one_function(run, loop.steps, arrays) if loop.hot and on_cpu else run(*arrays)
 
 
 def _types(*_: Any, loop: Loop) -> list[Any]:

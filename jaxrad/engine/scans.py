@@ -8,7 +8,6 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Int
 
-from jaxrad.core.record import Tree
 from jaxrad.engine.formula import Formula
 from jaxrad.engine.kernels import enclosing
 from jaxrad.engine.modes import is_plain
@@ -66,7 +65,7 @@ def scan_up(
     return _scan(step, start, layers, shortcut, upward=True)
 
 
-def stacked(layers: Tree) -> Tree:
+def stacked(layers: Any) -> Any:
     """What a scan would read, as arrays with the layer axis first."""
     return jax.tree.map(lambda x: x.stacked() if _is_along(x) else x, layers, is_leaf=_is_along)
 

@@ -43,7 +43,9 @@ def run_unrolled(
     # Outputs that no state enters come first, so that the recurrence need not compute them again.
     is_state = [n < count for n in range(len(step.input_types))]
     is_early = [n >= count and not x for n, x in enumerate(step.touched_by(is_state))]
-    early = jax.vmap(lambda x: split(step(*start, *x, *constants), is_early)[0], axis_size=length)(layers)
+    early = jax.vmap(lambda x: split(step(*start, *x, *constants), is_early)[0], axis_size=length)(
+        layers
+    )
     step = step.knowing(is_early)
 
     def apply(states: list[Array], layer: tuple[list[Array], list[Array]]) -> list[Array]:
@@ -89,7 +91,11 @@ def _recurrence(
             met.append(split(states, is_recorded)[0])
             after = advance(states, jax.tree.map(lambda x, at=index: _layer(x, at), layers))
             is_spare = n >= size - spare
-            states = [jnp.where(group == 0, *x) for x in zip(states, after, strict=True)] if is_spare else after
+            states = (
+                [jnp.where(group == 0, *x) for x in zip(states, after, strict=True)]
+                if is_spare
+                else after
+            )
         rows = map(jnp.stack, zip(*(met[::-1] if upward else met), strict=True))
         return packing.pack(states), [
             jax.lax.dynamic_update_slice_in_dim(x, new, first, 0, allow_negative_indices=False)

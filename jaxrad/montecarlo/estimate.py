@@ -15,6 +15,7 @@ from jaxtyping import Array, Float, PRNGKeyArray
 
 from jaxrad.core.arrays import broadcasting
 from jaxrad.core.record import Record, list_fields
+from jaxrad.engine.modes import default_platform
 from jaxrad.montecarlo import gridded, poisson
 from jaxrad.montecarlo.lanes import MAP_GROUPS, Settings, Tallies
 from jaxrad.montecarlo.scene import GriddedClouds, Scene
@@ -141,7 +142,7 @@ def trace(
     if not isinstance(photons, jax.core.Tracer) and not 2 <= photons <= MAX_PHOTONS:
         raise InputError(f"photons is {photons}, but it must be from 2 to {MAX_PHOTONS:,}")
     if lanes is None:
-        lanes = default_lanes(devices[0].platform if devices else jax.default_backend())
+        lanes = default_lanes(devices[0].platform if devices else default_platform())
     if lanes < 32 or lanes % 32:
         raise InputError(f"lanes is {lanes}, but it must be a multiple of 32")
     most = MAP_GROUPS if maps else 32

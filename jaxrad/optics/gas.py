@@ -1,7 +1,7 @@
 """Gas absorption as a sum of smooth, positive functions of the local state.
 
-There are no look-up tables: the cost is two small matrix products and one exponential per
-absorber, and so is the cost of the gradient.
+There are no look-up tables: the cost is a short sum and one exponential for each absorber, and a
+small matrix product.
 
 Equations G1 to G8 are in docs/derivations/gas_fits.md.
 """

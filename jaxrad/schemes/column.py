@@ -125,9 +125,11 @@ def solve_block(scene: Scene) -> Fluxes:
 
 def _with_cloud_top(scene: Scene, clouds: Clouds, layout: Layout) -> Layout:
     """Tell the layout how many of the top layers it can solve as clear air."""
-    if not (can_skip() and isinstance(layout, Tiers | Regions)):
+    # A user's scheme might change the layout after this.
+    is_known = not runs_user_code(scene.model.replace(optics=None))
+    if not (can_skip() and is_known and isinstance(layout, Tiers | Regions)):
         return layout
-    has_own_optics = scene.optics is None and not runs_user_code(scene.model)
+    has_own_optics = scene.optics is None and scene.model.optics is None
     return layout.replace(top=_cloudless_layers(clouds, layout, has_own_optics))
 
 

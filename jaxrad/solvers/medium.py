@@ -1,7 +1,8 @@
 """The layers of a block of columns, whose cloudy regions are solved only where they matter."""
 
+import dataclasses
 from collections.abc import Callable
-from typing import Any, Generic, NamedTuple, TypeVar
+from typing import Any, Generic, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -12,11 +13,12 @@ from jaxrad.engine import Along, Shortcut, kernel, stacked
 from jaxrad.solvers.eddington import Scatterer
 from jaxrad.solvers.emission import Emitter
 
-Layer = TypeVar("Layer", Scatterer, Emitter)
+Layer = TypeVar("Layer", bound=Scatterer | Emitter)
 Water = Float[Array, "region column"]
 
 
-class Medium(NamedTuple, Generic[Layer]):
+@dataclasses.dataclass(frozen=True)
+class Medium(Generic[Layer]):
     """The response of the clear region of each layer, and the means to find the cloudy ones'."""
 
     clear: Layer  # of shape (layer, term, column)
@@ -38,8 +40,8 @@ class Medium(NamedTuple, Generic[Layer]):
         """Also from responses that are known already, of shape (layer, region, term, column)."""
         if isinstance(layers, Medium):
             return layers
-        clear, cloudy = (jax.tree.map(lambda x, n=n: x[:, n], layers) for n in (0, slice(1, None)))
-        return Medium(clear, cloudy, lambda layer, _: layer)
+        cloudy = jax.tree.map(lambda x: x[:, 1:], layers)
+        return Medium(jax.tree.map(lambda x: x[:, 0], layers), cloudy, lambda layer, _: layer)
 
     def layers(self, water: Float[Array, "layer region column"]) -> Any:
         """What a scan must read in order to call `regions`."""
@@ -48,7 +50,7 @@ class Medium(NamedTuple, Generic[Layer]):
     def regions(self, layer: Any) -> list[Layer]:
         """The response of each region of one layer."""
         clear, *cloudy = layer
-        return [clear, *(parts(_filled_out(self.solve(*cloudy))) if cloudy else [])]
+        return [clear, *parts(_filled_out(self.solve(*cloudy)))] if cloudy else [clear]
 
 
 def shortcut(cloudless_layers: Int[Array, ""] | None, step: Any) -> Shortcut | None:

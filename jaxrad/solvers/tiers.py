@@ -125,9 +125,10 @@ class Tiers(Record):
     def _flat_weights(self) -> Sequence[Row]:
         return jnp.unstack(self.weights.reshape(-1, self.weights.shape[-1]))
 
-    def _places(self) -> Place:
+    def _places(self) -> Any:
+        """The `Place` of each layer, for a scan to read."""
         padded, count = jnp.pad(self.tier, ((1, 1), (0, 0)), constant_values=-1), len(self.tier)
-        return Place(*(Along(padded, 0, slice(n, n + count)) for n in (1, 0, 2)))
+        return Place._make(Along(padded, 0, slice(n, n + count)) for n in (1, 0, 2))
 
     def _solve(
         self,
@@ -191,7 +192,7 @@ class Tiers(Record):
 
     @kernel
     def _whole_tiers(self, empty: Slab, above: list[Slab], lowest: list[Slab]) -> Slab:
-        """A tier is whole where the next one meets it. Its axes are (tier, region, term, column)."""
+        """A tier is whole where the next meets it. The axes are (tier, region, term, column)."""
         tiers = jnp.arange(self._count, dtype=self.tier.dtype)[:, None]
         stops = (self.tier[:, None] <= tiers).astype(self.water.dtype).sum(0)
         is_empty = (jnp.diff(stops, axis=0, prepend=0.0) == 0)[:, None]
@@ -250,9 +251,9 @@ class Tiers(Record):
     ) -> Skies[Streams]:
         """Pass each component up through its region of the layers, and sum them (eq. S7)."""
         components = [*range(len(layers)), CLEAR]  # the region that each goes through
-        Here = tuple[list[Layer], list[Slab], Place]
+        highest = _of_top_tier(inflows, self.tier)
 
-        def rise(ups: list[Light], here: Here) -> tuple[list[Light], Skies[Streams]]:
+        def rise(ups: list[Light], here: Any) -> tuple[list[Light], Skies[Streams]]:
             regions, slabs, place = here
             entering = parts(_of_tier(inflows, place.tier))
 
@@ -265,14 +266,13 @@ class Tiers(Record):
             leaving, streams = zip(*map(cross, components, ups, entering), strict=True)
             return list(leaving), streams_by_sky(streams, by_term)
 
-        def rise_clear(ups: list[Light], here: Here) -> tuple[list[Light], Skies[Streams]]:
+        def rise_clear(ups: list[Light], here: Any) -> tuple[list[Light], Skies[Streams]]:
             """The all-sky components meet the same layers here, so they go as one."""
             (layer, *_), (slab, *_), _ = here
             passed = map(slab.pass_up, [layer] * 2, by_sky(ups), highest)
             (all_sky, clear), streams = zip(*passed, strict=True)
             return [*with_blanks(all_sky, len(layers)), clear], streams_by_sky(streams, by_term)
 
-        highest = _of_top_tier(inflows, self.tier)
         start = [jax.tree.map(lambda x: jnp.zeros_like(x[0]), inflows[0].up)] * len(components)
         skies = scan_up(rise, start, (layers, above, self._places()), shortcut(top, rise_clear))[1]
         return skies if len(layers) > 1 else Skies(skies.clear, skies.clear)

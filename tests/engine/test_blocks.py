@@ -94,6 +94,13 @@ def test_the_program_lowers_for_cuda_with_wide_blocks(model):
 
 
 @pytest.mark.extended
+def test_a_gradient_for_cuda_has_wide_blocks_though_the_default_is_the_cpu():
+    gradient = jax.jit(jax.grad(lambda inputs: jr.radiate(*inputs, FAST).lw.up.sum()))
+    text = jax.export.export(gradient, platforms=["cuda"])(many(4096)).mlir_module()
+    assert set(re.findall(r"<12x18x(\d+)xf32", text)) == {"4096"}
+
+
+@pytest.mark.extended
 def test_no_block_of_a_gradient_copies_the_whole_batch():
     """That would make its cost grow as the square of the columns."""
     model = jr.Model(longwave=jr.FastLongwave())

@@ -9,7 +9,7 @@ import pytest
 import jaxrad as jr
 from jaxrad.engine.pieces import columns_per_call
 from jaxrad.montecarlo.estimate import default_lanes
-from tests.columns import assert_same_fluxes, blend, column, solve
+from tests.columns import as_on_a_gpu, assert_same_fluxes, blend, column, solve
 
 FAST = jr.Model(longwave=jr.FastLongwave())
 
@@ -33,7 +33,7 @@ def tall(count):
 def test_every_loop_has_a_known_length(model):
     """Otherwise a GPU would ask the host at every step. This has the forward loops too."""
     gradient = jax.value_and_grad(lambda inputs: blend(jr.radiate(*inputs, model)).sum())
-    loops = re.findall(r" while\(.*", jax.jit(gradient).lower(tall(200)).compile().as_text())
+    loops = re.findall(r" while\(.*", as_on_a_gpu(gradient, tall(200)).as_text())
     assert len(loops) > 12
     assert [loop for loop in loops if "known_trip_count" not in loop] == []
 
@@ -47,8 +47,8 @@ def test_what_is_not_used_is_not_computed(transform):
             return sum((getattr(fluxes, name).up ** 2).sum() for name in part)
 
         text = jax.jit(transform(loss)).lower(tall(200)).as_text()
-        # The layers' arrays are (layer, region, term, column), for a block of any width.
-        return set(re.findall(r"<137x2x(12|18)x\d+xf32", text)), text.count("multiply")
+        # The layers' arrays are (layer, term, column), for a block of any width.
+        return set(re.findall(r"<137x(12|18)x\d+xf32", text)), text.count("multiply")
 
     longwave_terms, shortwave_terms = {"18"}, {"12"}
     terms, products = program(["lw", "sw", "lw_clear", "sw_clear"])

@@ -97,17 +97,17 @@ def test_a_state_that_is_closed_over_is_not_worked_through_while_compiling():
         return jr.radiate(atmosphere, surface.replace(temperature=skin), sun, clouds, FAST).lw.up
 
     text = jax.jit(outgoing).lower(290.0).compile().as_text()
-    assert not re.search(r"f32\[12,2,18,12\]\S* constant\(", text)
-    assert re.search(r"f32\[12,2,18,12\]\S* exponential\(", text)
+    assert not re.search(r"f32\[(12,18|18,12),12\]\S* constant\(", text)
+    assert re.search(r"f32\[(12,18|18,12),12\]\S* exponential\(", text)
 
 
-def test_forward_mode_runs_the_blocks_once():
+def test_a_tangent_runs_the_blocks_once():
     atmosphere, surface, sun, clouds = column()
 
     def outgoing(skin):
         return jr.radiate(atmosphere, surface.replace(temperature=skin), sun, clouds, FAST).lw.up
 
     skin = jnp.full(1000, 290.0)
-    program = jax.jit(lambda x: jax.jvp(outgoing, (x,), (x,))).lower(skin).as_text()
+    program = jax.jit(lambda x: jax.jvp(outgoing, (x,), (x,))[1]).lower(skin).as_text()
     alone = jax.jit(outgoing).lower(skin).as_text()
     assert program.count("dot_general") < 2 * alone.count("dot_general")

@@ -7,6 +7,7 @@ import jax
 import numpy as np
 
 from jaxrad.core.record import list_fields
+from jaxrad.engine.cores import column_sharding
 from jaxrad.engine.pieces import columns_per_call
 from jaxrad.io.state import State
 from jaxrad.records.checks import InputError
@@ -26,10 +27,10 @@ def in_calls(state: State, size: int) -> Iterator[tuple[State, int]]:
 
     One size for all calls means one compilation.
     """
-    devices = jax.local_devices()[: max(size // 64, 1)]
+    sharding = column_sharding(size)
+    devices = list(sharding.mesh.devices)
     calls = math.ceil(size / (columns_per_call(devices[0].platform) * len(devices)))
     width = len(devices) * math.ceil(size / calls / len(devices))
-    sharding = jax.NamedSharding(jax.sharding.Mesh(np.array(devices), "column"), jax.P("column"))
     for start in range(0, len(state), width):
         part = state.take(np.minimum(start + np.arange(width), len(state) - 1))
         yield jax.device_put(part, sharding), min(width, len(state) - start)
