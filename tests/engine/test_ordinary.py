@@ -97,8 +97,8 @@ def test_a_state_that_is_closed_over_is_not_worked_through_while_compiling():
         return jr.radiate(atmosphere, surface.replace(temperature=skin), sun, clouds, FAST).lw.up
 
     text = jax.jit(outgoing).lower(290.0).compile().as_text()
-    assert not re.search(r"f32\[(12,18|18,12),12\]\S* constant\(", text)
-    assert re.search(r"f32\[(12,18|18,12),12\]\S* exponential\(", text)
+    assert not re.search(r"f32\[(12,18,12|18,12,12|36,144)\]\S* constant\(", text)
+    assert re.search(r"f32\[36,144\]\S* exponential\(", text)  # of each absorber
 
 
 def test_a_tangent_runs_the_blocks_once():
