@@ -12,6 +12,7 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Int
 
 from jaxrad.engine.fallback import has_symbolic_size
@@ -21,7 +22,7 @@ from jaxrad.engine.jobs import Block, Job
 from jaxrad.engine.modes import is_plain, jax_version, plain_mode, vector_lanes
 from jaxrad.engine.varying import vary_like
 
-# Layers times columns in a block. A CPU's block fits its core's cache; other backends need filling.
+# Layers times columns in a block. A CPU's is small, for its cache; other backends need filling.
 _CPU_CELLS, _ACCELERATOR_CELLS = 1100, 2**21
 # Before JAX 0.12 each kernel of a scan is slow to start, so blocks are wider. The last is for a
 # lone device, whose larger kernels XLA shares among the idle cores.
@@ -90,9 +91,8 @@ def _run_columns(job: Job, arrays: list[Array], on_cpu: bool, real: Array | None
     rows = jnp.arange(count, dtype=jnp.int32)
     if width == count:
         return solve(varying, rows)
-    if on_cpu:  # other backends skip too little to pay for a sort
-        key = job.key(merge(varies, varying, shared)[: job.primals])
-        rows = jnp.argsort(jnp.broadcast_to(key, (count,))).astype(jnp.int32)
+    key = job.key(merge(varies, varying, shared)[: job.primals])
+    rows = jnp.argsort(jnp.broadcast_to(key, (count,))).astype(jnp.int32)
     if count % width:
         rows = jnp.pad(rows, (0, -count % width), constant_values=count)
         real = jnp.int32(count) if real is None else jnp.minimum(real, count)
@@ -107,28 +107,30 @@ def _in_blocks(
     on_cpu: bool,
 ) -> list[Array]:
     """Rows beyond the last are read as the last, and are not written."""
-
-    summed = [x.summed for x in job.results]
+    count, summed = len(inputs[0]), [x.summed for x in job.results]
 
     def transposed(arrays: list[Array]) -> list[Array]:
         """The block's own transposes then cancel, and a few loops do the work of them all."""
         return store_together([x.T for x in arrays]) if on_cpu else [x.T for x in arrays]
 
-    def fill(totals: list[Array], rows: Array) -> tuple[list[Array], None]:
+    def fill(totals: list[Array], here: tuple[Array, Array]) -> tuple[list[Array], None]:
+        rows, used = here
         block = transposed([x.at[rows].get(mode="clip", **_FROM_ZERO) for x in inputs])
         sums, parts = split(solve([x.T for x in block], rows), summed)
         parts = transposed([x.T for x in parts])
         sums = list(map(jnp.add, split(totals, summed)[0], sums))
-        return merge(summed, sums, _put(split(totals, summed)[1], parts, rows, on_cpu)), None
+        return merge(summed, sums, _put(split(totals, summed)[1], parts, rows, used, on_cpu)), None
 
-    count = len(inputs[0])
+    # Not counted from the rows: under `vmap`, a loop's length must be the same for all members.
+    used = np.minimum(count - blocks.shape[1] * np.arange(len(blocks)), blocks.shape[1])
     zeros = [jnp.zeros(x.shape if x.summed else (count, *x.shape), x.dtype) for x in job.results]
-    return jax.lax.scan(fill, vary_like(zeros, inputs), blocks)[0]
+    return jax.lax.scan(fill, vary_like(zeros, inputs), (blocks, used.astype(np.int32)))[0]
 
 
 def _put(
-    arrays: list[Array], parts: list[Array], rows: Int[Array, "column"], on_cpu: bool
+    arrays: list[Array], parts: list[Array], rows: Int[Array, "column"], used: Array, on_cpu: bool
 ) -> list[Array]:
+    """Write the rows of a block into the outputs. Only the first are `used`."""
     pairs = list(zip(arrays, parts, strict=True))
     if not (pairs and on_cpu and jax_version() >= (0, 12)):
         return [x.at[rows].set(part, mode="drop", **_FROM_ZERO) for x, part in pairs]
@@ -147,5 +149,4 @@ def _put(
             for x, part in zip(arrays, parts, strict=True)
         ]
 
-    real = (rows < len(arrays[0])).sum(dtype=jnp.int32)
-    return jax.lax.fori_loop(jnp.int32(0), real, put_row, arrays)
+    return jax.lax.fori_loop(jnp.int32(0), used, put_row, arrays)

@@ -1,7 +1,7 @@
 """One JAX device for each core, and the mesh over which batches are then shared."""
 
-import contextlib
 import os
+import re
 import warnings
 from contextlib import AbstractContextManager
 
@@ -22,7 +22,7 @@ def use_all_cores(on: bool = True) -> None:
     """Share the columns of every later call among all the cores of the CPU.
 
     Call this before any other JAX work. It makes one JAX device for each core, unless you have
-    chosen their number yourself. An ordinary `jit`, `grad` or `vmap` of `radiate` then uses them
+    asked JAX for several. An ordinary `jit`, `grad` or `vmap` of `radiate` then uses them
     all, for any number of columns. It changes nothing on an accelerator, or for arrays that you
     have sharded yourself.
 
@@ -37,7 +37,7 @@ def use_all_cores(on: bool = True) -> None:
         UserWarning: If JAX has already started with fewer devices than there are cores.
     """
     global _in_use
-    is_late = on and not make_core_devices()
+    is_late = on and not make_core_devices(least=2)
     if is_late and default_platform() == "cpu" and jax.local_device_count() < _device_count():
         warnings.warn(
             f"use_all_cores() came too late: JAX has already started with "
@@ -51,18 +51,21 @@ def use_all_cores(on: bool = True) -> None:
         jax.clear_caches()  # what was traced before has the other choice built in
 
 
-def make_core_devices() -> bool:
-    """Ask for a CPU device for each core. Returns False if JAX has started without them."""
-    flags = os.environ.get("XLA_FLAGS", "")
-    chosen = jax.config.jax_num_cpu_devices  # type: ignore[attr-defined]
-    with contextlib.suppress(RuntimeError):
-        # JAX refuses any change to this number once it has started.
-        jax.config.update("jax_num_cpu_devices", abs(chosen) + 1)
-        is_chosen = chosen > 0 or "device_count" in flags
-        jax.config.update("jax_num_cpu_devices", chosen if is_chosen else _device_count())
-        prefer_wide_vectors()
-        return True
-    return chosen > 0 or "device_count" in flags
+def make_core_devices(least: int = 1) -> bool:
+    """Ask for a CPU device for each core, unless the user has chosen at `least` so many.
+
+    Returns False if JAX has started with neither.
+    """
+    setting = jax.config.jax_num_cpu_devices  # type: ignore[attr-defined]
+    flag = re.search(r"device_count=(\d+)", os.environ.get("XLA_FLAGS", ""))
+    is_chosen = (int(flag[1]) if flag and setting < 0 else setting) >= least
+    try:  # JAX refuses any change to this number once it has started
+        jax.config.update("jax_num_cpu_devices", abs(setting) + 1)
+    except RuntimeError:
+        return is_chosen
+    jax.config.update("jax_num_cpu_devices", setting if is_chosen else _device_count())
+    prefer_wide_vectors()
+    return True
 
 
 def core_count() -> int:

@@ -92,7 +92,9 @@ def comes_too_late():
 @pytest.mark.skipif(core_count() == 1, reason="needs two cores")
 def test_use_all_cores_says_when_it_is_too_late(in_new_process):
     in_new_process(comes_in_time)
+    in_new_process(comes_in_time, devices=1)
     in_new_process(comes_too_late)
+    in_new_process(comes_too_late, devices=1)
 
 
 def trains_with_one_program():

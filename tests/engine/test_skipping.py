@@ -103,6 +103,19 @@ def test_the_second_derivative_of_an_empty_layer_is_the_effect_of_a_thin_cloud()
     assert float(mixed) == pytest.approx((thin - clear) / 0.05 / 5e-4, rel=0.05)
 
 
+def test_an_ensemble_whose_members_have_other_tables_and_other_cloud_tops():
+    def outgoing(factor, fraction):
+        longwave = QUICK.longwave.replace(cloud_absorption=factor * QUICK.longwave.cloud_absorption)
+        inputs = with_aloft(columns(), fraction=fraction, ice_path=0.02)
+        return jr.radiate(*inputs, QUICK.replace(longwave=longwave)).lw.up
+
+    members = np.float32([1, 2]), np.float32([0, 0.5])
+    found = jax.jit(jax.vmap(outgoing))(*members)
+    with jr.plain_mode():
+        np.testing.assert_allclose(found, jax.jit(jax.vmap(outgoing))(*members), atol=5e-3)
+    assert (found[0, 1::3, 0] > found[1, 1::3, 0] + 1).all()
+
+
 def test_a_nan_in_a_layer_with_no_cloud_still_shows():
     inputs = with_aloft(columns(), ice_path=np.where(np.arange(COUNT) == 7, np.nan, 0.0)[:, None])
     up = jax.jit(lambda x: jr.radiate(*x, QUICK).lw.up)(inputs)
