@@ -95,7 +95,8 @@ def launches(program: dict[str, Computation], name: str = "main") -> Iterator[in
                 raise ValueError("a loop has no known length, so it would wait for the host")
             yield from int(trips[1]) * list(launches(program, *each.called("body")))
         elif each.opcode in ("conditional", "call"):
-            branches = each.called(r"(?:branch_computations|to_apply)")
+            roles = ("branch_computations", "true_computation", "false_computation", "to_apply")
+            branches = [name for role in roles for name in each.called(role)]
             yield from max((list(launches(program, x)) for x in branches), key=len)
         elif each.opcode in ("fusion", "fusion-start"):
             yield fused_bytes(program[each.called("calls")[0]])

@@ -155,15 +155,6 @@ def smooth_tiers(args: Any) -> None:
     print_table("Time with smooth tiers over that without", ["model", "layers", "ratio"], rows)
 
 
-def against_old_tables(args: Any) -> None:
-    state, rows = jax.device_put(inputs_for(args.reference, Job(calls=2))), []
-    for name, old in (("fast", "tables_0.2"), ("quick", "quick_0.2")):
-        models = model_of(name), jr.preset(old, base=model_of("fast"))
-        programs = [functools.partial(jax.jit(jr.radiate), *state, model) for model in models]
-        rows.append([name, float(1 + _paired_costs(programs)[0][0])])
-    print_table("Time over that with the tables of 0.2.0", ["model", "ratio"], rows)
-
-
 def transformations(args: Any) -> None:
     rows = []
     for longwave in ("fast", "bands"):
@@ -269,7 +260,6 @@ def main() -> None:
         "compiling": compiling,
         "guards": guards,
         "smooth": smooth_tiers,
-        "tables": against_old_tables,
         "rrtmgp": against_rrtmgp,
     }
     parser = argument_parser(__doc__, "reference")
