@@ -124,7 +124,7 @@ def _in_blocks(
     # Not counted from the rows: under `vmap`, a loop's length must be the same for all members.
     used = np.minimum(count - blocks.shape[1] * np.arange(len(blocks)), blocks.shape[1])
     zeros = [jnp.zeros(x.shape if x.summed else (count, *x.shape), x.dtype) for x in job.results]
-    return jax.lax.scan(fill, vary_like(zeros, inputs), (blocks, used.astype(np.int32)))[0]
+    return jax.lax.scan(fill, vary_like(zeros, inputs), (blocks, jnp.int32(used)))[0]
 
 
 def _put(
