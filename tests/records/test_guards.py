@@ -30,7 +30,9 @@ def test_an_impossible_column_is_nan_and_spoils_no_other():
     *wrong, right = solve(QUICK, *MISTAKES.values(), GOOD)
     for name, fluxes in zip(MISTAKES, wrong, strict=True):
         assert all(np.isnan(x).all() for x in jax.tree.leaves(fluxes)), name
-    jax.tree.map(np.testing.assert_array_equal, right, solve(QUICK, GOOD)[0])
+    # In the same place, since the last few columns of a block are rounded by scalar code.
+    among_good = solve(QUICK, *[GOOD] * len(wrong), GOOD)[-1]
+    jax.tree.map(np.testing.assert_array_equal, right, among_good)
 
 
 @pytest.mark.extended
