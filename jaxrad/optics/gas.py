@@ -7,6 +7,7 @@ Equations G1 to G8 are in docs/derivations/gas_fits.md.
 """
 
 import functools
+import operator
 from typing import Any, NamedTuple
 
 import jax
@@ -100,8 +101,8 @@ def _log_amounts(
     @kernel
     def sum_terms(c: Array, flat: Array) -> Array:
         x, y = flat[1:2], flat[2:3]
-        quadratic = c[0] + x * (c[1] + c[3] * x + c[4] * y) + y * (c[2] + c[5] * y)
-        return quadratic + total(c[6 + n] * flat[np.array(own)] for n, own in enumerate(rows))
+        own = (flat[np.array(each)] for each in rows)
+        return total(map(operator.mul, c, [1.0, x, y, x * x, x * y, y * y, *own]))
 
     flat = sum_terms(weights.T[..., None], predictors.reshape(len(predictors), -1))
     return flat.reshape(-1, *predictors.shape[1:])
