@@ -6,7 +6,6 @@ variadic reduction, so each loop that `planning` asks for is written as one, in 
 """
 
 import functools
-import operator
 from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
@@ -130,16 +129,19 @@ def _padded(arrays: list[Array]) -> list[Array]:
 
     It is exact, and a sum would be handed to a library that cannot fuse.
     """
+    widths = [(1, 0, 0)] + [(0, 0, 0)] * arrays[0].ndim
+    pairs = [jax.lax.pad(jax.lax.expand_dims(x, [0]), x.dtype.type(0), widths) for x in arrays]
+    return jax.lax.reduce(pairs, _zeros(arrays), _either, (0,))
 
+
+def _either(first: list[Array], second: list[Array]) -> list[Array]:
     def either(a: Array, b: Array) -> Array:
         if not jnp.issubdtype(a.dtype, jnp.floating):
             return jax.lax.bitwise_or(a, b)
         bits = (jax.lax.bitcast_convert_type(x, f"u{a.dtype.itemsize}") for x in (a, b))
         return jax.lax.bitcast_convert_type(jax.lax.bitwise_or(*bits), a.dtype)
 
-    widths = [(1, 0, 0)] + [(0, 0, 0)] * arrays[0].ndim
-    pairs = [jax.lax.pad(jax.lax.expand_dims(x, [0]), x.dtype.type(0), widths) for x in arrays]
-    return jax.lax.reduce(pairs, _zeros(arrays), lambda a, b: list(map(either, a, b)), (0,))
+    return list(map(either, first, second))
 
 
 def _zeros(arrays: list[Array]) -> list[Any]:
@@ -192,9 +194,10 @@ def _scalar(uniform: Value) -> Array:
 def _apply(step: Step, arrays: Sequence[Array]) -> list[Array]:
     if step.name != "reduce_sum":
         return jax.tree.leaves(step.equation.primitive.bind(*arrays, **step.equation.params))
-    terms, axes = list(arrays), sorted(step.equation.params["axes"])
+    terms, axes, spelt_out = list(arrays), sorted(step.equation.params["axes"]), []
     while axes and is_short(arrays[0], axes[-1]):
-        axis = axes.pop()
-        terms = [part for term in terms for part in jnp.unstack(term, axis=axis)]
-    array = functools.reduce(operator.add, terms)
+        spelt_out.append(axis := axes.pop())
+        ones = [1] * arrays[0].shape[axis]
+        terms = [part for term in terms for part in jax.lax.split(term, ones, axis)]
+    array = jax.lax.squeeze(functools.reduce(jax.lax.add, terms), spelt_out)
     return [jax.lax.reduce_sum(array, axes) if axes else array]

@@ -1,6 +1,6 @@
 """The longwave bands and the Planck function's share in each."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -10,7 +10,7 @@ from jaxrad.atmosphere.air import Air
 from jaxrad.core.arrays import broadcasting
 from jaxrad.core.constants import STEFAN_BOLTZMANN
 from jaxrad.core.numerics import clamp, mix, ratio
-from jaxrad.core.shapes import Row
+from jaxrad.core.shapes import Interfaces, Row
 from jaxrad.core.tables import load_table
 from jaxrad.engine import Along, kernel, stacked
 from jaxrad.optics.emitting import emitting_temperatures
@@ -25,10 +25,16 @@ BAND_EDGES = (
 )
 
 POLYNOMIAL_RANGE, _DEGREE = (100.0, 450.0), 7  # K; beyond it, the shares stay as they are
-Sources = Float[Array, "term 2*interface column"]  # at the interfaces, the layers and the skin
 
 _WINDOW = (1e4 / 13, 1e4 / 8)
 _IN_WINDOW = np.diff(np.clip(BAND_EDGES, *_WINDOW)) / np.diff(BAND_EDGES)
+
+
+class Sources(NamedTuple):
+    """The Planck flux, W/m2. Two arrays make a gradient quicker than one would."""
+
+    interfaces: Float[Array, "term interface column"]
+    layers: Float[Array, "term interface column"]  # and, last, the skin
 
 
 @kernel
@@ -79,8 +85,8 @@ def thermal_sources(
         table = jnp.matmul(spectrum * weights, table, precision="highest")
         return mix(table, planck_powers(temperature))
 
-    planck = emission(_temperatures(air, surface.temperature))
-    skin, emissivity = planck[:, -1], surface.emissivity
+    planck = Sources._make(map(emission, _temperatures(air, surface.temperature)))
+    skin, emissivity = planck.layers[:, -1], surface.emissivity
     if surface.emissivity_window is not None:
         in_window = ratio(emission(surface.temperature[None], _IN_WINDOW)[:, 0], skin)
         emissivity += clamp(in_window, 0.0, 1.0) * (surface.emissivity_window - emissivity)
@@ -88,8 +94,9 @@ def thermal_sources(
 
 
 @kernel
-def _temperatures(air: Air, skin: Row) -> Float[Array, "2*interface column"]:
-    return jnp.concatenate([*emitting_temperatures(air, skin), skin[None]])
+def _temperatures(air: Air, skin: Row) -> tuple[Interfaces, Interfaces]:
+    interfaces, layers = emitting_temperatures(air, skin)
+    return interfaces, jnp.concatenate([layers, skin[None]])
 
 
 def typical_emission(spectrum: Float[Any, "term band"]) -> Float[Array, "term band"]:
@@ -99,8 +106,9 @@ def typical_emission(spectrum: Float[Any, "term band"]) -> Float[Array, "term ba
 
 def top_mean_and_bottom(planck: Sources) -> list[Along]:
     """Each layer's share of the Planck flux that `thermal_sources` gives, for a scan to read."""
-    layers = planck.shape[1] // 2 - 1
-    return [Along(planck, 1, slice(n, n + layers)) for n in (0, layers + 1, 1)]
+    (interfaces, layers), count = planck, planck.layers.shape[1] - 1
+    above, below = slice(0, count), slice(1, count + 1)
+    return [Along(interfaces, 1, above), Along(layers, 1, above), Along(interfaces, 1, below)]
 
 
 def across_layers(planck: Sources) -> Planck:
