@@ -29,7 +29,7 @@ _CPU_CELLS, _ACCELERATOR_CELLS = 1100, 2**21
 _OLD_CPU_CELLS, _OLD_LEAST, _OLD_LEAST_ALONE = 3200, 40, 88
 # Layers times columns. In a smaller batch, skipping would save less than it takes to compile.
 _LEAST_TO_SKIP = 8000
-_FROM_ZERO: dict[str, Any] = {"wrap_negative_indices": False}
+_NO_NEGATIVE_ROWS: dict[str, Any] = {"wrap_negative_indices": False}
 
 
 def block_width(layers: int, columns: int, bulk: int, on_cpu: bool) -> int:
@@ -115,7 +115,7 @@ def _in_blocks(
 
     def fill(totals: list[Array], here: tuple[Array, Array]) -> tuple[list[Array], None]:
         rows, used = here
-        block = transposed([x.at[rows].get(mode="clip", **_FROM_ZERO) for x in inputs])
+        block = transposed([x.at[rows].get(mode="clip", **_NO_NEGATIVE_ROWS) for x in inputs])
         sums, parts = split(solve([x.T for x in block], rows), summed)
         parts = transposed([x.T for x in parts])
         sums = list(map(jnp.add, split(totals, summed)[0], sums))
@@ -133,7 +133,7 @@ def _put(
     """Write the rows of a block into the outputs. Only the first are `used`."""
     pairs = list(zip(arrays, parts, strict=True))
     if not (pairs and on_cpu and jax_version() >= (0, 12)):
-        return [x.at[rows].set(part, mode="drop", **_FROM_ZERO) for x, part in pairs]
+        return [x.at[rows].set(part, mode="drop", **_NO_NEGATIVE_ROWS) for x, part in pairs]
 
     def put_row(n: Array, arrays: list[Array]) -> list[Array]:
         """In one compiled loop, these copies are quicker than a scatter for each array."""

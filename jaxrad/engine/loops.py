@@ -12,7 +12,7 @@ from jaxtyping import Array
 from jaxrad.engine.formula import Formula, Item, Mask, merge, split
 from jaxrad.engine.fusion import run_formula, store_together
 from jaxrad.engine.modes import jax_version
-from jaxrad.engine.stacks import Packing, Stacks, View, read_layer, unknown_zeros
+from jaxrad.engine.stacks import Course, Packing, Stacks, View, read_layer, unknown_zeros
 from jaxrad.engine.varying import vary_like
 
 _CUTS = {"unstack", "split"}
@@ -30,16 +30,14 @@ def run_loop(
     start: list[Array],
     layers: list[Array],
     constants: list[Array],
-    reads: Sequence[View],
-    writes: Sequence[View],
-    length: int,
-    upward: bool,
+    course: Course,
 ) -> list[Array]:
     """The last states, and then the outputs of all the steps."""
+    reads, writes, length, upward = course
     count, kinds = len(start), steps[0].output_types[len(start) :]
     by_kernel = jax_version() < (0, 12)  # the runtime starts each kernel by itself
     states = Packing(steps[0].input_types[:count], [by_kernel] * count)
-    passed = _passed_on(steps, count, reads, writes, length)
+    passed = _passed_on(steps, count, course)
     is_stored = [n is None for n in passed]
     store = Stacks(split(kinds, is_stored)[0], split(writes, is_stored)[0], length, by_kernel)
     blanks = list(map(jnp.full_like, start, unknown_zeros([x.dtype for x in start], layers[0])))
@@ -90,10 +88,9 @@ def _twins(step: Formula, count: int) -> dict[int, int]:
     return {n: makers[id(x)] for n, x in unread if id(x) in makers}
 
 
-def _passed_on(
-    steps: Sequence[Formula], count: int, reads: Sequence[View], writes: Sequence[View], length: int
-) -> list[int | None]:
+def _passed_on(steps: Sequence[Formula], count: int, course: Course) -> list[int | None]:
     """For each output, the array of layers that it only repeats, if any."""
+    reads, writes, length, _ = course
 
     def source(step: Formula, output: int) -> int | None:
         layers = {id(x): n for n, x in enumerate(step.jaxpr.invars[count : count + len(reads)])}

@@ -22,7 +22,7 @@ from jaxrad.engine.hooks import Pruned, pruned
 from jaxrad.engine.loops import run_loop
 from jaxrad.engine.merging import as_one_function
 from jaxrad.engine.primitives import define
-from jaxrad.engine.stacks import View
+from jaxrad.engine.stacks import Course, View
 from jaxrad.engine.unrolled import run_unrolled
 
 
@@ -104,9 +104,10 @@ def _cut(items: Sequence[Item], counts: Sequence[int]) -> list[list[Item]]:
 
 def _run(*arrays: Array, loop: Loop, on_cpu: bool) -> list[Array]:
     def run(*arrays: Array) -> list[Array]:
-        start, layers, constants = loop.inputs(arrays)
-        course = start, layers, constants, loop.reads, loop.writes, loop.length, loop.upward
-        return run_loop(loop.steps, *course) if on_cpu else run_unrolled(loop.steps[0], *course)
+        course = Course(loop.reads, loop.writes, loop.length, loop.upward)
+        if on_cpu:
+            return run_loop(loop.steps, *loop.inputs(arrays), course)
+        return run_unrolled(loop.steps[0], *loop.inputs(arrays), course)
 
     on_cpu = on_cpu and not any(has_symbolic_size(x.shape) for x in arrays)
     return as_one_function(run, loop.steps, arrays) if loop.hot and on_cpu else run(*arrays)

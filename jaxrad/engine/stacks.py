@@ -46,6 +46,15 @@ class View(NamedTuple):
         )
 
 
+class Course(NamedTuple):
+    """How a scan goes through its arrays."""
+
+    reads: Sequence[View]  # of the layers
+    writes: Sequence[View]  # of the outputs
+    length: int
+    upward: bool
+
+
 class Packing:
     """Joins arrays of one type end to end, so that one kernel copies them all."""
 

@@ -6,7 +6,7 @@ outputs are then computed from the recorded states, for all the layers at once.
 
 import math
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -14,7 +14,7 @@ import jax.numpy as jnp
 from jaxtyping import Array
 
 from jaxrad.engine.formula import Formula, Mask, merge, split
-from jaxrad.engine.stacks import Packing, View
+from jaxrad.engine.stacks import Course, Packing, View
 from jaxrad.engine.varying import vary_like
 
 _LAYERS_AT_ONCE = 6  # more would save launches, but move no less memory and compile more slowly
@@ -25,12 +25,10 @@ def run_unrolled(
     start: list[Array],
     layers: list[Array],
     constants: list[Array],
-    reads: Sequence[View],
-    writes: Sequence[View],
-    length: int,
-    upward: bool,
+    course: Course,
 ) -> list[Array]:
     """The last states, and then the outputs of all the steps."""
+    reads, writes, length, upward = course
     count = len(start)
     layers = [
         jnp.moveaxis(jax.lax.slice_in_dim(x, v.start, v.start + length, axis=v.axis), v.axis, 0)

@@ -24,6 +24,7 @@ class Medium(Generic[Layer]):
     clear: Layer  # of shape (layer, term, column)
     inputs: Any  # for a scan through the layers
     solve: Callable[[Any, Water], Layer]  # one layer, in regions that hold the given water
+    top: Int[Array, ""] | None = None  # how many of the first layers may be solved as clear air
 
     @classmethod
     def of_optics(cls, inputs: Any, solve: Callable[[Any, Water | None], Layer]) -> "Medium[Layer]":
@@ -36,10 +37,13 @@ class Medium(Generic[Layer]):
         return Medium(clear(inputs), inputs, solve)
 
     @classmethod
-    def of(cls, layers: "Medium[Layer] | Layer") -> "Medium[Layer]":
-        """Also from responses that are known already, of shape (layer, region, term, column)."""
+    def of(cls, layers: "Medium[Layer] | Layer", top: Int[Array, ""] | None) -> "Medium[Layer]":
+        """Also from responses that are known already, of shape (layer, region, term, column).
+
+        Those may differ between regions that hold no water, so none of their layers is skipped.
+        """
         if isinstance(layers, Medium):
-            return layers
+            return dataclasses.replace(layers, top=top)
         cloudy = jax.tree.map(lambda x: x[:, 1:], layers)
         return Medium(jax.tree.map(lambda x: x[:, 0], layers), cloudy, lambda layer, _: layer)
 
@@ -52,9 +56,9 @@ class Medium(Generic[Layer]):
         clear, *cloudy = layer
         return [clear, *parts(_filled_out(self.solve(*cloudy)))] if cloudy else [clear]
 
-
-def shortcut(cloudless_layers: Int[Array, ""] | None, step: Any) -> Shortcut | None:
-    return None if cloudless_layers is None else Shortcut(cloudless_layers, step)
+    def above_cloud(self, step: Any) -> Shortcut | None:
+        """A cheaper step for a scan to take in the clear layers at the top."""
+        return None if self.top is None else Shortcut(self.top, step)
 
 
 def with_blanks(first: Any, count: int) -> list[Any]:

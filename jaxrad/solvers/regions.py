@@ -40,7 +40,7 @@ from jaxrad.solvers.layout import (
     by_sky,
     streams_by_sky,
 )
-from jaxrad.solvers.medium import Medium, shortcut, with_blanks
+from jaxrad.solvers.medium import Medium, with_blanks
 
 # For each destination and each origin, the share of the origin's light that goes there.
 Transfers = Sequence[Sequence[Float[Array, "*layer column"]]]
@@ -68,8 +68,7 @@ class Regions(Record):
         by_term: bool = False,
     ) -> Skies[Sky]:
         """Go up for the albedo under each region (eq. T9), and down with the sunlight (eq. T10)."""
-        medium, count = Medium.of(layers), self.area.shape[1]
-        top = self.top if isinstance(layers, Medium) else None
+        medium, count = Medium.of(layers, self.top), self.area.shape[1]
 
         def reflect(below: list[Albedo], here: Any) -> tuple[list[Albedo], Any]:
             regions, downward = medium.regions(here[0]), here[1]
@@ -101,10 +100,10 @@ class Regions(Record):
             reflect,
             [surface] * len(incoming),
             (medium.layers(self.water), self.downward),
-            shortcut(top, reflect_clear),
+            medium.above_cloud(reflect_clear),
         )
         at_ground, streams = scan_down(
-            descend, incoming, (*solved, self.downward), shortcut(top, descend_clear)
+            descend, incoming, (*solved, self.downward), medium.above_cloud(descend_clear)
         )
         at_top = [x.beam * flux(albedo.beam) for x, albedo in zip(incoming, planetary, strict=True)]
         return Skies._make(
@@ -116,8 +115,7 @@ class Regions(Record):
         self, layers: Medium[Emitter] | Emitter, ground: Ground, by_term: bool = False
     ) -> Skies[Sky]:
         """Go down with the layers' emission (eq. T7), and up with the ground's as well (eq. T8)."""
-        medium, count = Medium.of(layers), self.area.shape[1]
-        top = self.top if isinstance(layers, Medium) else None
+        medium, count = Medium.of(layers, self.top), self.area.shape[1]
 
         def descend(entering: list[TermRow], here: Any) -> tuple[list[TermRow], Any]:
             layer, areas, downward = here
@@ -152,14 +150,14 @@ class Regions(Record):
             descend,
             from_space,
             (medium.layers(self.water), self.area, self.downward),
-            shortcut(top, descend_clear),
+            medium.above_cloud(descend_clear),
         )
         from_ground = [
             area * ground.source + ground.reflectance * down
             for area, down in zip(lowest, at_ground, strict=True)
         ]
         at_top, streams = scan_up(
-            rise, from_ground, (*solved, self.area, self.upward), shortcut(top, rise_clear)
+            rise, from_ground, (*solved, self.area, self.upward), medium.above_cloud(rise_clear)
         )
         return Skies._make(map(Sky, streams, by_sky(at_top), by_sky(at_ground)))
 

@@ -46,7 +46,7 @@ from jaxrad.solvers.layout import (
     by_sky,
     streams_by_sky,
 )
-from jaxrad.solvers.medium import Layer, Medium, shortcut, with_blanks
+from jaxrad.solvers.medium import Layer, Medium, with_blanks
 
 CLEAR = 0  # region
 
@@ -137,15 +137,14 @@ class Tiers(Record):
         join: Callable[..., Joined],
         by_term: bool,
     ) -> Skies[Sky]:
-        medium = Medium.of(layers)
+        medium = Medium.of(layers, self.top)
         empty = empty_like(medium.clear)
-        top = self.top if isinstance(layers, Medium) else None
-        tiers = self if top is None else self._with_clear_top(top)
+        tiers = self if medium.top is None else self._with_clear_top(medium.top)
         start = jax.tree.map(lambda x: jnp.full_like(jax.tree.leaves(medium.clear)[0][0], x), empty)
-        lowest, (regions, above) = tiers._descend(empty, start, medium, top)
+        lowest, (regions, above) = tiers._descend(empty, start, medium)
         whole = tiers._whole_tiers(empty, above, lowest)
         inflows, outflows = tiers._sum_configurations(whole, join)
-        streams = tiers._ascend(empty, regions, above, inflows, top, by_term)
+        streams = tiers._ascend(empty, regions, above, inflows, medium, by_term)
         return Skies(*(Sky(sky, *out) for sky, out in zip(streams, outflows, strict=True)))
 
     def is_unused(self) -> Bool[Array, "layer column"]:
@@ -168,7 +167,7 @@ class Tiers(Record):
         )
 
     def _descend(
-        self, empty: Slab[Layer], start: Slab[Layer], medium: Medium[Layer], top: Array | None
+        self, empty: Slab[Layer], start: Slab[Layer], medium: Medium[Layer]
     ) -> tuple[list[Slab], tuple[list[Layer], list[Slab]]]:
         """Grow a slab down through each tier, in every region.
 
@@ -188,7 +187,7 @@ class Tiers(Record):
             return [slab.above(regions[CLEAR])] * count, (regions, with_blanks(slab, count))
 
         layers = (medium.layers(self.water), self._places())
-        return scan_down(grow, [start] * count, layers, shortcut(top, grow_clear))
+        return scan_down(grow, [start] * count, layers, medium.above_cloud(grow_clear))
 
     @kernel
     def _whole_tiers(self, empty: Slab, above: list[Slab], lowest: list[Slab]) -> Slab:
@@ -246,7 +245,7 @@ class Tiers(Record):
         layers: list[Layer],
         above: list[Slab],
         inflows: list[Inflow],
-        top: Array | None,
+        medium: Medium[Layer],
         by_term: bool,
     ) -> Skies[Streams]:
         """Pass each component up through its region of the layers, and sum them (eq. S7)."""
@@ -274,7 +273,8 @@ class Tiers(Record):
             return [*with_blanks(all_sky, len(layers)), clear], streams_by_sky(streams, by_term)
 
         start = [jax.tree.map(lambda x: jnp.zeros_like(x[0]), inflows[0].up)] * len(components)
-        skies = scan_up(rise, start, (layers, above, self._places()), shortcut(top, rise_clear))[1]
+        inputs = layers, above, self._places()
+        _, skies = scan_up(rise, start, inputs, medium.above_cloud(rise_clear))
         return skies if len(layers) > 1 else Skies(skies.clear, skies.clear)
 
 
