@@ -83,7 +83,7 @@ def layer_thickness(top: Input, bottom: Input, temperature: Input, humidity: Inp
     """Depth in m between two pressures; two scale heights for a layer that reaches 0 Pa."""
     open_top = top <= 0
     e_folds = xp.where(open_top, 2.0, xp.log1p((bottom - top) / xp.where(open_top, 1.0, top)))
-    return DRY_GAS_CONSTANT / GRAVITY * _virtual(temperature, humidity) * e_folds
+    return DRY_GAS_CONSTANT / GRAVITY * virtual_temperature(temperature, humidity) * e_folds
 
 
 class LayerAir(NamedTuple):
@@ -102,7 +102,7 @@ class LayerAir(NamedTuple):
 def layer_air(atmosphere: Atmosphere) -> LayerAir:
     edges = atmosphere.pressure_interface
     pressure = clamp((edges[..., 1:] + edges[..., :-1]) / 2, 1e-3)
-    virtual = _virtual(atmosphere.temperature, atmosphere.specific_humidity)
+    virtual = virtual_temperature(atmosphere.temperature, atmosphere.specific_humidity)
     return LayerAir(
         pressure=pressure,
         mass=xp.abs(xp.diff(edges, axis=-1)) / GRAVITY,
@@ -111,5 +111,5 @@ def layer_air(atmosphere: Atmosphere) -> LayerAir:
     )
 
 
-def _virtual(temperature: Input, humidity: Input) -> Output:
+def virtual_temperature(temperature: Input, humidity: Input) -> Output:
     return temperature * (1 + (1 / WATER_TO_AIR - 1) * humidity)

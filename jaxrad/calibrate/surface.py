@@ -17,7 +17,7 @@ from jaxrad.io.assembly.reading import read_fields
 from jaxrad.io.assembly.sun import sunlight_in
 from jaxrad.io.notes import Notes, issue_warnings
 from jaxrad.io.state import CloudSource, Options, State
-from jaxrad.io.targets.surface import SURFACE_FLUXES, Observations, Window, flux_names, observations
+from jaxrad.io.targets.surface import SURFACE_FLUXES, Observations, Window, observations
 from jaxrad.records.checks import InputError
 from jaxrad.schemes.model import Model
 
@@ -83,7 +83,6 @@ def surface_problem(
         raise InputError(f"cannot fit {unknown[0]!r}; choose from {', '.join(SURFACE_FLUXES)}")
     parts = []
     for fields in (Fields(dataset, notes or Notes()) for dataset in states):
-        fields.used.update(*flux_names(fields.dataset).values())
         state = read_fields(fields, Options(clouds=clouds), model, complete=False)
         for each in targets:
             seen = observations(each, fields.dims, period, told)

@@ -41,6 +41,7 @@ def calibrate(
     ] = None,
     clouds: reading.Clouds = None,
     var: common.VariableOption = None,
+    convention: common.ConventionOption = None,
     output: Annotated[Path, typer.Option("--output", "-o", help="Folder for the results.")] = Path(
         "jaxrad-calibration"
     ),
@@ -88,10 +89,14 @@ def calibrate(
     Space(start, names)  # a wrong name is refused before any file is read
     with contextlib.ExitStack() as files:
         states = [
-            files.enter_context(io.open_input(path, variables=common.chosen_variables(var)))
+            files.enter_context(
+                io.open_input(path, variables=common.chosen_variables(var), convention=convention)
+            )
             for path in [*(state or []), *(more_states or [])]
         ]
-        choices = Choices(_boxes(boxes), _split(fit), seed, period, clouds and clouds.value)
+        choices = Choices(
+            _boxes(boxes), _split(fit), seed, period, clouds and clouds.value, convention
+        )
         problem, source = problem_of(states, targets or [], choices, start, notes)
     names = _acting(start, problem, defaults, asked)
 

@@ -17,6 +17,7 @@ from jaxrad.cli.cache import keep_compiled_programs
 from jaxrad.engine.cores import make_core_devices
 from jaxrad.schemes.presets import PRESETS
 
+_MOST_IGNORED = 30
 _PICTURE_TYPES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
 
 
@@ -64,6 +65,15 @@ VariableOption = Annotated[
     typer.Option(
         help="Say which variable holds a quantity, as temperature=tdry or temperature=tdry:degC. "
         "Repeat it for more."
+    ),
+]
+
+
+ConventionOption = Annotated[
+    str | None,
+    typer.Option(
+        help="A TOML file that describes your model's output, a family such as cam or icon, or "
+        "none. Default: the family that is recognised."
     ),
 ]
 
@@ -144,5 +154,14 @@ def check_picture(path: Path | None) -> None:
 
 
 def print_notes(lines: list[str]) -> None:
-    for line in lines:
+    for line in map(_shortened, lines):
         print(line, file=sys.stderr if line.startswith("warning") else sys.stdout, flush=True)
+
+
+def _shortened(line: str) -> str:
+    """A long list of ignored variables would hide the warnings that matter."""
+    names = line.split(", ")
+    if not line.startswith("warning: ignored: ") or len(names) <= _MOST_IGNORED:
+        return line
+    more = len(names) - _MOST_IGNORED
+    return f"{', '.join(names[:_MOST_IGNORED])} and {more} more, which `jaxrad inspect` lists"

@@ -5,7 +5,8 @@ from typing import Annotated
 
 import typer
 
-from jaxrad.cli import common
+from jaxrad.cli import common, reading
+from jaxrad.records.checks import InputError
 from jaxrad.schemes.model import Model
 
 
@@ -18,13 +19,24 @@ def inspect(
     ] = None,
     var: common.VariableOption = None,
     column: Annotated[int, typer.Option(min=0, help="The column to show.")] = 0,
+    convention: common.ConventionOption = None,
+    draft: Annotated[
+        Path | None, typer.Option(help="Write a convention file for this input, to be completed.")
+    ] = None,
 ) -> None:
     """Show what would be read from where, what is ignored, and one column as assembled."""
     common.survive_any_terminal()
     from jaxrad import io
     from jaxrad.io.assembly.description import describe
+    from jaxrad.io.results.atomic import replacing
 
-    choices = common.chosen_variables(var)
-    with io.open_input(*inputs, variables=choices) if inputs else io.synthetic_january() as dataset:
+    reading.check_variables(var, convention, inputs)
+    if draft and draft.exists():
+        raise InputError(f"{draft} exists, and may hold your edits; name another file")
+    with reading.open_state(inputs, var, convention, io.Notes()) as dataset:
+        if draft:  # first, since a file that is refused needs one most
+            with replacing(draft) as written:
+                written.write_text(io.draft_convention(dataset), "utf-8")
+            print(f"wrote {draft}")
         for line in describe(dataset, io.Options(), Model(), column):
             print(line)

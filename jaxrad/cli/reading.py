@@ -62,28 +62,39 @@ def options(
     return Options(clouds=clouds.value if clouds else None, orbit=path, **others)
 
 
-def check_paths(inputs: Iterable[Path], output: Path, plot: Path | None) -> None:
-    common.check_picture(plot)
-    for written in filter(None, (output, plot)):
-        if written.exists() and any(path.exists() and path.samefile(written) for path in inputs):
-            raise InputError(f"{written} is an input too, and would be overwritten")
-    if plot is not None and plot.resolve() == output.resolve():
-        raise InputError(f"{output} cannot be both the output and the plot")
+def check_paths(inputs: Iterable[Path | str | None], output: Path, *plots: Path | None) -> None:
+    read, written = [Path(x) for x in inputs if x], [output, *filter(None, plots)]
+    for plot in plots:
+        common.check_picture(plot)
+    for n, path in enumerate(written):
+        if path.exists() and any(x.exists() and x.samefile(path) for x in read):
+            raise InputError(f"{path} is an input too, and would be overwritten")
+        if any(path.resolve() == x.resolve() for x in written[:n]):
+            other = "the output and the plot" if path.resolve() == output.resolve() else "plots"
+            raise InputError(f"{path} cannot be both {other}")
 
 
-def check_variables(var: list[str] | None, inputs: list[Path] | None) -> None:
+def check_variables(
+    var: list[str] | None, convention: str | None, inputs: list[Path] | None
+) -> None:
+    if convention and not inputs:
+        raise InputError("--convention describes an input file, but there is none")
     if var and not inputs:
         raise InputError("--var names a variable of an input file, but there is none")
 
 
 def open_state(
-    inputs: list[Path] | None, var: list[str] | None, notes: Any, standard: bool = False
+    inputs: list[Path] | None,
+    var: list[str] | None,
+    convention: str | None,
+    notes: Any,
+    standard: bool = False,
 ) -> Any:
     """The input files, or else a built-in state."""
     from jaxrad import io
 
     if inputs:
-        return io.open_input(*inputs, variables=common.chosen_variables(var))
+        return io.open_input(*inputs, variables=common.chosen_variables(var), convention=convention)
     dataset = io.standard_atmospheres() if standard else io.synthetic_january()
     notes.add(f"input: the built-in {dataset.attrs['title']}")
     return dataset

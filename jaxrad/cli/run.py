@@ -37,8 +37,12 @@ def run(
     plot: Annotated[
         Path | None, typer.Option(help="Draw profiles, or maps and zonal means.")
     ] = None,
+    convention: common.ConventionOption = None,
+    plot_comparison: Annotated[
+        Path | None, typer.Option(help="Draw the fluxes against those that the file carries.")
+    ] = None,
 ) -> None:
-    """Compute fluxes and heating rates."""
+    """Compute fluxes and heating rates, and compare them with any that the file has."""
     common.set_up()
     # Imported here so that --help and mistakes in the arguments answer at once.
     from jaxrad import io
@@ -46,10 +50,12 @@ def run(
     from jaxrad.io.formats.netcdf import open_netcdf
     from jaxrad.io.results.atomic import replacing
     from jaxrad.io.results.budget import budget_table
-    from jaxrad.io.results.stream import write_csv, write_fluxes
+    from jaxrad.io.results.comparison import compared, comparison_table
+    from jaxrad.io.results.own_fluxes import own_fluxes
+    from jaxrad.io.results.stream import write_csv, write_fluxes, write_notes
 
-    reading.check_paths(inputs or [], output, plot)
-    reading.check_variables(var, inputs)
+    reading.check_paths([*(inputs or []), convention], output, plot, plot_comparison)
+    reading.check_variables(var, convention, inputs)
     if standard and inputs:
         raise InputError("give input files or --standard, not both")
     chosen, notes = common.choose_model(model, longwave, overlap, shortwave), io.Notes()
@@ -58,8 +64,9 @@ def run(
         raise InputError("fluxes by band can be written to netCDF only")
     with contextlib.ExitStack() as drafts, contextlib.ExitStack() as files:
         picture = plot and drafts.enter_context(replacing(plot))
+        scatter = plot_comparison and drafts.enter_context(replacing(plot_comparison))
         draft = drafts.enter_context(replacing(output))
-        dataset = files.enter_context(reading.open_state(inputs, var, notes, standard))
+        dataset = files.enter_context(reading.open_state(inputs, var, convention, notes, standard))
         is_globe = not inputs and not standard
         daily_mean |= is_globe and cos_zenith is None
         options = reading.options(
@@ -74,6 +81,11 @@ def run(
         )
         fields, netcdf = Fields(dataset, notes), draft
         reading.note_model(fields, chosen, options)
+        if scatter and not own_fluxes(fields):
+            raise InputError(
+                "--plot-comparison needs a file that has its own fluxes; name one with "
+                "--var olr=NAME or --var surface_down_lw=NAME"
+            )
         if as_csv:
             netcdf = Path(
                 files.enter_context(tempfile.TemporaryDirectory(dir=draft.parent)), "fluxes.nc"
@@ -81,9 +93,18 @@ def run(
         with common.progress_bar("columns", fields.count) as update:
             write_fluxes(fields, netcdf, chosen, options, lambda columns: update(advance=columns))
 
+        with open_netcdf(netcdf) as written:
+            comparison = compared(fields, written, options)
+        write_notes(netcdf, notes)
         fluxes = files.enter_context(open_netcdf(netcdf))
         ceres = io.ceres_targets().sel(month=1) if is_globe and daily_mean else None
         table = budget_table(fluxes, ceres)
+        if comparison.sizes["flux"]:
+            table += f"\n\n{comparison_table(comparison)}"
+        if scatter:
+            from jaxrad import plots
+
+            plots.plot_comparison(comparison).savefig(scatter, dpi=110)
         if as_csv:
             write_csv(fluxes, draft)
         if picture:
@@ -94,4 +115,5 @@ def run(
             )
             figure.savefig(picture, dpi=110)
     common.print_notes(notes.lines())
-    print(f"\n{table}\n\nwrote {output}" + (f" and {plot}" if plot else ""))
+    paths = " and ".join(str(path) for path in (output, plot, plot_comparison) if path)
+    print(f"\n{table}\n\nwrote {paths}")

@@ -50,6 +50,7 @@ def kernels(
     aerosol: reading.Aerosol = True,
     air_above: reading.AirAbove = None,
     var: common.VariableOption = None,
+    convention: common.ConventionOption = None,
     orbit: reading.OrbitOption = None,
 ) -> None:
     """Compute radiative kernels."""
@@ -64,7 +65,7 @@ def kernels(
     from jaxrad.io.sensitivity.summary import kernel_table
 
     _check_paths(inputs or [], output, plot)
-    reading.check_variables(var, inputs)
+    reading.check_variables(var, convention, inputs)
     if climkern and (flux or time_mean not in (None, TimeMean.climatology)):
         raise InputError("--climkern needs all fluxes, and a time mean that is a climatology")
     if climkern and not (climkern.is_dir() or (climkern.parent.is_dir() and not climkern.exists())):
@@ -74,7 +75,7 @@ def kernels(
     with contextlib.ExitStack() as drafts, contextlib.ExitStack() as files:
         picture = plot and drafts.enter_context(replacing(plot))
         draft = drafts.enter_context(replacing(output))
-        dataset = files.enter_context(reading.open_state(inputs, var, notes))
+        dataset = files.enter_context(reading.open_state(inputs, var, convention, notes))
         daily_mean |= not inputs and cos_zenith is None
         options = reading.options(
             clouds,
@@ -122,6 +123,7 @@ def decompose(
     aerosol: reading.Aerosol = True,
     air_above: reading.AirAbove = None,
     var: common.VariableOption = None,
+    convention: common.ConventionOption = None,
     orbit: reading.OrbitOption = None,
 ) -> None:
     """Split the change in flux between two states into its causes."""
@@ -149,7 +151,12 @@ def decompose(
         picture = plot and drafts.enter_context(replacing(plot))
         draft, variables = drafts.enter_context(replacing(output)), common.chosen_variables(var)
         old, new = (
-            Fields(files.enter_context(io.open_input(*paths, variables=variables)), notes)
+            Fields(
+                files.enter_context(
+                    io.open_input(*paths, variables=variables, convention=convention)
+                ),
+                notes,
+            )
             for paths in states
         )
         reading.note_model(old, chosen, options)

@@ -7,12 +7,13 @@ from typing import Any, NamedTuple
 import xarray as xr
 
 from jaxrad import calibrate, io
+from jaxrad.io.conventions.family import with_convention
 from jaxrad.io.formats import file_kind, open_file
 from jaxrad.io.formats.text import read_text
 from jaxrad.io.spelling import canonical
 from jaxrad.io.targets.columns import holds_columns
-from jaxrad.io.targets.satellite import BUDGET_NAMES
-from jaxrad.io.targets.surface import FLUX_NAMES, SURFACE_FLUXES, flux_names
+from jaxrad.io.targets.satellite import BUDGET, BUDGET_NAMES
+from jaxrad.io.targets.surface import FLUX_NAMES, SURFACE_FLUXES, recognised
 from jaxrad.records.checks import InputError
 from jaxrad.schemes.model import Model
 
@@ -27,13 +28,14 @@ class Choices(NamedTuple):
     seed: int
     period: tuple[float, float] | None
     clouds: Any
+    convention: str | None = None
 
 
 def problem_of(
     states: list[xr.Dataset], targets: list[Path], choices: Choices, model: Model, notes: io.Notes
 ) -> tuple[calibrate.Problem, str]:
     """The problem, and what its targets are called."""
-    kinds = {path: _kinds(path, choices.fit) for path in targets}
+    kinds = {path: _kinds(path, choices) for path in targets}
     columns, surface, satellite = (
         [path for path in targets if kind in kinds[path]]
         for kind in ("columns", "surface", "means")
@@ -59,8 +61,11 @@ def problem_of(
 
     source = ", ".join(path.name for path in columns or surface)
     with contextlib.ExitStack() as files:
-        opener = open_file if columns else io.open_surface_targets
-        fluxes = [files.enter_context(opener(path)) for path in columns or surface]
+        opened = (
+            open_file(x) if columns else io.open_surface_targets(x, choices.convention)
+            for x in columns or surface
+        )
+        fluxes = [files.enter_context(each) for each in opened]
         if columns:
             problem = calibrate.column_problem(states, fluxes, choices.fit, notes, model)
             notes.add(f"targets: the fluxes of {problem.columns:,} single columns")
@@ -77,7 +82,7 @@ def problem_of(
     return calibrate.joint_problem(means, problem), f"{name} and {source}"
 
 
-def _kinds(path: Path, fit: list[str]) -> set[str]:
+def _kinds(path: Path, choices: Choices) -> set[str]:
     """A file that has fluxes at the top gives those at the surface only if `--fit` names them."""
     if holds_columns(path):
         return {"columns"}
@@ -89,17 +94,17 @@ def _kinds(path: Path, fit: list[str]) -> set[str]:
         )
     else:
         with open_file(path) as dataset:
-            at_surface = bool(flux_names(dataset))
-            at_top = bool(BUDGET_NAMES & set(map(canonical, dataset.data_vars)))
+            found = recognised(with_convention(dataset, choices.convention)).keys()
+        at_surface, at_top = not found.isdisjoint(SURFACE_FLUXES), not found.isdisjoint(BUDGET)
     if not (at_surface and at_top):
         return {"surface" if at_surface else "means"}
-    return {"surface" if name in SURFACE_FLUXES else "means" for name in fit} or {"means"}
+    return {"surface" if name in SURFACE_FLUXES else "means" for name in choices.fit} or {"means"}
 
 
 def _means(
     states: list[xr.Dataset], targets: list[Path], choices: Choices, notes: io.Notes
 ) -> tuple[calibrate.ZonalProblem, str]:
-    sets = io.read_target_sets(targets, notes, boxes=choices.boxes)
+    sets = io.read_target_sets(targets, notes, boxes=choices.boxes, convention=choices.convention)
     if choices.boxes and not any("lon" in each.dims for each in sets):
         raise InputError("--boxes needs satellite targets that have longitudes")
     if not states:

@@ -1,9 +1,11 @@
 """Reading states and calibration targets from files, and their fluxes, kernels and models."""
 
 from jaxrad._moved import OLD_PATHS as _OLD_PATHS
+from jaxrad.io.assembly.draft import draft_convention
 from jaxrad.io.builtin import ceres_targets, standard_atmospheres, synthetic_january
 from jaxrad.io.files import open_input
 from jaxrad.io.notes import DoubtfulInputWarning, IgnoredInputWarning, Notes
+from jaxrad.io.results.comparison import compare_fluxes
 from jaxrad.io.results.dataset import radiate_dataset, read_state
 from jaxrad.io.results.model_file import load_model, save_model
 from jaxrad.io.sensitivity.climkern import for_climkern
@@ -20,7 +22,9 @@ __all__ = [
     "Options",
     "State",
     "ceres_targets",
+    "compare_fluxes",
     "decompose",
+    "draft_convention",
     "for_climkern",
     "load_model",
     "open_input",

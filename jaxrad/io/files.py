@@ -5,30 +5,34 @@ import contextlib
 import xarray as xr
 
 from jaxrad.io.assembly.merging import merged
-from jaxrad.io.assembly.quantities import KNOWN_NAMES
-from jaxrad.io.assembly.recognition import Choices, with_choices
-from jaxrad.io.assembly.soundings import as_sounding
+from jaxrad.io.assembly.preparation import described
+from jaxrad.io.conventions.named import Choices
+from jaxrad.io.conventions.quantities import KNOWN_NAMES
 from jaxrad.io.formats import Source, open_file
 
 
-def open_input(*paths: Source, variables: Choices | None = None) -> xr.Dataset:
+def open_input(
+    *paths: Source, variables: Choices | None = None, convention: Source | None = None
+) -> xr.Dataset:
     """Open netCDF or GRIB files, Zarr folders or a text sounding as one dataset.
 
     Args:
         *paths: The files. Several are merged, as for separate surface and upper-air downloads.
         variables: The variable that holds each quantity, as in `Options`. By default the variables
             are recognised by their names and attributes.
+        convention: The path of a convention file, or the name of a family of models, as in
+            `Options`. By default the family is recognised.
 
     Returns:
         The dataset, for `read_state` or `radiate_dataset`. Closing it closes the files.
 
     Raises:
-        InputError: If a file is damaged or of an unknown format, or if the files do not cover the
-            same times and places.
+        InputError: If a file is damaged or of an unknown format, if the files do not cover the
+            same times and places, or if the convention file is faulty.
         OSError: If a file is missing or cannot be read.
     """
     with contextlib.ExitStack() as files:
         datasets = [files.enter_context(open_file(path, KNOWN_NAMES)) for path in paths]
-        dataset = as_sounding(with_choices(merged(datasets, paths), variables)).copy()
+        dataset = described(merged(datasets, paths), variables, convention).copy()
         dataset.set_close(files.pop_all().close)
     return dataset

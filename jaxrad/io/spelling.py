@@ -1,6 +1,7 @@
 """Names and dates, however they are spelt."""
 
 import datetime
+import functools
 import re
 import warnings
 
@@ -9,7 +10,12 @@ from dateutil import parser
 
 def canonical(name: object) -> str:
     """A name in lower case, with underscores for whatever parts its words."""
-    return re.sub(r"[\W_]+", "_", str(name).casefold()).strip("_")
+    return _canonical(str(name))
+
+
+@functools.lru_cache(maxsize=8192)
+def _canonical(name: str) -> str:
+    return re.sub(r"[\W_]+", "_", name.casefold()).strip("_")
 
 
 def parse_date(text: object) -> datetime.datetime | None:

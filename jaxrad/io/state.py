@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import os
 from collections.abc import Mapping
 from typing import Any, Literal, Self, get_args
 
@@ -44,6 +45,8 @@ class Options:
         variables: The variable that holds each quantity, with its unit if need be, such as
             `{"temperature": "tdry:degC"}`. By default the variables are recognised by their names
             and attributes.
+        convention: The path of a TOML file that describes a model's output, the name of a family
+            that jaxrad knows, such as `"cam"`, or `"none"`. By default the family is recognised.
 
     Raises:
         InputError: If `clouds` is unknown, if a number is NaN, or if both `daily_mean` and
@@ -59,6 +62,7 @@ class Options:
     air_above: bool | None = None
     orbit: Orbit | None = None
     variables: Mapping[str, str | tuple[str, str]] | None = None
+    convention: str | os.PathLike[str] | None = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         restore_fields(self, state)

@@ -34,8 +34,8 @@ _SPELLINGS = {
     r"m of water equivalent": "Mg m-2",
     r"w ?(/ ?m\^?2|m\^?-2|m\*\*-2|/m\*\*2)": "W m-2",
     r"g[ _]?(/|per|_)[ _]?kg|g kg-1": "g/kg",
-    r"kg[ _]?(/|per|_)[ _]?kg|kg kg-1": "kg/kg",
-    r"mol[ _]?(/|per|_)[ _]?mol|mol mol-1": "mol/mol",
+    r"kg[ _]?(/|per|_)[ _]?kg|kg kg-1|mmr": "kg/kg",
+    r"mol[ _]?(/|per|_)[ _]?mol|mol mol-1|vmr": "mol/mol",
     r"[uμ]m|microns?": "micrometer",
 }
 _SIGNS = str.maketrans("−", "-", "{}")
@@ -54,9 +54,15 @@ def _tidy(unit: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", unit).translate(_SIGNS).split())
 
 
+def _spelt(unit: str) -> str:
+    twice = re.fullmatch(r"(\S+) \((\S+)\)", unit)  # as in ModelE's "hPa (mb)"
+    if twice and _spelt(twice[1]) == _spelt(twice[2]):
+        return _spelt(twice[1])
+    return next((v for k, v in _SPELLINGS.items() if re.fullmatch(k, unit, re.IGNORECASE)), unit)
+
+
 def _quantity(unit: str, values: Any) -> Any:
-    unit = _tidy(unit)
-    unit = next((v for k, v in _SPELLINGS.items() if re.fullmatch(k, unit, re.IGNORECASE)), unit)
+    unit = _spelt(_tidy(unit))
     scaled = re.fullmatch(r"(\d+\.?\d*(?:e[-+]?\d+)?)(?:\s+(.*))?", unit, re.IGNORECASE)
     factor, unit = (float(scaled[1]), scaled[2] or "1") if scaled else (1.0, unit)
     return _registry().Quantity(values * factor, unit)
@@ -90,6 +96,6 @@ def convertible(unit: str, target: str) -> bool:
 def basis_of(unit: str) -> Basis | None:
     """Whether a unit says that a fraction is by mass or by mole."""
     unit = _tidy(unit).lower()
-    if re.search(r"mol|pp[mbt]v|v/v", unit):
+    if re.search(r"mol|vmr|pp[mbt]v|v/v", unit):
         return "mole"
-    return "mass" if re.search(r"kg|g/g|g g|pp[mbt][mw]", unit) else None
+    return "mass" if re.search(r"kg|mmr|g/g|g g|pp[mbt][mw]", unit) else None

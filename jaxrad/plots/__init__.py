@@ -8,6 +8,7 @@ from jaxrad.plots.calibration import (
     plot_maps,
     plot_zonal_fluxes,
 )
+from jaxrad.plots.comparison import plot_comparison
 from jaxrad.plots.fluxes import plot_fluxes
 from jaxrad.plots.globe import plot_globe
 from jaxrad.plots.montecarlo import plot_realisation
@@ -16,6 +17,7 @@ from jaxrad.plots.sensitivity import plot_kernels, plot_parts
 __all__ = [
     "plot_cloud_effect",
     "plot_columns",
+    "plot_comparison",
     "plot_covers",
     "plot_fluxes",
     "plot_globe",

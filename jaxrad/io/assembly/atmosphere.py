@@ -6,17 +6,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxrad.atmosphere.climatology import default_ozone
-from jaxrad.core.constants import DRY_GAS_CONSTANT, GRAVITY, HEAT_CAPACITY, WATER_TO_AIR
-from jaxrad.io.assembly.fields import Fields
+from jaxrad.core.constants import DRY_GAS_CONSTANT, GRAVITY, WATER_TO_AIR
+from jaxrad.io.assembly.chains import Step
+from jaxrad.io.assembly.fields import ASSEMBLED, Fields
 from jaxrad.io.assembly.humidity import read_humidity
 from jaxrad.io.assembly.levels import LAPSE_EXPONENT, LAPSE_RATE, Added, Layering, standard
 from jaxrad.io.assembly.regrid import interpolate, onto_layers, onto_levels
-from jaxrad.io.assembly.vertical import Coordinate
 from jaxrad.records.checks import InputError, check_pressure
 from jaxrad.records.state import SPECIES, Atmosphere
 
 _WELL_MIXED = ("co2", "ch4", "n2o", "cfc11", "cfc12")
 _RAGGED = (
+    "condensate",
     "cloud_fraction",
     "liquid",
     "ice",
@@ -40,7 +41,7 @@ class Profiles(NamedTuple):
 
 def layer_count(fields: Fields) -> int:
     """How many layers `read_atmosphere` will make, without reading any profile."""
-    if "pressure_interface" in fields:
+    if "pressure_interface" in fields.names:
         sizes = fields.dataset[fields.names["pressure_interface"]].sizes
         return next(size for dim, size in sizes.items() if dim in fields.vertical) - 1
     return fields.dataset.sizes[fields.level_dim] + (
@@ -70,40 +71,46 @@ def _well_mixed(fields: Fields, on_layers: Callable[[str], np.ndarray]) -> dict[
 def _regridded(fields: Fields, key: str, levels: np.ndarray, edges: Any = None) -> np.ndarray:
     """A profile from its own levels: a smooth one at `levels`, a ragged one between `edges`."""
     coordinate = fields.other_levels[key]
-    own = _coordinate_pressure(fields, coordinate)
+    own = fields.pressure_of(coordinate)
     own = (own[:, 1:] + own[:, :-1]) / 2 if coordinate.on_interfaces else own
     fields.notes.add(f"{fields.names[key]} is interpolated to the levels of the temperature")
     if key in _RAGGED:
         # With no water in the file, cover stands for the amount of cloud too.
         is_cover = key == "cloud_fraction" and ("liquid" in fields or "ice" in fields)
-        return onto_layers(edges, own, fields[key], is_cover)
-    return onto_levels(levels, own, fields[key], in_log=key in _EXPONENTIAL)
+        return onto_layers(edges, own, fields.read(key), is_cover)
+    return onto_levels(levels, own, fields.read(key), in_log=key in _EXPONENTIAL)
 
 
-def _temperature(fields: Fields, profile: Callable[[str], np.ndarray], pressure: Any) -> np.ndarray:
-    if "temperature" in fields:
-        return profile("temperature")
-    if "potential_temperature" not in fields:
-        raise InputError(
-            f"{fields.names['temperature_interface']} has no pressure_hl to go with it"
-        )
-    return profile("potential_temperature") * (pressure / 1e5) ** (DRY_GAS_CONSTANT / HEAT_CAPACITY)
+def _temperature(fields: Fields, profile: Callable[[str], np.ndarray], **known: Any) -> np.ndarray:
+    if step := fields.chain("temperature", known):
+        return fields.derive(step, profile, **known)
+    if "temperature_interface" in fields.names:
+        raise InputError(f"{fields.leading} has no pressure_hl to go with it")
+    raise InputError(
+        f"{fields.leading} is a virtual temperature, which needs the specific humidity or the "
+        f"mixing ratio; {fields.found()}"
+    )
+
+
+def _air_of(atmosphere: Atmosphere, pressure: np.ndarray, thickness: np.ndarray) -> dict[str, Any]:
+    """What the rules for cloud water may use."""
+    air = pressure, atmosphere.temperature, atmosphere.specific_humidity, thickness / GRAVITY
+    return dict(zip(ASSEMBLED, air, strict=True))
 
 
 def _from_layers(fields: Fields, latitude: np.ndarray) -> Profiles:
-    if fields.coordinate is None:
-        name, edges = fields.names["pressure_interface"], fields["pressure_interface"]
-    else:
-        name, edges = "the hybrid pressure", _coordinate_pressure(fields, fields.coordinate)
+    edges = fields.pressures()
+    name = fields.names.get("pressure_interface") or fields.names.get("pressure_thickness")
+    name = "the hybrid pressure" if fields.coordinate else str(name)
     check_pressure(name, edges)
     flipped = edges[:, :1] > edges[:, -1:]
     edges = np.where(flipped, edges[:, ::-1], edges)
     layers, middles = edges.shape[1] - 1, (edges[:, 1:] + edges[:, :-1]) / 2
 
-    def on_layers(key: str) -> np.ndarray:
+    def profile(key: str) -> np.ndarray:
         if key in fields.other_levels:
             return _completed(key, _regridded(fields, key, middles, edges), edges, latitude)
-        values = fields[key].reshape(fields.count, -1)
+        values = fields.read(key).reshape(fields.count, -1)
         wanted = layers + {"temperature_interface": 1, "overlap_parameter": -1}.get(key, 0)
         if values.shape[1] not in (1, wanted):
             raise InputError(
@@ -113,22 +120,24 @@ def _from_layers(fields: Fields, latitude: np.ndarray) -> Profiles:
         return np.where(flipped, values[:, ::-1], values)
 
     edge_temperature = (
-        on_layers("temperature_interface") if "temperature_interface" in fields else None
+        profile("temperature_interface") if "temperature_interface" in fields else None
     )
-    if "temperature" in fields or edge_temperature is None:
-        temperature = _temperature(fields, on_layers, middles)
-    else:
-        temperature = (edge_temperature[:, 1:] + edge_temperature[:, :-1]) / 2
-    humidity = read_humidity(fields, on_layers, temperature, middles)
+    temperature = _temperature(fields, profile, pressure=middles, pressure_interface=edges)
+    humidity = read_humidity(fields, profile, temperature, middles)
     atmosphere = Atmosphere(
         pressure_interface=edges,
         temperature=temperature,
         temperature_interface=edge_temperature,
         specific_humidity=humidity,
         latitude=latitude,
-        o3_vmr=on_layers("o3") if "o3" in fields else None,
-        **_well_mixed(fields, on_layers),
+        o3_vmr=profile("o3") if "o3" in fields else None,
+        **_well_mixed(fields, profile),
     )
+    air = _air_of(atmosphere, middles, np.diff(edges))
+
+    def on_layers(key: str) -> np.ndarray:
+        return fields.derive(fields.chain(key, air) or Step(key), profile, **air)
+
     lowest = temperature if edge_temperature is None else edge_temperature
     return Profiles(atmosphere, on_layers, lowest[:, -1])
 
@@ -147,21 +156,20 @@ def _completed(key: str, values: np.ndarray, edges: np.ndarray, latitude: np.nda
 
 
 def _from_levels(fields: Fields, latitude: np.ndarray) -> Profiles:
-    coordinate = fields.coordinate
-    levels = _coordinate_pressure(fields, coordinate) if coordinate else fields["pressure"]
+    levels = fields.pressures()
     check_pressure(fields.names.get("pressure", fields.level_dim), np.sort(levels, axis=1))
 
     def profile(key: str) -> np.ndarray:
         if key in fields.other_levels:
             return _regridded(fields, key, levels)
-        values = fields[key].reshape(fields.count, -1)
+        values = fields.read(key).reshape(fields.count, -1)
         if values.shape[1] not in (1, levels.shape[1]):
             raise InputError(
                 f"{fields.names[key]} is on other levels than the temperature, of unknown pressure"
             )
         return np.broadcast_to(values, levels.shape)
 
-    added, temperature = _added(fields), _temperature(fields, profile, levels)
+    added, temperature = _added(fields), _temperature(fields, profile, pressure=levels)
     if len(added.above):
         fields.notes.add(
             f"the profile stops at {added.top / 100:.4g} hPa; "
@@ -176,7 +184,7 @@ def _from_levels(fields: Fields, latitude: np.ndarray) -> Profiles:
         )
     layering = Layering.build(levels, surface, added, fields.notes)
 
-    def on_layers(key: str) -> np.ndarray:
+    def placed(key: str) -> np.ndarray:
         if key in fields.other_levels and key in _RAGGED:
             return _regridded(fields, key, layering.pressure, layering.interfaces)
         return np.nan_to_num(layering.nearest(profile(key)))
@@ -196,6 +204,17 @@ def _from_levels(fields: Fields, latitude: np.ndarray) -> Profiles:
         o3_vmr=layering.ozone(profile("o3"), latitude) if "o3" in fields else None,
         **_well_mixed(fields, lambda key: layering.smooth(profile(key))),
     )
+    air = _air_of(atmosphere, layering.pressure, layering.thickness_of_levels)
+
+    def on_layers(key: str) -> np.ndarray:
+        step = fields.chain(key, air) or Step(key)
+        if "pressure" not in step.sources:
+            return fields.derive(step, placed, **air)
+        # What depends on the pressure is derived at the levels, where the file's values hold.
+        known = {"pressure": levels, "temperature": temperature}
+        values = fields.derive(fields.chain(key, known) or step, profile, **known)
+        return np.nan_to_num(layering.nearest(values))
+
     return Profiles(atmosphere, on_layers, at_edges[:, -1])
 
 
@@ -204,46 +223,36 @@ def _added(fields: Fields) -> Added:
     if coordinate is None:
         return Added.to(fields.dataset.attrs["jaxrad_top"], np.inf, is_sounding)
     levels = coordinate.a + 1e5 * coordinate.b
-    grounds = ("surface_pressure", "log_surface_pressure", "height", "geopotential")
-    has_ground = not is_sounding and any(key in fields for key in grounds)
+    has_ground = not is_sounding and ("surface_pressure" in fields or "height" in fields)
     return Added.to(levels.min(), levels.max() if has_ground else np.inf, is_sounding)
 
 
-def _given_surface_pressure(fields: Fields) -> np.ndarray | None:
-    if "surface_pressure" not in fields and "log_surface_pressure" in fields:
-        return np.exp(fields["log_surface_pressure"])
-    return fields.get("surface_pressure")
-
-
-def _coordinate_pressure(fields: Fields, coordinate: Coordinate) -> np.ndarray:
-    a, b = coordinate.a, coordinate.b
-    surface = _given_surface_pressure(fields) if b.any() else np.zeros(fields.count)
-    if surface is None:
-        raise InputError(
-            "the levels follow the terrain, but there is no surface pressure: sought ps, sp or "
-            f"lnsp; {fields.found()}. Add its file, or name it with --var surface_pressure=NAME"
-        )
-    return a + b * surface[:, None]
-
-
 def _surface_pressure(fields: Fields, levels: np.ndarray, temperature: np.ndarray) -> np.ndarray:
-    given = _given_surface_pressure(fields)
-    if given is not None:
+    given = fields.get("surface_pressure")
+    if given is None:
+        return _ground_pressure(fields, levels, temperature)
+    if not (np.isnan(given) & np.isfinite(temperature * levels).any(1)).any():
         return given
+    fields.notes.doubt(
+        "the surface pressure is missing in columns that have temperatures; "
+        "they are read as if the file had none"
+    )
+    return np.where(np.isnan(given), _ground_pressure(fields, levels, temperature), given)
+
+
+def _ground_pressure(fields: Fields, levels: np.ndarray, temperature: np.ndarray) -> np.ndarray:
     valid = np.where(np.isfinite(temperature), levels, 0.0)
     heights = {"height", "geopotential"} & fields.names.keys() - fields.other_levels.keys()
     if not fields.dims or fields.is_sounding or not heights:
         fields.notes.add("no surface pressure; each column ends at its lowest level with data")
         return np.where(valid.any(1), valid.max(1), np.nan)
 
-    height = fields["height"] if "height" in heights else fields["geopotential"] / GRAVITY
-    if "orography" in fields or "surface_geopotential" in fields:
+    height = fields.derive(
+        next(x for x in fields.chains("height") if x.sources[0] in heights), fields.read
+    )
+    if "orography" in fields:
         fields.notes.add("no surface pressure; found from the geopotential and the orography")
-        ground = (
-            fields["orography"]
-            if "orography" in fields
-            else fields["surface_geopotential"] / GRAVITY
-        )
+        ground = fields["orography"]
     else:
         fields.notes.add(
             "no surface pressure or orography; columns end at sea level or where data do"

@@ -1,27 +1,27 @@
 """The clouds that a dataset gives, or the convection from which to diagnose them."""
 
+import re
 from typing import Any
 
 import numpy as np
 
 from jaxrad.atmosphere.thermodynamics import layer_air, layer_thickness
 from jaxrad.clouds.condensate import Condensate, CondensateClouds, arranged, own_radii
-from jaxrad.clouds.diagnosis import liquid_share
 from jaxrad.clouds.exponential import ExponentialOverlap
 from jaxrad.clouds.overlap import tier_of
 from jaxrad.clouds.sizes import looks_per_cm3
 from jaxrad.core.numerics import ratio
 from jaxrad.io.assembly.atmosphere import Profiles
-from jaxrad.io.assembly.fields import Fields
+from jaxrad.io.assembly.fields import ASSEMBLED, Fields
 from jaxrad.io.completion import PAPERS, is_calibrated
-from jaxrad.io.spelling import canonical
+from jaxrad.io.conventions.evidence import description
+from jaxrad.io.conventions.quantities import CLOUD_WATER
 from jaxrad.io.state import CloudSource
 from jaxrad.records.checks import InputError
 from jaxrad.records.state import PRECIPITATION, Clouds, Convection
 from jaxrad.schemes.model import Model
 
 _WATERS = ("liquid", "ice", "snow_water")  # any of these shows that a file has clouds of its own
-_BOTH_PHASES = ("clwmr", "clmr", "cloud_mixing_ratio")  # GFS's, before it had ice of its own
 
 
 def cloud_source(fields: Fields, model: Model) -> CloudSource:
@@ -109,7 +109,12 @@ def _sizes_and_structure(
     absent = [key for key in wanted if key in lacking or key not in (*fields.names, *radii)]
     if absent:
         fields.notes.add(f"the file's clouds have no {', '.join(absent)}; using the model's")
-    return {key: getattr(PAPERS, key) for key in radii} | others
+    # Models give no size, or a size of 0, where they have no such particles.
+    sizes = {key: getattr(PAPERS, key) for key in radii}
+    sizes |= {
+        key: np.where(others[key] > 0, others[key], x) for key, x in sizes.items() if key in others
+    }
+    return others | sizes
 
 
 def _condensate(fields: Fields, profiles: Profiles, fraction: np.ndarray | None) -> Condensate:
@@ -122,16 +127,33 @@ def _condensate(fields: Fields, profiles: Profiles, fraction: np.ndarray | None)
         )
     if falling := " and ".join(name for name in PRECIPITATION if name in waters):
         fields.notes.add(f"precipitation: {falling}, within the clouds and below them")
-    if "ice" not in waters and canonical(fields.names.get("liquid")).startswith(_BOTH_PHASES):
-        fields.notes.add(
-            f"{fields.names['liquid']} holds both phases; they are split by temperature"
-        )
-        both, share = waters["liquid"], liquid_share(profiles.atmosphere.temperature)
-        waters |= {"liquid": share * both, "ice": (1 - share) * both}
+    for name in (x for x in waters if fraction is not None and _is_in_cloud(fields, keys[x])):
+        fields.notes.add(f"the {name} is read as the amount within the cloud, and not a grid mean")
+        waters[name] = waters[name] * fraction
     for name in [name for name in ("liquid", "ice") if name not in waters]:
         fields.notes.add(f"no cloud {name}; using none")
         waters[name] = np.zeros(())
     return Condensate(fraction=fraction, **waters)
+
+
+def fills_its_layers(fields: Fields) -> bool:
+    """In-cloud water with no cloud fraction can only mean an overcast layer."""
+    waters = [key for key in ("liquid", "ice") if key in fields]
+    return "cloud_fraction" not in fields and any(_is_in_cloud(fields, key) for key in waters)
+
+
+def _is_in_cloud(fields: Fields, water: str) -> bool:
+    """By the convention's entry, the long name or the convention. A layer's path usually is."""
+    step = fields.chain(water, ASSEMBLED)
+    key = step.sources[0] if step else water
+    entry = fields.entries[key]
+    words = description(fields.dataset.variables[entry.names[0]])
+    if entry.water:
+        return entry.water == "in-cloud"
+    if said := re.search(r"(?i)\b(in[-_]cloud|^in cloud|grid)", words):
+        return said[1].lower() != "grid"
+    usual = "in-cloud" if key in CLOUD_WATER and key.endswith("path") else "grid mean"
+    return fields.convention.settings.get("clouds.water", usual) == "in-cloud"
 
 
 def _number_key(fields: Fields) -> str | None:

@@ -9,6 +9,7 @@ import cftime
 import numpy as np
 import xarray as xr
 
+from jaxrad.io.conventions.family import convention_of
 from jaxrad.io.spelling import canonical, parse_date
 from jaxrad.records.checks import InputError
 
@@ -17,6 +18,14 @@ _TIME_NAMES = ("valid_time", "time", "times", "xtime", "date", "datetime")
 _START_NAMES = ("forecast_reference_time", "init_time", "initial_time", "reftime", "launch_time")
 _MONTH_STARTS = np.cumsum([0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30])
 _MONTH_LENGTHS = np.diff(_MONTH_STARTS, append=365)
+# Spellings that are not CF's, most of them FMS's.
+_CALENDARS = {
+    "thirty_day_months": "360_day",
+    "360": "360_day",
+    "no_leap": "noleap",
+    "365": "noleap",
+}
+EPOCH = "seconds since 1970-01-01 00:00:00"
 
 
 class UnreadableDateError(InputError):
@@ -35,6 +44,53 @@ def find_time(dataset: xr.Dataset, along: Sequence[Hashable] = ()) -> str | None
     found = named + [name for name in marked if name not in starts] + starts
     on_axes = [name for name in found if set(variables[name].dims) <= set(along)]
     return next(iter(chosen + on_axes + found), None)
+
+
+def with_conventional_time(dataset: xr.Dataset) -> xr.Dataset:
+    """With the time that the dataset's convention describes, unless the user has named one."""
+    settings = convention_of(dataset).settings
+    name, date, seconds = (settings.get(f"time.{x}") for x in ("name", "date", "seconds"))
+    marks = {x: settings[f"time.{x}"] for x in ("units", "calendar") if f"time.{x}" in settings}
+    marks["jaxrad_quantity"] = "time"
+    variables = dataset.variables
+    if any(x.attrs.get("jaxrad_quantity") == "time" for x in variables.values()):
+        return dataset
+    if name in variables:
+        return dataset.assign_coords({name: dataset[name].assign_attrs(marks).variable})
+    has_dates = any(
+        " since " in str(x.attrs.get("units")) or x.dtype.kind == "M" for x in variables.values()
+    )
+    if has_dates or date not in variables:
+        return dataset
+    try:
+        days = np.vectorize(_seconds_of_day)(
+            variables[date].values, marks.get("calendar", "standard")
+        )
+    except ValueError:
+        return dataset
+    time = xr.Variable(variables[date].dims, days).squeeze()
+    time = time + (variables[seconds].compute().to_base_variable() if seconds in variables else 0)
+    time.attrs = marks | {"units": EPOCH}
+    dataset = dataset.assign_coords(
+        {"valid_time" if "time" in variables or time.dims != ("time",) else "time": time}
+    )
+    return dataset.assign_attrs(jaxrad_used=f"{date} {seconds or ''}")
+
+
+def _seconds_of_day(digits: float, kind: str) -> float:
+    """Since the epoch, from yyyymmdd. A real year of two digits is 1950 to 2049."""
+    year, month, day = int(digits) // 10000, int(digits) // 100 % 100, int(digits) % 100
+    if year < 100 and kind == "standard":
+        year += 1900 if year >= 50 else 2000
+    return float(cftime.date2num(cftime.datetime(year, month, day, calendar=kind), EPOCH, kind))
+
+
+def calendar_of(attrs: Mapping[str, Any]) -> str:
+    """By its CF name, if it has one."""
+    kind = str(attrs.get("calendar", attrs.get("calendar_type", "standard"))).strip().lower()
+    if str(attrs.get("units", "")).startswith("month"):
+        return "360_day"  # the only calendar in which a month is a unit
+    return _CALENDARS.get(kind, kind)
 
 
 def is_time(variable: xr.Variable) -> bool:
@@ -69,13 +125,11 @@ def decode(name: str, time: xr.Variable, inherited: Mapping[str, Any] | None = N
         return np.vectorize(_from_text, otypes=[object])(values, name)
     if unit.startswith("day as %Y%m%d"):  # CDO's
         return np.vectorize(_from_digits, otypes=[object])(values, name)
-    kind = str(attrs.get("calendar", "standard")).lower().replace("360_day", "360")
-    if kind == "360" or unit.startswith("month"):
-        kind = "360_day"  # the only calendar in which a month is a unit
     try:
-        dates = cftime.num2date(np.nan_to_num(values), unit, kind)
+        dates = cftime.num2date(np.nan_to_num(values), unit, calendar_of(attrs))
     except (ValueError, OverflowError):
-        raise UnreadableDateError(f"{name} has units {unit!r}, which give no date") from None
+        kind = f" in the calendar {attrs['calendar']}" if "calendar" in attrs else ""
+        raise UnreadableDateError(f"{name} has units {unit!r}, which give no date{kind}") from None
     return np.where(np.isnan(values), None, np.asarray(dates, object))  # type: ignore[call-overload]
 
 

@@ -9,6 +9,10 @@ from jaxrad.atmosphere.thermodynamics import relative_humidity
 from jaxrad.core.namespace import in_numpy
 from jaxrad.io.assembly.fields import Fields
 from jaxrad.io.assembly.reading import read_fields
+from jaxrad.io.conventions.family import convention_of, with_convention
+from jaxrad.io.conventions.format import Entry
+from jaxrad.io.conventions.quantities import FLUXES, QUANTITIES
+from jaxrad.io.conventions.recognition import unit_of
 from jaxrad.io.notes import Notes
 from jaxrad.io.state import Options, State
 from jaxrad.optics.cloud import particles
@@ -18,9 +22,10 @@ from jaxrad.schemes.model import Model
 
 def describe(dataset: xr.Dataset, options: Options, model: Model, column: int = 0) -> Iterator[str]:
     """Lines of text. If the dataset is refused, all that is known comes before the error."""
-    notes = Notes()
+    notes, dataset = Notes(), with_convention(dataset, options.convention)
+    yield f"family: {convention_of(dataset).name or 'not recognised; read by the usual names'}"
     try:
-        whole = Fields(dataset, notes, options.variables)
+        whole = Fields(dataset, notes, options.variables, options.convention)
     except InputError:
         yield "variables:"
         yield from (f"  {_variable(dataset, str(name))}" for name in dataset.variables)
@@ -39,30 +44,35 @@ def describe(dataset: xr.Dataset, options: Options, model: Model, column: int = 
         yield from _sources(fields, list(fields.names))
         raise
     yield from _sources(fields, [key for key, name in fields.names.items() if name in fields.used])
-    yield from ["", *notes.lines(), "", f"column {column}: {_summary(state)}"]
+    if own := [f"{key} = {x}" for key, x in fields.entries.items() if key in FLUXES]:
+        yield f"\nits own fluxes: {', '.join(own)}"
+    rules = dict.fromkeys(line for step in fields.derived for line in step.lines(fields.entries))
+    if rules:
+        yield from ["\nderivations:", *(f"  {line}" for line in rules)]
+    others = [line for line in notes.lines() if line.removeprefix("note: ") not in rules]
+    yield from ["", *others, "", f"column {column}: {_summary(state)}"]
     yield from _layers(state)
 
 
-def _variable(dataset: xr.Dataset, name: str) -> str:
-    variable = dataset[name]
-    return (
-        f"{name}({', '.join(map(str, variable.dims))}) {variable.attrs.get('units', '')}".rstrip()
-    )
+def _variable(dataset: xr.Dataset, name: str, entry: Entry | None = None) -> str:
+    variable, entry = dataset.variables[name], entry or Entry.of(name)
+    return f"{entry}({', '.join(map(str, variable.dims))}) {unit_of(entry, variable)}".rstrip()
 
 
 def _kind(fields: Fields) -> str:
     if fields.coordinate is None:
-        name = fields.names.get("pressure_interface") or fields.names["pressure"]
-        return f"with pressures from {name}"
+        step = fields.chain("pressure_interface" if fields.has_interfaces else "pressure")
+        return f"with pressures from {step and fields.entries[step.sources[0]]}"
     if not fields.coordinate.b.any():
         return "of fixed pressure"
     return f"hybrid, from {', '.join(fields.coordinate.sources) or 'its own attributes'}"
 
 
 def _sources(fields: Fields, keys: list[str]) -> Iterator[str]:
-    yield f"\n{'quantity':<24}{'known by':<16}variable"
-    for key in keys:
-        yield f"{key:<24}{fields.evidence[key]:<16}{_variable(fields.dataset, fields.names[key])}"
+    yield f"\n{'quantity':<30}{'known by':<16}variable"
+    for key in sorted(keys, key=list(QUANTITIES).index):
+        variable = _variable(fields.dataset, fields.names[key], fields.entries[key])
+        yield f"{key:<30}{fields.evidence[key]:<16}{variable}"
 
 
 def _summary(state: State) -> str:

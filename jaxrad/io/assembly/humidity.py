@@ -6,18 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from jaxrad.atmosphere.thermodynamics import (
-    humidity_from_vapour_pressure,
-    saturation_over_ice,
-    saturation_over_water,
-)
-from jaxrad.core.constants import FREEZING_POINT, WATER_TO_AIR
+from jaxrad.core.constants import FREEZING_POINT
+from jaxrad.io.assembly.chains import Step
 from jaxrad.io.assembly.fields import Fields
 from jaxrad.io.assembly.levels import STRATOSPHERE
+from jaxrad.io.conventions.quantities import TEMPERATURES
 from jaxrad.records.checks import InputError
 
-_FINE = ("specific_humidity", "h2o")
-_MEASURES = (*_FINE, "dew_point", "dew_point_depression", "mixing_ratio", "relative_humidity")
+_COARSE = ("dew_point", "dew_point_depression", "relative_humidity")
+_ON_LAYERS = tuple(key for key in TEMPERATURES if not key.endswith("interface"))
 # The share of saturation that is over water, against °C, by each source's own definition.
 _DEFINITIONS: dict[str, Callable[[np.ndarray], Any]] = {
     "over water": lambda celsius: 1.0,
@@ -38,23 +35,23 @@ def read_humidity(
     pressure: np.ndarray,
 ) -> np.ndarray:
     """Each level takes the best measure that has a value there."""
-    keys = [key for key in _MEASURES if key in fields]
-    if not keys:
+    steps = humidity_chains(fields)
+    if not steps:
         raise InputError(
             "no humidity on the levels of the temperature: sought specific or relative humidity, "
             f"mixing ratio or dew point; {fields.found()}. "
             "Name it with --var specific_humidity=NAME, or likewise for the others"
         )
-    leading = next(key for key in ("temperature", "potential_temperature", *keys) if key in fields)
+    leading = next(key for key in (*_ON_LAYERS, steps[0].sources[0]) if key in fields.names)
     humidity, coarse = np.full(temperature.shape, np.nan), np.zeros(temperature.shape, bool)
     wanted = np.isfinite(arranged(leading) * pressure)
-    for key in sorted(keys, key=lambda key: fields.evidence[key] != "chosen"):
-        gaps = np.isnan(humidity)
-        values = _as_specific(fields, key, arranged(key), temperature, pressure)
+    for step in steps:
+        gaps, key = np.isnan(humidity), step.sources[0]
+        values = humidity_by(step, fields, arranged, temperature, pressure)
         if not gaps.all() and (gaps & np.isfinite(values)).any():
             fields.notes.add(f"gaps in the humidity are filled from {fields.names[key]}")
         humidity = np.where(gaps, values, humidity)
-        coarse |= gaps & (key not in (*_FINE, "mixing_ratio"))
+        coarse |= gaps & (key in _COARSE)
         if not (wanted & np.isnan(humidity)).any():
             break
     # Relative humidity and dew point are too coarse to measure a few parts per million.
@@ -64,22 +61,23 @@ def read_humidity(
     return clipped
 
 
-def _as_specific(
-    fields: Fields, key: str, values: np.ndarray, temperature: np.ndarray, pressure: np.ndarray
+def humidity_chains(fields: Fields) -> list[Step]:
+    return fields.chains("specific_humidity", ("temperature", "pressure", "share_over_water"))
+
+
+def humidity_by(
+    step: Step,
+    fields: Fields,
+    arranged: Callable[[str], np.ndarray],
+    temperature: np.ndarray,
+    pressure: np.ndarray,
 ) -> np.ndarray:
-    if key in _FINE:  # a mole fraction as CKDMIP and ecRad count it
-        return values * (WATER_TO_AIR if key == "h2o" else 1)
-    if key == "mixing_ratio":
-        return 1 - 1 / (1 + values)
-    if key == "relative_humidity":
+    known = {"temperature": temperature, "pressure": pressure}
+    if "relative_humidity" in step.sources:
         definition = _definition(fields)
         fields.notes.add(f"relative humidity is taken {definition}")
-        liquid = _DEFINITIONS[definition](temperature - FREEZING_POINT) * 1.0
-        over_ice, over_water = saturation_over_ice(temperature), saturation_over_water(temperature)
-        vapour = values * (over_ice + liquid * (over_water - over_ice))
-    else:
-        vapour = saturation_over_water(values if key == "dew_point" else temperature - values)
-    return np.asarray(humidity_from_vapour_pressure(vapour, pressure))
+        known["share_over_water"] = _DEFINITIONS[definition](temperature - FREEZING_POINT) * 1.0
+    return fields.derive(step, arranged, **known)
 
 
 def _definition(fields: Fields) -> str:

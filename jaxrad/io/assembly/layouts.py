@@ -1,4 +1,6 @@
-"""Layouts that particular models have, renamed or split into the usual one. No data is read."""
+"""Layouts that particular models have, split or stacked into the usual one."""
+
+import re
 
 import xarray as xr
 
@@ -6,11 +8,14 @@ from jaxrad.io.assembly.vertical import is_vertical
 from jaxrad.io.notes import Notes
 from jaxrad.records.state import SPECIES
 
-_WRF = {"T": "potential_temperature", "P": "pressure", "PB": "base_pressure"}
+# As in TMP_850mb, t850 and TMP_12hybridlevel.
+_AT_ONE_LEVEL = re.compile(r"(?i)(o3|.*?[a-z])[_-]?(\d+(?:[d.]\d+)?)_?(mb|hpa|hybridlevel)?")
+_LEAST_LEVELS = 4
 
 
 def in_usual_layout(dataset: xr.Dataset, notes: Notes) -> xr.Dataset:
-    dataset = _from_wrf(_without_lone_levels(dataset), notes)
+    """No data is read."""
+    dataset = _without_lone_levels(dataset)
     if {"ak", "bk"} <= dataset.attrs.keys() - dataset.variables.keys():  # as in GFS's own netCDF
         dataset = dataset.assign({x: ("ak_interface", dataset.attrs[x]) for x in ("ak", "bk")})
     if "aerosol_mmr" in dataset:  # with another count, they are not the IFS's
@@ -32,13 +37,28 @@ def _without_lone_levels(dataset: xr.Dataset) -> xr.Dataset:
     return dataset.squeeze([dim for dim, size in sizes.items() if size == 1], drop=True)
 
 
-def _from_wrf(dataset: xr.Dataset, notes: Notes) -> xr.Dataset:
-    if not all(name in dataset and "bottom_top" in dataset[name].dims for name in _WRF):
-        return dataset
-    notes.add("WRF: T is potential temperature less 300 K, and the pressure is P + PB")
-    marked = {name: dataset[name].assign_attrs(jaxrad_quantity=key) for name, key in _WRF.items()}
-    marked["T"].attrs["jaxrad_offset"] = 300.0
-    return dataset.assign(marked)
+def with_stacked_levels(dataset: xr.Dataset, notes: Notes) -> xr.Dataset:
+    """Profiles from a file that has a variable for each level. They are read into memory."""
+    groups: dict[tuple[str, bool], dict[float, str]] = {}
+    for name in map(str, dataset.data_vars):
+        if parts := _AT_ONE_LEVEL.fullmatch(name):
+            level, is_numbered = (
+                float(parts[2].lower().replace("d", ".")),
+                parts[3] == "hybridlevel",
+            )
+            groups.setdefault((parts[1], is_numbered), {})[level] = name
+    axes: dict[tuple[float, ...], str] = {}
+    for (stem, is_numbered), names in sorted(groups.items(), key=lambda x: -len(x[1])):
+        levels = tuple(sorted(names))
+        if len(levels) < _LEAST_LEVELS or stem in dataset.variables:
+            continue
+        dim = axes.setdefault(levels, "level" + f"_{len(axes) + 1}" * bool(axes))
+        stacked = xr.Variable.concat([dataset.variables[names[x]] for x in levels], dim)
+        axis = {"long_name": "model level number"} if is_numbered else {"units": "hPa"}
+        dataset = dataset.drop_vars(names.values()).assign({stem: stacked})
+        dataset = dataset.assign_coords({dim: (dim, list(levels), axis)})
+        notes.add(f"{stem} is made of {len(levels)} variables, such as {names[levels[-1]]}")
+    return dataset
 
 
 def _split(dataset: xr.Dataset, name: str, parts: list[str], counts: tuple[int, ...]) -> xr.Dataset:

@@ -83,6 +83,13 @@ class Layering(NamedTuple):
     def pressure(self) -> np.ndarray:
         return (self.interfaces[:, 1:] + self.interfaces[:, :-1]) / 2
 
+    @property
+    def thickness_of_levels(self) -> np.ndarray:
+        """Pa. The parts of the lowest level's layer each have the thickness of the whole."""
+        lowest = np.maximum(np.isfinite(self.levels).sum(1, keepdims=True) - 1, 0)
+        whole = self.interfaces[:, -1:] - np.take_along_axis(self.interfaces, lowest, 1)
+        return np.where(np.arange(self.levels.shape[1]) < lowest, np.diff(self.interfaces), whole)
+
     def sorted(self, values: np.ndarray) -> np.ndarray:
         """The file's values on `levels`: NaN at added levels and below the ground."""
         values = np.take_along_axis(values, self.order, 1)

@@ -1,11 +1,12 @@
 """Several files of the same times and places as one dataset."""
 
+import contextlib
 from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
 
-from jaxrad.io.assembly.dates import find_time
+from jaxrad.io.assembly.dates import UnreadableDateError, decode, find_time
 from jaxrad.io.assembly.vertical import is_vertical
 from jaxrad.io.formats import Source
 from jaxrad.records.checks import InputError
@@ -90,8 +91,8 @@ def _comparable(dataset: xr.Dataset, name: object) -> np.ndarray:
     """A coordinate's values, free of its time units and of float32 rounding."""
     variable = dataset[name].variable
     if " since " in str(variable.attrs.get("units", "")):
-        variable = xr.coders.CFDatetimeCoder(use_cftime=True).decode(variable)
-        return np.vectorize(lambda date: date.isoformat())(variable.values)
+        with contextlib.suppress(UnreadableDateError):
+            return np.vectorize(lambda date: date.isoformat())(decode(str(name), variable))
     if variable.dtype.kind == "M":
         return np.datetime_as_string(variable.values, "s")
     return (

@@ -49,12 +49,33 @@ def read_period(
     if bounds in dataset.variables and not lead:
         ends = dataset[bounds].variable.transpose(*time.dims, ..., missing_dims="ignore")
         start, span = _between(decode(str(bounds), ends, attrs), "climatology" in attrs)
-        if start.shape == time.shape and (is_mean or (not methods and span.min() > 27)):
+        hours = span % 1 if re.search(r"within days.*over days", methods) else 0 * span
+        if start.shape == time.shape and (hours > 1e-4).all():
+            notes.add("the means are for a part of the day; each gets the sun of its own date")
+            length = xr.Variable(time.dims, hours)
+            offset = np.vectorize(_time_of_day)(start) - np.vectorize(_time_of_day)(dates.values)
+            dates = _later(dates, length / 2 + offset)
+        elif start.shape == time.shape and (is_mean or (not methods and span.min() > 27)):
             length = xr.Variable(time.dims, span)
             dates = _later(xr.Variable(time.dims, start, fastpath=True), length / 2)
     elif is_mean:
         dates, length = _without_bounds(dates, is_monthly, notes)
     return _period(dates, length), used
+
+
+def is_time_mean(name: str, variable: xr.Variable) -> bool:
+    """Whether a variable says that it is a mean or a sum over time."""
+    attrs = variable.attrs
+    return bool(
+        re.search(r"time\w*:\s*(\w+:\s*)*(mean|average|sum)", str(attrs.get("cell_methods", "")))
+        or attrs.get("GRIB_stepType") in ("avg", "accum")
+        or re.search(r"^avg_|_ave", name)
+        or re.search(r"(?i)^mean\b|time.mean|averaged", str(attrs.get("long_name", "")))
+    )
+
+
+def _time_of_day(date: Any) -> float:
+    return day_of_year(date) % 1
 
 
 def _period(dates: xr.Variable, length: xr.Variable) -> Period:

@@ -67,7 +67,7 @@ def _right_way_up(fields: Fields) -> Profiles:
     profiles = read_atmosphere(fields)
     given = _likeness(_sample(profiles.atmosphere))
     if min(given) < 0.3 and _is_better_turned(fields, given):
-        fields.turned = True
+        fields.turned = not fields.turned
         fields.notes.doubt(
             f"the profiles run against the pressures of {fields.level_dim}, "
             "as their temperature and humidity show; they are turned over"
@@ -83,7 +83,8 @@ def _right_way_up(fields: Fields) -> Profiles:
 
 def _is_better_turned(fields: Fields, given: _Likeness) -> bool:
     trial = copy.copy(fields)
-    trial.turned, trial.notes = True, Notes()  # its notes are of a reading that may not be kept
+    trial.turned = not fields.turned
+    trial.notes = Notes()  # its notes are of a reading that may not be kept
     try:
         other = _likeness(_sample(read_atmosphere(trial).atmosphere))
     except InputError:
@@ -110,8 +111,7 @@ def _likeness(air: Atmosphere) -> _Likeness:
 
 def _check_surface(fields: Fields, air: Atmosphere) -> None:
     surface, (least, most) = air.pressure_interface[:, -1], _SURFACE_PRESSURES
-    is_given = "surface_pressure" in fields or "log_surface_pressure" in fields
-    if not (is_given or fields.has_interfaces) and (
+    if not ("surface_pressure" in fields or fields.has_interfaces) and (
         _typical(surface) < least or _typical(surface) > most
     ):
         raise InputError(

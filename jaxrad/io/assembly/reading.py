@@ -7,12 +7,20 @@ import numpy as np
 
 from jaxrad.core.namespace import in_numpy
 from jaxrad.core.record import Tree, map_fields
+from jaxrad.io.assembly.agreement import warn_of_disagreements
 from jaxrad.io.assembly.atmosphere import Profiles
-from jaxrad.io.assembly.clouds import cloud_source, lacking_in, read_clouds, read_convection
+from jaxrad.io.assembly.clouds import (
+    cloud_source,
+    fills_its_layers,
+    lacking_in,
+    read_clouds,
+    read_convection,
+)
 from jaxrad.io.assembly.fields import Fields
 from jaxrad.io.assembly.plausibility import check_clouds, needs_air_above, plausible_atmosphere
 from jaxrad.io.assembly.sun import read_sunlight
 from jaxrad.io.assembly.surface import read_surface
+from jaxrad.io.assembly.unused import warn_of_unused
 from jaxrad.io.state import Options, State
 from jaxrad.records.checks import check_inputs
 from jaxrad.records.state import SPECIES, AerosolSpecies
@@ -46,7 +54,10 @@ def read_fields(
     may_diagnose = source == "diagnose" or (
         options.clouds is None and "cloud_fraction" not in fields
     )
-    is_own, overcast = source in ("file", "overcast"), source == "overcast"
+    is_own, overcast = (
+        source in ("file", "overcast"),
+        source == "overcast" or fills_its_layers(fields),
+    )
     lacking = lacking_in(fields, overcast) if is_own else ()
     state = State(
         atmosphere=atmosphere,
@@ -60,7 +71,8 @@ def read_fields(
         **sunlight,
     )
     fields.used.update(fields.names.get(key, "") for key in ("longitude", *SPECIES))
-    fields.warn_of(fields.unused())
+    warn_of_disagreements(fields)
+    warn_of_unused(fields, options, fields.unused())
     state = _by_column(state, fields.count)
     if model is not None and complete:
         state = with_complete_clouds(state, model)

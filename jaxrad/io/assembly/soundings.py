@@ -1,12 +1,16 @@
 """The rows of a sonde or of a text table, as one column on pressure levels."""
 
+from collections import Counter
+from typing import Any
+
 import numpy as np
 import xarray as xr
 
 from jaxrad.io.assembly.dates import find_time
-from jaxrad.io.assembly.quantities import QUANTITIES
-from jaxrad.io.assembly.recognition import recognise
+from jaxrad.io.assembly.quality import RANGE_ATTRIBUTES, flags_of, screened
 from jaxrad.io.assembly.vertical import is_vertical
+from jaxrad.io.conventions.quantities import QUANTITIES
+from jaxrad.io.conventions.recognition import recognise
 from jaxrad.records.checks import InputError
 
 MOST_LEVELS = 300  # a sounding with more is averaged down to this many
@@ -15,13 +19,17 @@ _LEAST_SPAN = 0.1  # of the pressure, over rows that are not called levels; weat
 
 def as_sounding(dataset: xr.Dataset) -> xr.Dataset:
     """If temperature and pressure run along one dimension alone. Anything else is left as it is."""
-    for dim in map(str, dataset.dims):
+    rows = Counter(x.dims[0] for x in dataset.variables.values() if x.ndim == 1)
+    for dim in (str(dim) for dim in dataset.dims if rows[dim] > 1):
+        alone = [name for name, x in dataset.variables.items() if x.dims == (dim,)]
+        if "pressure" not in recognise(dataset[alone], {dim}).entries:
+            continue
         names = recognise(dataset, {dim}).names
         air = names.get("temperature") or names.get("potential_temperature")
         if air is None or "pressure" not in names or "pressure_interface" in names:
             continue
         if dataset[air].dims == dataset[names["pressure"]].dims == (dim,):
-            pressure, temperature = (_numbers(dataset[x]) for x in (names["pressure"], air))
+            pressure, temperature = (_numbers(dataset, x) for x in (names["pressure"], air))
             spans = np.fmin.reduce(pressure) < (1 - _LEAST_SPAN) * np.fmax.reduce(pressure)
             if "line" in dataset.coords or (spans and _is_sonde(dataset, dim, pressure)):
                 return _on_levels(
@@ -35,13 +43,13 @@ def _is_sonde(dataset: xr.Dataset, dim: str, pressure: np.ndarray) -> bool:
     return not is_vertical(dataset, dim) or len(pressure) > 2000 or bool(np.isnan(pressure).any())
 
 
-def _numbers(variable: xr.DataArray) -> np.ndarray:
-    values = variable.values.astype(float)
-    return np.where(np.isin(values, (-999, -9999)) | (np.abs(values) > 1e19), np.nan, values)
+def _numbers(dataset: xr.Dataset, name: str) -> np.ndarray:
+    values = screened(dataset, name)[0].values
+    return np.where(np.isin(values, (-999, -9999)), np.nan, values)
 
 
 def _on_levels(dataset: xr.Dataset, dim: str, name: str, usable: np.ndarray) -> xr.Dataset:
-    pressure, path = _numbers(dataset[name]), dataset.attrs.get("jaxrad_path", "the sounding")
+    pressure, path = _numbers(dataset, name), dataset.attrs.get("jaxrad_path", "the sounding")
     if len(set(pressure[usable])) < 2:
         raise InputError(f"{path} needs at least two levels with pressure and temperature")
     notes, rows = [], np.flatnonzero(usable)
@@ -58,31 +66,39 @@ def _on_levels(dataset: xr.Dataset, dim: str, name: str, usable: np.ndarray) -> 
         notes.append(f"the sounding's {len(rows)} rows are averaged to {len(levels)} levels")
 
     upward = rows[np.argsort(-pressure[rows], kind="stable")]
-    profiles, time = set(recognise(dataset, {dim}).names.values()), find_time(dataset)
-    single = {x for key, x in recognise(dataset, set()).names.items() if x not in profiles}
-    single |= {
-        x
-        for key, x in recognise(dataset, {dim}).names.items()
-        if QUANTITIES[key].extent == "column"
-    }
+    on_rows, time = recognise(dataset, {dim}).names, find_time(dataset)
+    single = set(recognise(dataset, set()).names.values()) - set(on_rows.values())
+    single |= {x for key, x in on_rows.items() if QUANTITIES[key].extent == "column"}
+    # Flags cannot be averaged, so they are applied now.
+    flags = {x for key in dataset.variables for x in flags_of(dataset, str(key))}
+    warnings = [message for x in on_rows.values() for message in screened(dataset, x)[1]]
     variables = {}
     for key, variable in dataset.variables.items():
         if dim not in variable.dims:
             variables[key] = variable
         elif key == time:
             variables[key] = variable.isel({dim: upward[0]}).to_base_variable()
-        elif variable.ndim == 1 and variable.dtype.kind in "fiu" and key not in (name, dim, "line"):
-            values = _numbers(dataset[key])
+        elif (
+            variable.ndim == 1
+            and variable.dtype.kind in "fiu"
+            and key not in (name, dim, "line", *flags)
+        ):
+            values = _numbers(dataset, str(key))
             if np.isfinite(values[rows]).any():
                 lowest = values[upward][np.isfinite(values[upward])][0]
                 dims, values = (
                     ((), lowest) if key in single else ("pressure", _means(values[rows], group))
                 )
-                variables[key] = xr.Variable(dims, values, variable.attrs)
+                variables[key] = xr.Variable(dims, values, _without_range(variable))
     variables.pop("pressure", None)
-    axis = ("pressure", levels, dataset[name].attrs | {"jaxrad_name": name})
+    axis = ("pressure", levels, _without_range(dataset.variables[name]) | {"jaxrad_name": name})
     attrs = {"featureType": "profile"} | ({"jaxrad_note": "; ".join(notes)} if notes else {})
+    attrs |= {"jaxrad_warnings": "\n".join(warnings)} if warnings else {}
     return xr.Dataset(variables, {"pressure": axis}, dataset.attrs | attrs)
+
+
+def _without_range(variable: xr.Variable) -> dict[str, Any]:
+    return {key: x for key, x in variable.attrs.items() if key not in RANGE_ATTRIBUTES}
 
 
 def _means(values: np.ndarray, group: np.ndarray) -> np.ndarray:

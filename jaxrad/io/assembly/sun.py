@@ -20,7 +20,7 @@ SUNS = 4  # in a mean
 
 def read_sunlight(fields: Fields, options: Options, latitude: np.ndarray) -> dict[str, Any]:
     """The fields of `State` that say where the sun is."""
-    is_given = _is_given(fields, options)
+    is_given = is_sun_given(fields, options)
     period = fields.period(needed=options.daily_mean or not is_given)
     found: dict[str, Any] = {"day": period and period.day, "orbit": options.orbit or _orbit(period)}
     if options.daily_mean and period is None:
@@ -56,13 +56,11 @@ def sunlight_in(
 
 
 def has_mean_sun(fields: Fields, options: Options) -> bool:
-    length = fields.dataset.variables.get("jaxrad_length")
-    is_mean = length is not None and bool(length.values.any())
-    return is_mean and "latitude" in fields and not _is_given(fields, options)
+    return fields.is_mean and "latitude" in fields and not is_sun_given(fields, options)
 
 
-def _is_given(fields: Fields, options: Options) -> bool:
-    return options.cos_zenith is not None or "cos_zenith" in fields or "zenith" in fields
+def is_sun_given(fields: Fields, options: Options) -> bool:
+    return options.cos_zenith is not None or "cos_zenith" in fields
 
 
 def _orbit(period: Period | None) -> Orbit:
@@ -98,8 +96,6 @@ def sun_at_set_angle(
 def _cos_zenith(fields: Fields) -> Any:
     if "cos_zenith" in fields:
         return fields["cos_zenith"]
-    if "zenith" in fields:
-        return np.cos(np.deg2rad(fields["zenith"]))
     fields.notes.add("the file has no sun angle, nor a date and place; using cos(zenith) = 0.5")
     return 0.5
 

@@ -18,6 +18,8 @@ _ALBEDO = {
     "unknown": 0.15,
 }
 _TWO_BANDS = [f"albedo_{band}{x}" for band in ("visible", "near_ir") for x in ("", "_direct")]
+_SECOND_RADIATION_CONSTANT = 1.438777  # cm K
+_USUAL_SKIN = 288.0  # K
 _FULL_SNOW_COVER = 20.0  # kg/m2
 # ecRad's files do not hold the edges of their albedo intervals; these are the IFS's, by count.
 _ALBEDO_EDGES = {2: (0.7e-6,), 6: (0.25e-6, 0.44e-6, 0.69e-6, 1.19e-6, 2.38e-6)}
@@ -66,16 +68,26 @@ def _albedo(fields: Fields, profiles: Profiles, daily_mean: bool) -> dict[str, A
     if "albedo" not in fields:
         return {"albedo": _albedo_by_type(fields, profiles, "no albedo")}
     diffuse, direct = fields["albedo"].reshape(fields.count, -1), fields.get("albedo_direct")
+    if diffuse.shape[1] not in _ALBEDO_EDGES and _is_grey(diffuse) and _is_grey(direct):
+        diffuse, direct = (
+            diffuse[:, :1],
+            None if direct is None else direct.reshape(fields.count, -1)[:, 0],
+        )
     intervals = diffuse.shape[1]
     if intervals > 1:
-        if intervals not in _ALBEDO_EDGES:
+        if wavenumbers := _band_edges(fields, "albedo", intervals):
+            edges = tuple(0.01 / x for x in wavenumbers[-2:0:-1])
+            diffuse, direct = diffuse[:, ::-1], None if direct is None else direct[:, ::-1]
+        elif intervals in _ALBEDO_EDGES:
+            edges = _ALBEDO_EDGES[intervals]
+        else:
             raise InputError(
                 f"{fields.names['albedo']} has {intervals} spectral intervals of unknown edges; "
-                "give 1, 2 or the IFS's 6, or set a grey albedo"
+                "give 1, 2 or the IFS's 6, set a grey albedo, or give albedo_wavenumbers in a "
+                "convention"
             )
-        edges = _ALBEDO_EDGES[intervals]
         fields.notes.add(
-            f"albedo intervals are split at {', '.join(f'{e * 1e6:g}' for e in edges)} µm"
+            f"albedo intervals are split at {', '.join(f'{e * 1e6:.3g}' for e in edges)} µm"
         )
         return {"spectral_albedo": SpectralAlbedo(edges=edges, diffuse=diffuse, direct=direct)}
 
@@ -125,12 +137,36 @@ def _emissivity(fields: Fields) -> dict[str, Any]:
         fields.notes.add("no emissivity; using 1")
         return {}
     values = fields["emissivity"].reshape(fields.count, -1)
-    if values.shape[1] > 2:
-        name = fields.names["emissivity"]
-        raise InputError(
-            f"{name} has {values.shape[1]} spectral intervals of unknown edges; give 1 or 2"
-        )
-    if values.shape[1] == 1:
+    if values.shape[1] != 2 and _is_grey(values):
         return {"emissivity": values[:, 0]}
-    fields.notes.add("the second emissivity is for 8-13 µm, the first for the rest")
+    if wavenumbers := _band_edges(fields, "emissivity", values.shape[1]):
+        fields.notes.add("the emissivity is averaged within 8-13 µm, and outside it")
+        values = values @ _window_weights(np.array(wavenumbers, float))
+    elif values.shape[1] > 2:
+        raise InputError(
+            f"{fields.names['emissivity']} has {values.shape[1]} spectral intervals of unknown "
+            "edges; give 1 or 2, or give emissivity_wavenumbers in a convention"
+        )
+    else:
+        fields.notes.add("the second emissivity is for 8-13 µm, the first for the rest")
     return {"emissivity": values[:, 0], "emissivity_window": values[:, 1]}
+
+
+def _is_grey(values: np.ndarray | None) -> bool:
+    return values is None or values.ndim == 1 or not (np.ptp(values, axis=1) > 0).any()
+
+
+def _band_edges(fields: Fields, key: str, count: int) -> list[float]:
+    """The convention's, in 1/cm, if they are for this number of bands."""
+    edges = fields.convention.settings.get(f"surface.{key}_wavenumbers", [])
+    return edges if len(edges) == count + 1 else []
+
+
+def _window_weights(edges: np.ndarray) -> np.ndarray:
+    """Each band's share of a surface's emission outside the window, and of that inside it."""
+    wavenumber = np.arange(10.5, 3250)
+    planck = wavenumber**3 / np.expm1(_SECOND_RADIATION_CONSTANT * wavenumber / _USUAL_SKIN)
+    band = np.searchsorted(edges[1:-1], wavenumber)
+    inside = (wavenumber > 1e4 / 13) & (wavenumber < 1e4 / 8)
+    weights = np.array([np.bincount(band, planck * x, len(edges) - 1) for x in (~inside, inside)]).T
+    return weights / weights.sum(0)

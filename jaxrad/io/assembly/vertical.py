@@ -1,12 +1,13 @@
 """Finding a dataset's vertical axis, and the pressure along it."""
 
 import re
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
+from jaxrad.io.conventions.family import convention_of
 from jaxrad.io.notes import Notes
 from jaxrad.io.spelling import canonical
 from jaxrad.io.units import convert, convertible
@@ -14,7 +15,7 @@ from jaxrad.records.checks import InputError
 
 _VERTICAL_NAME = re.compile(
     r".*(lev|layer|isobaric|hybrid|sigma|pres|interface|bottom_top|height|altitude).*"
-    r"|p|z|nz|zf|zh|alt|pfull|phalf|lv_(isbl|hybl)\d+"
+    r"|p|z|nz|zf|zh|zt|lay|alt|pfull|phalf|lv_(isbl|hybl)\d+"
 )
 _NUMBERED = re.compile(r"model[_ ]level|level[_ ]number|generalized[_ ]height")
 # The names of the coefficients a and b, and whether they are on the interfaces.
@@ -29,9 +30,10 @@ _SAMPLE = 4  # along each other axis
 
 def is_vertical(dataset: xr.Dataset, dim: Hashable) -> bool:
     """Whether a dimension is vertical, by its attributes or its name."""
-    attrs = dataset[dim].attrs if dim in dataset.coords else {}
+    attrs = dataset.variables[dim].attrs if dim in dataset.coords else {}
     return (
         dim == dataset.attrs.get("jaxrad_vertical")
+        or dim in convention_of(dataset).settings.get("vertical.dimensions", ())
         or attrs.get("axis") == "Z"
         or "positive" in attrs
         or "formula_terms" in attrs
@@ -49,11 +51,25 @@ def vertical_dims(dataset: xr.Dataset) -> set[str]:
     return {str(dataset[name].dims[-1]) for name in profiles if dataset[name].ndim}
 
 
+def spread_cuts(sizes: Mapping[Any, int]) -> dict[Any, slice]:
+    """A few places along each dimension."""
+    return {dim: slice(0, n, max(n // _SAMPLE, 1)) for dim, n in sizes.items()}
+
+
 def sample(variable: xr.Variable, dim: str) -> np.ndarray:
     """A few of a variable's profiles, as (column, level)."""
-    cuts = {d: slice(0, n, max(n // _SAMPLE, 1)) for d, n in variable.sizes.items() if d != dim}
+    cuts = spread_cuts({d: n for d, n in variable.sizes.items() if d != dim})
     values = variable.isel(cuts).compute().transpose(..., dim).values.astype(float)
     return np.where(np.abs(values) > 1e19, np.nan, values).reshape(-1, variable.sizes[dim])
+
+
+def is_top_first(dataset: xr.Dataset, dim: str, temperature: str, is_potential: bool) -> bool:
+    """By the axis's own word, or else by the temperature, which falls with height."""
+    axis = dataset.variables.get(dim)
+    if axis is not None and (way := str(axis.attrs.get("positive", "")).lower()):
+        return bool(axis.values[0] < axis.values[-1]) == (way == "down")
+    first, _, last = np.array_split(sample(dataset.variables[temperature], dim), 3, axis=1)
+    return bool(np.nansum(first) / first.size < np.nansum(last) / max(last.size, 1)) != is_potential
 
 
 class Coordinate(NamedTuple):
@@ -63,6 +79,7 @@ class Coordinate(NamedTuple):
     b: np.ndarray
     on_interfaces: bool
     sources: tuple[str, ...]  # the variables that it came from
+    is_nominal: bool = False  # the reference pressures of hybrid levels, taken as they are
 
 
 def read_coordinate(dataset: xr.Dataset, dim: str, notes: Notes) -> Coordinate:
@@ -98,10 +115,10 @@ def read_coordinate(dataset: xr.Dataset, dim: str, notes: Notes) -> Coordinate:
             f"(hyai and hybi, or CF formula_terms) or a pressure variable. If they are pressures, "
             f"say so with --var pressure={dim}:hPa"
         )
-    if re.search(r"hybrid|\bref(erence)? .*pressure", about):  # FV3's is "ref full pressure level"
-        notes.doubt(f"{dim} is hybrid, but its coefficients are missing; read as fixed pressures")
+    # FV3's long name is "ref full pressure level".
+    is_nominal = bool(re.search(r"hybrid|\bref(erence)? .*pressure", about))
     levels = pressure_levels(np.abs(values), unit if is_pressure else None, dim, notes)
-    return Coordinate(levels, 0 * values, False, ())
+    return Coordinate(levels, 0 * values, False, (), is_nominal)
 
 
 def _are_numbers(values: np.ndarray) -> bool:
@@ -114,9 +131,12 @@ def _candidates(dataset: xr.Dataset, dim: str, bounds: object) -> list[tuple[dic
     """The sets of coefficients that the file has, those on the interfaces first."""
     by_name = {canonical(name): str(name) for name in dataset.variables}
     found = [(_formula_terms(dataset, bounds), True), (_formula_terms(dataset, dim), False)]
+    settings = convention_of(dataset).settings
+    a, b, p0 = (canonical(settings.get(f"vertical.{x}", "")) for x in ("a", "b", "reference"))
+    own = [(a, b, dataset[by_name[b]].shape[-1] != dataset.sizes[dim])] if b in by_name else []
     found += [
-        ({"a": by_name.get(a), "b": by_name.get(b), "p0": by_name.get("p0")}, on_interfaces)
-        for a, b, on_interfaces in _COEFFICIENTS
+        ({"a": by_name.get(a), "b": by_name.get(b), "p0": by_name.get(p0 or "p0")}, on_interfaces)
+        for a, b, on_interfaces in (*_COEFFICIENTS, *own)
         if a in by_name
     ]
     found = [x for x in found if (x[0].get("b") or x[0].get("sigma")) in dataset.variables]
@@ -186,7 +206,7 @@ def _join_bounds(bounds: np.ndarray) -> np.ndarray:
 
 def _matching(dataset: xr.Dataset, dim: str, coordinate: Coordinate, notes: Notes) -> Coordinate:
     """The coefficients of the file's own levels, in their order."""
-    a, b, on_interfaces, sources = coordinate
+    a, b, on_interfaces, sources, _ = coordinate
     levels, count = np.abs(dataset[dim].values.astype(float)), len(a) - on_interfaces
     is_numbered = dim in dataset.coords and np.isin(levels, np.arange(count) + 1).all()
     if count != len(levels):

@@ -1,6 +1,7 @@
 """From bytes to a Dataset. A file is known by what it holds, not by what it is called."""
 
 import os
+import re
 from collections.abc import Collection
 
 import xarray as xr
@@ -13,11 +14,14 @@ from jaxrad.records.checks import InputError
 
 Source = str | os.PathLike[str]
 
+_NETCDF = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
+_HEADER_WITHIN = 1024  # bytes
 _OTHER_TYPES = {
     b"PK\x03\x04": "a zip archive or a spreadsheet; unpack it, or save it as CSV",
     b"\xd0\xcf\x11\xe0": "a spreadsheet; save it as CSV",
     b"\x1f\x8b": "compressed with gzip; unpack it first",
     b"BZh": "compressed with bzip2; unpack it first",
+    b"BUFR": "BUFR; convert the sounding to a CSV table, for example with pdbufr's read_bufr",
     b"\x89PNG": "a picture",
     b"%PDF": "a PDF document",
 }
@@ -30,13 +34,18 @@ def file_kind(path: Source) -> str:
             raise InputError(f"{path} is a folder, but not one of Zarr; name the files in it")
         return "zarr"
     with open(path, "rb") as file:
-        start = file.read(8)
+        start = file.read(_HEADER_WITHIN)
     if not start:
         raise InputError(f"{path} is empty")
+    # A bulletin has its heading before the message. The edition's number follows the length.
+    if message := re.search(rb"(GRIB|BUFR)...[\x01-\x04]", start, re.DOTALL):
+        start = start if start.startswith(_NETCDF) else start[message.start() :]
+    if any(magic.startswith(start) and magic != start for magic in (*_NETCDF, b"GRIB")):
+        raise InputError(f"{path} is truncated: it has only {len(start)} bytes")
     for magic, kind in _OTHER_TYPES.items():
         if start.startswith(magic):
             raise InputError(f"{path} is not netCDF, GRIB or text, but {kind}")
-    if start.startswith((b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")):
+    if start.startswith(_NETCDF):
         return "netcdf"
     return "grib" if start.startswith(b"GRIB") else "text"
 

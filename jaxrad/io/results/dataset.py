@@ -13,8 +13,10 @@ from jaxrad.core.precision import hide_settings, restore_settings
 from jaxrad.io.assembly.atmosphere import layer_count
 from jaxrad.io.assembly.fields import Fields
 from jaxrad.io.assembly.reading import read_fields
+from jaxrad.io.assembly.unused import warn_of_unused
 from jaxrad.io.notes import DoubtfulInputWarning, Notes, issue_warnings
 from jaxrad.io.results.calls import in_calls, joined, require_shared_parameters
+from jaxrad.io.results.comparison import compared
 from jaxrad.io.results.output import assemble, flux_arrays, variable_sizes
 from jaxrad.io.state import Options, State
 from jaxrad.schemes.model import Model
@@ -39,14 +41,18 @@ def radiate_dataset(dataset: xr.Dataset, model: Model | None = None, **options: 
             if the model has parameters for each column.
 
     Warns:
-        IgnoredInputWarning: If a variable was ignored or may have been misread.
+        IgnoredInputWarning: If a variable was ignored or may have been misread, or if a result that
+            is not lazy is far from the dataset's own fluxes.
         ExtrapolationWarning: If the state is beyond the range of the gas fits.
     """
     model, chosen, notes = model or Model(), Options(**options), Notes()
     if any(variable.chunks for variable in dataset.variables.values()):
         result = _radiate_lazily(dataset, model, chosen, notes)
     else:
-        result = radiate_piece(dataset, model, chosen, notes)
+        fields = Fields(dataset, notes, chosen.variables, chosen.convention)
+        result = radiate_piece(fields.dataset, model, chosen, notes)
+        compared(fields, result, chosen)
+        result.attrs["comment"] = "\n".join(notes.lines())
     issue_warnings(notes)
     return result
 
@@ -72,7 +78,7 @@ def read_state(
         InputError: If the dataset lacks temperature or humidity, or if its values are impossible.
     """
     chosen, kept = Options(**options), notes or Notes()
-    state = read_fields(Fields(dataset, kept, chosen.variables), chosen, model)
+    state = read_fields(Fields(dataset, kept, chosen.variables, chosen.convention), chosen, model)
     for message, category in kept.categories.items():
         if notes is None and category is DoubtfulInputWarning:
             warnings.warn(message, category, stacklevel=2)
@@ -89,7 +95,7 @@ def radiate_piece(
 ) -> xr.Dataset:
     """Compute a dataset that fits in memory. `size` is the whole's, if this is a piece."""
     require_shared_parameters(model)
-    fields = Fields(dataset, notes, options.variables)
+    fields = Fields(dataset, notes, options.variables, options.convention)
     state = read_fields(fields, options, model)
     parts = [
         _solve(part, hide_settings(model), options.per_band, keep, advance)
@@ -119,9 +125,11 @@ def _radiate_lazily(
 ) -> xr.Dataset:
     import dask.array
 
-    fields = Fields(dataset, notes, options.variables)
-    dataset, unknown = fields.dataset, fields.unused(among=fields.names.values())
-    fields.warn_of(unknown)
+    fields = Fields(dataset, notes, options.variables, options.convention)
+    rivals = [entry for entries in fields.rivals.values() for entry in entries]
+    known = fields.variables_of([*fields.entries.values(), *rivals])
+    dataset, unknown = fields.dataset, fields.unused(among=known)
+    warn_of_unused(fields, options, unknown)
     fields.period(needed=options.cos_zenith is None)
     dataset = dataset.drop_vars(unknown, errors="ignore").unify_chunks()
     split = {dim: dataset.chunksizes.get(dim, (dataset.sizes[dim],)) for dim in fields.dims}

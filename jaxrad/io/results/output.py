@@ -10,6 +10,7 @@ from jaxrad import __version__
 from jaxrad.io.assembly.dates import find_time
 from jaxrad.io.assembly.fields import Fields
 from jaxrad.io.assembly.sun import has_mean_sun
+from jaxrad.io.results.cf_time import cf_time
 from jaxrad.io.state import Options
 from jaxrad.optics.planck import BAND_EDGES
 from jaxrad.optics.sunlight import SOLAR_BAND_EDGES
@@ -122,11 +123,8 @@ def _band_edges(model: Model, options: Options) -> dict[str, tuple[int, ...]]:
 def kept_coordinates(fields: Fields) -> dict[str, xr.Variable]:
     """The input's coordinates along its columns, with place and time even if they were data."""
     dataset = fields.dataset
-    extra = [
-        fields.names.get("latitude"),
-        fields.names.get("longitude"),
-        find_time(dataset, fields.dims),
-    ]
+    time = find_time(dataset, fields.dims)
+    extra = [fields.names.get("latitude"), fields.names.get("longitude"), time]
     kept = {}
     for name in dict.fromkeys([*map(str, dataset.coords), *filter(None, extra)]):
         variable = dataset.variables[name].copy(deep=False)
@@ -137,8 +135,12 @@ def kept_coordinates(fields: Fields) -> dict[str, xr.Variable]:
             variable.encoding = {
                 k: v for k, v in variable.encoding.items() if k in ("units", "calendar")
             }
-            variable.encoding["_FillValue"] = None
-            kept[name] = variable
+            kept[name] = cf_time(name, variable, is_the_time=name == time)
+    if time is None and "valid_time" in dataset.attrs:  # as for a sounding in text
+        date = cf_time("time", xr.Variable((), str(dataset.attrs["valid_time"])), is_the_time=True)
+        kept |= {"time": date} if "units" in date.attrs and "time" not in fields.dims else {}
+    for variable in kept.values():
+        variable.encoding["_FillValue"] = None
     for key, units in (("latitude", "degrees_north"), ("longitude", "degrees_east")):
         if fields.names.get(key) in kept:
             attrs = kept[fields.names[key]].attrs

@@ -13,6 +13,7 @@ import numpy as np
 import xarray as xr
 
 from jaxrad.io.assembly.fields import Fields
+from jaxrad.io.notes import Notes
 from jaxrad.io.results.dataset import radiate_piece
 from jaxrad.io.results.output import kept_coordinates
 from jaxrad.io.state import Options
@@ -85,6 +86,11 @@ def write_fluxes(
     settings = model, options, fields.notes, advance, column_count(parts[0])
     results = ((part, radiate_piece(fields.dataset.isel(part), *settings)) for part in parts)
     Streamed(fields.sizes, kept_coordinates(fields), results).write(path)
+
+
+def write_notes(path: Path, notes: Notes) -> None:
+    with writing(), netCDF4.Dataset(path, "a") as file:
+        file.comment = "\n".join(notes.lines())
 
 
 def _create(

@@ -54,7 +54,9 @@ def decompose(
         ExtrapolationWarning: If a state is beyond the range of the gas fits.
     """
     chosen, notes = Options(**options), Notes()
-    old, new = (Fields(dataset, notes, chosen.variables) for dataset in (before, after))
+    old, new = (
+        Fields(dataset, notes, chosen.variables, chosen.convention) for dataset in (before, after)
+    )
     result = stream_parts(old, new, model or Model(), chosen).gather()
     issue_warnings(notes)
     return result
@@ -76,7 +78,7 @@ def stream_parts(
     def parts_of(part: Part) -> xr.Dataset:
         cuts = part, {twins[dim]: cut for dim, cut in part.items() if dim in twins}
         both = [
-            Fields(whole.dataset.isel(cut), notes, options.variables)
+            Fields(whole.dataset.isel(cut), notes, options.variables, options.convention)
             for whole, cut in zip((before, after), cuts, strict=True)
         ]
         states = [read_fields(fields, options, model) for fields in both]

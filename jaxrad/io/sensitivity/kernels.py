@@ -80,7 +80,7 @@ def radiative_kernels(
         Soden et al. (2008).
     """
     chosen = Options(**options)
-    fields = Fields(dataset, Notes(), chosen.variables)
+    fields = Fields(dataset, Notes(), chosen.variables, chosen.convention)
     kernels = stream_kernels(fields, model or Model(), chosen, fluxes, time_mean).gather()
     issue_warnings(fields.notes)
     return kernels
@@ -100,7 +100,9 @@ def stream_kernels(
     wanted, most = chosen_fluxes(fluxes), columns_per_piece(fields, _BULK)
 
     def kernels_of(selection: dict[str, Any], size: int) -> xr.Dataset:
-        piece = Fields(fields.dataset.isel(selection), fields.notes, options.variables)
+        piece = Fields(
+            fields.dataset.isel(selection), fields.notes, options.variables, options.convention
+        )
         state, parts = read_fields(piece, options, model), []
         for columns, keep in in_calls(state, size):
             arrays = _kernels(columns, hide_settings(model), wanted)

@@ -46,6 +46,10 @@ def sector_overlaps(longitude: np.ndarray, west: np.ndarray, east: np.ndarray) -
     return (inside / (east - west) / count[:, None])[point]
 
 
+def lies_in_rows(latitude: np.ndarray) -> bool:
+    return len(np.unique(latitude)) <= 4 * np.sqrt(len(latitude))
+
+
 def box_overlaps(
     latitude: np.ndarray,
     longitude: np.ndarray,
@@ -57,7 +61,7 @@ def box_overlaps(
     Columns that lie in no rows, as on a cubed sphere, are taken to fill their box equally.
     """
     rows, row = np.unique(latitude, return_inverse=True)
-    if len(rows) > 4 * np.sqrt(len(row)):
+    if not lies_in_rows(latitude):
         within = [
             (x[:, None] >= low) & (x[:, None] < high)
             for x, (low, high) in (

@@ -10,17 +10,21 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from jaxrad.io.assembly.dates import UnreadableDateError, find_time, month_of
+from jaxrad.io.assembly.dates import (
+    UnreadableDateError,
+    find_time,
+    month_of,
+    with_conventional_time,
+)
 from jaxrad.io.assembly.periods import Period, read_period
 from jaxrad.io.formats.table import Table, read_table
 from jaxrad.io.formats.text import read_text
 from jaxrad.io.notes import Notes
-from jaxrad.io.spelling import canonical
+from jaxrad.io.targets.grids import AREA, on_places
 from jaxrad.records.checks import InputError
 
 ANY_MONTH = 0
 _LONGEST_MONTH = 45  # days; a longer mean is of no month
-_LONGITUDES = ("lon", "longitude")
 _LATITUDES = ("lat", "latitude")
 _MONTHS = {
     name.casefold(): n
@@ -31,10 +35,9 @@ _MONTHS = {
 
 
 def with_months(dataset: xr.Dataset, path: str | os.PathLike[str], notes: Notes) -> xr.Dataset:
-    """Rename the axes to `lat`, `lon` and `month`, the last numbered from 1 with any repeats."""
-    latitude = next((name for name in dataset.dims if canonical(name) in _LATITUDES), None)
-    if latitude not in dataset.coords:
-        raise InputError(f"{path} has no latitude axis (lat or latitude), so it holds no targets")
+    """With the axis `month`, from 1 and with any repeats, and the places of `on_places`."""
+    dataset = on_places(with_conventional_time(dataset), path)
+    latitude = dataset.lat.dims[0]
     time = next(
         (name for name in ("ctime", "month", find_time(dataset)) if name in dataset.dims), None
     )
@@ -55,21 +58,20 @@ def with_months(dataset: xr.Dataset, path: str | os.PathLike[str], notes: Notes)
         months = [ANY_MONTH] if dataset.sizes.get(time, 1) == 1 else range(1, 13)
     else:
         raise InputError(f"cannot tell the months of {path}: {time} is neither a date nor 1 to 12")
-    axes = {name: "lon" for name in dataset.coords if canonical(name) in _LONGITUDES}
-    axes = {name: new for name, new in axes.items() if name in dataset.dims} | {latitude: "lat"}
     bounds = [variable.attrs.get("bounds", "") for variable in dataset.coords.values()]
-    dataset = dataset.drop_vars([*dataset.coords.keys() - axes.keys(), *bounds], errors="ignore")
+    others = dataset.coords.keys() - {"lat", "lon", AREA}
+    dataset = dataset.drop_vars([*others, *bounds], errors="ignore")
     dataset = (
         dataset.expand_dims("month")
         if time is None
         else dataset.rename_dims({} if time == "month" else {time: "month"})
     )
-    return dataset.rename(axes).assign_coords(month=list(months))
+    return dataset.assign_coords(month=list(months))
 
 
 def _period(dataset: xr.Dataset, latitude: object, notes: Notes) -> Period | None:
     fields = (x.variable for x in dataset.data_vars.values() if latitude in x.dims)
-    field = max(fields, key=lambda x: x.ndim, default=dataset[latitude].variable)
+    field = max(fields, key=lambda x: x.ndim, default=dataset.lat.variable)
     time = find_time(dataset, field.dims)
     has_bounds = time is not None and bool({"bounds", "climatology"} & dataset[time].attrs.keys())
     try:

@@ -1,36 +1,35 @@
 """Downward fluxes at the surface, from a model or from stations, as a list of observations."""
 
+import functools
 import os
 from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from jaxrad.io.assembly.dates import find_time
+from jaxrad.io.assembly.dates import find_time, with_conventional_time
 from jaxrad.io.assembly.periods import Period, read_period
-from jaxrad.io.assembly.quantities import QUANTITIES
+from jaxrad.io.assembly.quality import screened
+from jaxrad.io.assembly.values import combined
+from jaxrad.io.assembly.vertical import vertical_dims
+from jaxrad.io.conventions.family import with_convention
+from jaxrad.io.conventions.format import Entry
+from jaxrad.io.conventions.quantities import QUANTITIES
+from jaxrad.io.conventions.recognition import recognise, unit_of
 from jaxrad.io.formats import Source, file_kind, open_file
 from jaxrad.io.formats.table import read_table
 from jaxrad.io.formats.text import read_text
 from jaxrad.io.notes import Notes
 from jaxrad.io.spelling import canonical, parse_date
+from jaxrad.io.targets.grids import AREA_NAMES
 from jaxrad.io.units import convert, convertible
 from jaxrad.records.checks import InputError
 
 Window = tuple[float, float]  # hours after a time stamp at which its mean starts and ends
 
-# Ours and CF's, and then those of CMIP, CAM, ClimSim, ECMWF, NCEP, WRF, CERES and the stations.
-_NAMES = {
-    "surface_down_lw": "surface_down_lw surface_downwelling_longwave_flux_in_air rlds flds flwds "
-    "strd msdwlwrf avg_sdlwrf dlwrf sdlwrf glw sfc_lw_down_all_mon sfc_lw_down_all_clim "
-    "lw_down lwd lw_in down_long_hemisp dw_ir",
-    "surface_down_sw": "surface_down_sw surface_downwelling_shortwave_flux_in_air rsds fsds "
-    "ssrd msdwswrf avg_sdswrf dswrf sdswrf swdown sfc_sw_down_all_mon sfc_sw_down_all_clim "
-    "sw_down swd sw_in ghi down_short_hemisp dw_solar",
-}
-SURFACE_FLUXES = tuple(_NAMES)
+SURFACE_FLUXES = ("surface_down_lw", "surface_down_sw")
 _PARTS = ("sols", "soll", "solsd", "solld")  # CAM's direct and diffuse sunlight, in two bands
-FLUX_NAMES = (*" ".join(_NAMES.values()).split(), *_PARTS)
+FLUX_NAMES = (*(name for key in SURFACE_FLUXES for name in QUANTITIES[key].aliases), *_PARTS)
 _RANGES = {"surface_down_lw": (20, 800), "surface_down_sw": (-30, 2000)}  # W/m2
 _TIMES, _PLACES = ("time", "date", "datetime", "valid_time"), ("latitude", "longitude")
 _EXAMPLE = "time, latitude, longitude, surface_down_lw, surface_down_sw"
@@ -47,13 +46,15 @@ class Observations(NamedTuple):
     area: np.ndarray
 
 
-def open_surface_targets(path: Source) -> xr.Dataset:
+def open_surface_targets(path: Source, convention: Source | None = None) -> xr.Dataset:
     """Open a file of downward fluxes at the surface, for `calibrate.surface_problem`.
 
     Args:
         path: A netCDF, GRIB or Zarr file, or a text table with a row for each observation. A table
             has the columns `time`, `latitude` and `longitude`, and `surface_down_lw` or
             `surface_down_sw` (W/m²).
+        convention: The path of a convention file, or the name of a family of models, as in
+            `Options`. By default the family is recognised.
 
     Returns:
         The file's variables. Those of a table lie along the dimension `observation`.
@@ -62,7 +63,10 @@ def open_surface_targets(path: Source) -> xr.Dataset:
         InputError: If the file cannot be read, or if a time in a table is ambiguous.
     """
     if file_kind(path) != "text":
-        return open_file(path)
+        opened = open_file(path)
+        dataset = with_convention(opened, convention).copy()
+        dataset.set_close(opened.close)
+        return dataset
     places = [name for key in _PLACES for name in QUANTITIES[key].aliases]
     known = [*FLUX_NAMES, *places]
     table = read_table(read_text(path), os.fspath(path), [*known, *_TIMES], _EXAMPLE)
@@ -84,29 +88,32 @@ def open_surface_targets(path: Source) -> xr.Dataset:
     return xr.Dataset(variables)
 
 
-def flux_names(dataset: xr.Dataset) -> dict[str, list[str]]:
-    """The variables whose sum is each flux."""
-    labels = {canonical(x.attrs.get("standard_name", "")): str(k) for k, x in dataset.items()}
-    labels |= {canonical(name): str(name) for name in dataset.data_vars}
-    found = {
-        key: [labels[x] for x in names.split() if x in labels][:1] for key, names in _NAMES.items()
-    }
-    if not found["surface_down_sw"] and all(part in labels for part in _PARTS):
-        found["surface_down_sw"] = [labels[part] for part in _PARTS]
-    return {key: names for key, names in found.items() if names}
+def recognised(dataset: xr.Dataset) -> dict[str, Entry]:
+    """Where each quantity is that a file of targets has."""
+    dataset = with_convention(dataset, None)
+    found = recognise(dataset, vertical_dims(dataset))
+    by_name = {canonical(name): str(name) for name in dataset.data_vars}
+    if "surface_down_sw" not in found.entries and by_name.keys() >= set(_PARTS):
+        found.entries["surface_down_sw"] = Entry(tuple(("+", by_name[x]) for x in _PARTS))
+    for name, reason in found.refused.items():
+        if canonical(name) in FLUX_NAMES:
+            raise InputError(f"{name} {reason}")
+    return found.entries
 
 
 def observations(
     dataset: xr.Dataset, order: tuple[str, ...], window: Window | None, notes: Notes
 ) -> Observations:
     """The dimensions named in `order` are flattened in that order."""
-    if not (names := flux_names(dataset)):
+    dataset = with_conventional_time(with_convention(dataset, None))
+    entries = recognised(dataset)
+    if not (names := {key: entries[key] for key in SURFACE_FLUXES if key in entries}):
         raise InputError(
             "the targets have no downward flux at the surface, such as rlds, rsds, FLDS, FSDS or "
             f"surface_down_lw; they have {', '.join(map(str, list(dataset.data_vars)[:20]))}"
         )
-    notes.add(f"surface fluxes: {' and '.join(' + '.join(x) for x in names.values())}")
-    fields = [dataset[name] for each in names.values() for name in each]
+    notes.add(f"surface fluxes: {' and '.join(map(str, names.values()))}")
+    fields = [dataset[name] for each in names.values() for name in each.names]
     if len({frozenset(field.dims) for field in fields}) > 1:
         raise InputError("the longwave and the shortwave targets have different dimensions")
     sizes = {
@@ -122,27 +129,30 @@ def observations(
         return next((by_name[name] for name in aliases if name in by_name), None)
 
     def degrees(key: str) -> np.ndarray:
-        if (found := find(QUANTITIES[key].aliases)) is None:
+        found = find([*map(canonical, entries[key].names)] if key in entries else [])
+        if found is None:
             return flat(xr.Variable((), np.nan))
-        unit = found.attrs.get("units") or "degree"
+        unit = unit_of(entries[key], found.variable) or "degree"
         return convert(flat(found.variable), unit, "degree", str(found.name))
 
     period = Period._make(map(flat, _period(dataset, fields[0], window, notes)))
     latitude, longitude = map(degrees, _PLACES)
     if (np.abs(latitude) > 90).any():
         raise InputError("a target's latitude is beyond 90°; are latitude and longitude swapped?")
-    area, axis = find(["area", "cell_area", "areacella"]), find(QUANTITIES["latitude"].aliases)
+    area, axis = find([*AREA_NAMES]), find(QUANTITIES["latitude"].aliases)
     is_row = axis is not None and axis.name in sizes
     weights = np.cos(np.deg2rad(latitude)) if is_row else np.ones_like(latitude)
     weights = weights if area is None else flat(area.variable)
-    fluxes = {
-        key: np.sum(
-            [_in_watts(dataset[x], flat(dataset[x].variable), period) for x in each], axis=0
-        )
-        for key, each in names.items()
-    }
+
+    def in_watts(entry: Entry, name: str) -> np.ndarray:
+        variable, warnings = screened(dataset, name)
+        for message in warnings:
+            notes.warn(message)
+        return _in_watts(name, unit_of(entry, variable) or "W m-2", flat(variable), period)
+
+    fluxes = {key: combined(x, functools.partial(in_watts, x)) for key, x in names.items()}
     for key, values in fluxes.items():
-        _check_range(" + ".join(names[key]), values, *_RANGES[key])
+        _check_range(str(names[key]), values, *_RANGES[key])
     return Observations(tuple(sizes.values()), fluxes, latitude, longitude, period, weights)
 
 
@@ -176,11 +186,8 @@ def _period(
     return period
 
 
-def _in_watts(field: xr.DataArray, values: np.ndarray, period: Period) -> np.ndarray:
-    name, unit = str(field.name), str(field.attrs.get("units") or "W m-2")
-    values[(np.abs(values) > 1e19) | np.isin(values.round(1), (-999, -999.9, -9999, -9999.9))] = (
-        np.nan
-    )
+def _in_watts(name: str, unit: str, values: np.ndarray, period: Period) -> np.ndarray:
+    values[np.isin(values.round(1), (-999, -999.9, -9999, -9999.9))] = np.nan
     if not convertible(unit, "J m-2"):
         return convert(values, unit, "W m-2", name)
     if not ((period.length > 0) & (period.length < 1.01)).all():

@@ -1,0 +1,171 @@
+"""Our fluxes against a file's own. A large difference shows that the file has been misread."""
+
+import math
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from jaxrad.io.assembly.fields import Fields
+from jaxrad.io.notes import Notes, issue_warnings
+from jaxrad.io.results.own_fluxes import Pair, ours, own_fluxes, paired
+from jaxrad.io.state import Options
+
+_MOST_COLUMNS = 200_000
+# The bias that radiation codes may have between them, with and without cloud: in W/m2 for the
+# longwave, and for the shortwave as a share of the incoming sunlight too, mostly for aerosol.
+_LONGWAVE, _CLEAR_LONGWAVE = 10.0, 8.0
+_SHORTWAVE, _SHARE, _CLEAR_SHARE = 3.0, 0.05, 0.04
+_RMS_OVER_BIAS = 3.0
+_OF_MEANS = 1.5  # the fluxes of a mean state are not the mean fluxes
+# Fluxes from which a quantity may be derived, and which then say nothing of it.
+_CIRCULAR = {
+    "skin_temperature": ("surface_up_lw", "surface_net_lw"),
+    "albedo": ("surface_up_sw", "surface_net_sw"),
+    "irradiance": ("incoming",),
+}
+_WATTS = {"units": "W m-2"}
+
+
+def compare_fluxes(dataset: xr.Dataset, fluxes: xr.Dataset, **options: Any) -> xr.Dataset:
+    """Compare computed fluxes with those that a model wrote beside its state.
+
+    Accumulated fluxes are converted to W/m², and every net flux is counted downward.
+
+    Args:
+        dataset: The state, with its model's own fluxes at the top or the surface.
+        fluxes: The result of `radiate_dataset` for that state.
+        **options: The fields of `Options` that `radiate_dataset` was given.
+
+    Returns:
+        A dataset along `flux`, such as `"olr"` or `"surface_down_lw"`, which is empty if the state
+        has no fluxes. It holds the `bias` (jaxrad minus the file), the `rms` difference, the file's
+        `mean`, and the `limit` of the bias that radiation codes can explain, all in W/m². The
+        values in each `column` are `file` and `jaxrad`. A large dataset is thinned to about 200,000
+        columns.
+
+    Raises:
+        InputError: For the causes that `read_state` has.
+
+    Warns:
+        DoubtfulInputWarning: If a bias is over its limit, or an rms is over three times that.
+    """
+    chosen, notes = Options(**options), Notes()
+    fields = Fields(dataset, Notes(), chosen.variables, chosen.convention)
+    fields.notes = notes
+    comparison = compared(fields, fluxes, chosen)
+    issue_warnings(notes)
+    return comparison.assign_attrs(comment="\n".join(notes.lines()))
+
+
+def compared(fields: Fields, fluxes: xr.Dataset, options: Options) -> xr.Dataset:
+    pairs, weights, sunlight = [], np.zeros(0), np.zeros(0)
+    if own_fluxes(fields):
+        part, fluxes = _thinned(fields, fluxes)
+        derived = [x for x in _CIRCULAR if x not in fields.names and x in fields]
+        circular = {key for x in derived for key in _CIRCULAR[x]}
+        pairs = [x for x in paired(part, fluxes) if x.key not in circular]
+        weights, sunlight = _areas(part), ours(part, fluxes, "incoming")
+    rows = [_statistics(pair, weights, sunlight, fields.is_mean) for pair in pairs]
+    columns = {
+        name: (
+            ("flux", "column"),
+            np.reshape([getattr(x, side) for x in pairs], (len(pairs), len(weights))),
+            _WATTS,
+        )
+        for name, side in (("file", "own"), ("jaxrad", "ours"))
+    }
+    names = ("mean", "bias", "rms", "limit")
+    comparison = xr.Dataset(
+        {name: ("flux", [row[n] for row in rows], _WATTS) for n, name in enumerate(names)}
+        | columns,
+        {"flux": [x.key for x in pairs], "variable": ("flux", [str(x.entry) for x in pairs])},
+    )
+    far = [
+        f"{pair.entry} (bias {bias:+.0f}, rms {rms:.0f} W/m²)"
+        for pair, (_, bias, rms, limit) in zip(pairs, rows, strict=True)
+        if (abs(bias) > limit or rms > _RMS_OVER_BIAS * limit)
+        and not _is_meant(pair, fields, options)
+    ]
+    if far:
+        fields.notes.doubt(
+            f"the fluxes are further from the file's own than radiation codes differ: "
+            f"{', '.join(far)}. {_likely_cause(fields, comparison)}"
+        )
+    return comparison
+
+
+def comparison_table(comparison: xr.Dataset) -> str:
+    title = "Against the file's own fluxes, W/m²"
+    lines = [f"{title:<38}{'file':>9}{'bias':>11}{'rms':>9}   variable"]
+    for key in comparison.flux.values:
+        row = comparison.sel(flux=key)
+        figures = f"{float(row['mean']):>z9.1f}{float(row.bias):>+z11.1f}{float(row.rms):>9.1f}"
+        lines.append(f"{key:<38}{figures}   {row['variable'].item()}")
+    return "\n".join(lines)
+
+
+def _thinned(fields: Fields, fluxes: xr.Dataset) -> tuple[Fields, xr.Dataset]:
+    """The times stay consecutive, as accumulations need."""
+    day = fields.dataset.variables.get("jaxrad_day")
+    times = [dim for dim in fields.dims if day is not None and dim in day.dims]
+    places = [dim for dim, size in fields.sizes.items() if dim not in times and size > 1]
+    excess = fields.count / _MOST_COLUMNS
+    step = math.ceil(excess ** (1 / len(places))) if places else 1
+    cuts = dict.fromkeys(places, slice(None, None, step))
+    part = fields.part(cuts)
+    part.notes = fields.notes
+    return part, fluxes.isel(cuts)
+
+
+def _areas(fields: Fields) -> np.ndarray:
+    name = fields.names.get("latitude")
+    is_axis = name in fields.dims and fields.sizes[str(name)] > 1
+    return np.cos(np.deg2rad(fields["latitude"])) if is_axis else np.ones(fields.count)
+
+
+def _statistics(
+    pair: Pair, weights: np.ndarray, sunlight: np.ndarray, is_mean: bool
+) -> tuple[float, float, float, float]:
+    """The file's mean, the bias, the rms and the limit."""
+    both, gap = np.isfinite(pair.own + pair.ours), pair.ours - pair.own
+    mean, bias, square, incoming = (
+        np.average(x[both], weights=weights[both]) for x in (pair.own, gap, gap**2, sunlight)
+    )
+    is_clear = pair.key.endswith("_clear") or pair.key == "incoming"
+    if pair.is_solar:
+        limit = _SHORTWAVE + incoming * (_CLEAR_SHARE if is_clear else _SHARE)
+    else:
+        limit = _CLEAR_LONGWAVE if is_clear else _LONGWAVE
+    return mean, bias, math.sqrt(square), limit * (_OF_MEANS if is_mean or pair.is_offset else 1)
+
+
+def _is_meant(pair: Pair, fields: Fields, options: Options) -> bool:
+    """Whether the user has asked for something other than the file's own state."""
+    other_sun = options.cos_zenith is not None or options.orbit is not None
+    other_sun |= options.daily_mean and not fields.is_mean
+    other_clouds = options.clouds in ("none", "diagnose") and not pair.key.endswith("_clear")
+    return other_clouds or (pair.is_solar and (other_sun or options.albedo is not None))
+
+
+def _likely_cause(fields: Fields, comparison: xr.Dataset) -> str:
+    is_far = (abs(comparison.bias) > comparison.limit) | (
+        comparison.rms > _RMS_OVER_BIAS * comparison.limit
+    )
+    far = set(comparison.flux.values[is_far.values])
+    causes = {
+        "the sun is not the model's": "incoming" in far,
+        "the clouds are diagnosed, and not the model's": not any(
+            key in fields for key in ("cloud_fraction", "liquid", "ice")
+        ),
+        "the cloud water is estimated": "cloud_fraction" in fields and "liquid" not in fields,
+        "the skin temperature is a default": "skin_temperature" not in fields,
+        "the albedo is a default": "albedo" not in fields
+        and "albedo_visible" not in fields
+        and any(key.endswith(("sw", "asr", "reflected")) for key in far),
+    }
+    known = [cause for cause, holds in causes.items() if holds]
+    return (f"A likely cause is that {', or that '.join(known)}. " if known else "") + (
+        "`jaxrad inspect` shows what was read. The file's fluxes may also be for another time "
+        "than its state"
+    )

@@ -1,0 +1,163 @@
+"""The fluxes that a file carries, in W/m2 and with our signs, beside ours for the same columns."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from jaxrad.core.constants import SECONDS_PER_DAY
+from jaxrad.io.assembly.fields import Fields
+from jaxrad.io.assembly.levels import LOW_TOP
+from jaxrad.io.assembly.periods import is_time_mean
+from jaxrad.io.assembly.values import is_accumulated
+from jaxrad.io.conventions.format import Entry
+from jaxrad.io.conventions.quantities import FLUXES
+from jaxrad.records.checks import InputError
+
+_TOP, _SURFACE = 0, -1
+# The interface of each flux, its part of the spectrum, and its signs for downward and upward.
+_PLACES = {
+    "olr": (_TOP, "lw", 0, 1),
+    "surface_down_lw": (_SURFACE, "lw", 1, 0),
+    "surface_up_lw": (_SURFACE, "lw", 0, 1),
+    "surface_net_lw": (_SURFACE, "lw", 1, -1),
+    "incoming": (_TOP, "sw", 1, 0),
+    "reflected": (_TOP, "sw", 0, 1),
+    "asr": (_TOP, "sw", 1, -1),
+    "surface_down_sw": (_SURFACE, "sw", 1, 0),
+    "surface_up_sw": (_SURFACE, "sw", 0, 1),
+    "surface_net_sw": (_SURFACE, "sw", 1, -1),
+}
+_USUAL_HOURS = (1, 3, 6, 12, 24)  # over which models accumulate
+_LEAST_SUNLIGHT = 200.0  # W/m2 at the top, from which an instant is scaled to a mean
+
+
+class Pair(NamedTuple):
+    key: str
+    entry: Entry
+    own: np.ndarray
+    ours: np.ndarray
+    is_offset: bool  # the file's is a mean over time, and the state is an instant
+
+    @property
+    def is_solar(self) -> bool:
+        return _PLACES[self.key.removesuffix("_clear")][1] == "sw"
+
+
+def own_fluxes(fields: Fields) -> dict[str, str]:
+    """For each flux at the top or the surface, the file's quantity: itself, or a profile."""
+    found = {}
+    for sky in ("", "_clear"):
+        for name, (_, part, down, up) in _PLACES.items():
+            profile = f"{'down' if down else 'up'}_{part}{sky}"
+            if name + sky in fields.entries:
+                found[name + sky] = name + sky
+            elif profile in fields.entries and not (down and up) and name + sky in FLUXES:
+                found[name + sky] = profile
+    return found
+
+
+def paired(fields: Fields, fluxes: xr.Dataset) -> list[Pair]:
+    """What cannot be compared is left out, with a note."""
+    pairs, sums = {}, []
+    for key, source in own_fluxes(fields).items():
+        entry = fields.entries[source]
+        variable = fields.dataset.variables[entry.names[0]]
+        try:
+            own = _at_its_place(fields, key, source)
+        except InputError as error:
+            fields.notes.warn(f"not compared: {error}")
+            continue
+        if own is None or not np.isfinite(own).any():
+            continue
+        if "net" not in key and np.nansum(own) < 0:
+            fields.notes.add(f"{entry} is negative, so its sign is reversed for the comparison")
+            own = -own
+        sums += [key] * is_accumulated(entry, variable)
+        is_mean = key in sums or is_time_mean(entry.names[0], variable)
+        pairs[key] = Pair(
+            key, entry, own, ours(fields, fluxes, key), is_mean and not fields.is_mean
+        )
+    if sums:
+        rate = _rate(fields, [pairs[key] for key in sums])
+        pairs |= {key: pairs[key]._replace(own=rate(pairs[key].own)) for key in sums if rate}
+        pairs = {key: x for key, x in pairs.items() if rate or key not in sums}
+    return _under_one_sun(fields, pairs)
+
+
+def ours(fields: Fields, fluxes: xr.Dataset, key: str) -> np.ndarray:
+    sky = "_clear" * key.endswith("_clear")
+    place, part, *signs = _PLACES[key.removesuffix("_clear")]
+    ways = (fluxes[f"flux_{way}_{part}{sky}"].variable for way in ("dn", "up"))
+    terms = (
+        x * fields.spread(y.isel(half_level=place)) for x, y in zip(signs, ways, strict=True) if x
+    )
+    return np.asarray(sum(terms))
+
+
+def _at_its_place(fields: Fields, key: str, source: str) -> np.ndarray | None:
+    """None for the top of a profile that ends far below space, where ours does not."""
+    values = fields.read(source)
+    if source == key:
+        return values
+    pressure = fields.pressures()
+    is_top = _PLACES[key.removesuffix("_clear")][0] == _TOP
+    if is_top and not fields.has_interfaces and np.nanmedian(pressure.min(1)) > LOW_TOP:
+        return None
+    return np.where((pressure[:, 0] < pressure[:, -1]) == is_top, values[:, 0], values[:, -1])
+
+
+def _rate(fields: Fields, sums: list[Pair]) -> Callable[[np.ndarray], np.ndarray] | None:
+    """From J/m2 to W/m2. Files seldom give the period, but a longwave flux shows it."""
+    longwave = [x for x in sums if not x.is_solar]
+    guide = min(longwave, key=lambda x: "net" in x.key, default=None)
+    ways: dict[str, Callable[[np.ndarray], np.ndarray]] = {}
+    day = fields.dataset.variables.get("jaxrad_day")
+    steps = np.diff(day.values) % 365 if day is not None and day.ndim == 1 else np.zeros(0)
+    hours = {*_USUAL_HOURS, *(24 * steps[:1]).round(3)}
+    if fields.is_mean:
+        hours.add(round(24 * float(fields.dataset["jaxrad_length"].mean()), 3))
+    for each in sorted(x for x in hours if x > 0):
+        ways[f"over {each:g} h"] = lambda sum_, seconds=3600 * each: sum_ / seconds  # type: ignore[misc]
+    if day is not None and len(steps) and steps.all() and day.dims[0] in fields.dims:
+        axis, time = fields.dims.index(str(day.dims[0])), day.dims
+        seconds = fields.spread(xr.Variable(time, np.append(np.nan, steps * SECONDS_PER_DAY)))
+        ways["since the start of the forecast"] = lambda sum_: (
+            np.diff(sum_.reshape(fields.shape), axis=axis, prepend=np.nan).ravel() / seconds
+        )
+
+    def misfit(way: str) -> float:
+        assert guide is not None
+        own = ways[way](guide.own)
+        both = np.isfinite(own + guide.ours)
+        return np.abs(own - guide.ours)[both].sum() / (np.abs(guide.ours[both]).sum() or math.nan)
+
+    fitting = sorted((misfit(way), way) for way in ways if guide and misfit(way) < 0.3)
+    names = ", ".join(str(x.entry) for x in sums)
+    if not fitting:
+        fields.notes.warn(
+            f"not compared: {names}, accumulated over a period that is not known; "
+            "convert them to W/m2"
+        )
+        return None
+    way = fitting[0][1]
+    fields.notes.add(f"{names}: taken as accumulated {way}, as the longwave shows")
+    return ways[way]
+
+
+def _under_one_sun(fields: Fields, pairs: dict[str, Pair]) -> list[Pair]:
+    """Our sunlight at an instant is scaled to the file's mean, by what comes in at the top."""
+    offset = [x for x in pairs.values() if x.is_solar and x.is_offset]
+    incoming = pairs.get("incoming")
+    if offset and (incoming is None or not incoming.is_offset):
+        names = ", ".join(str(x.entry) for x in offset)
+        fields.notes.add(f"not compared: {names}, as the mean sun of their period is not known")
+    kept = [x for x in pairs.values() if not (x.is_solar and x.is_offset)]
+    if incoming is not None and incoming.is_offset:
+        fields.notes.add("for the comparison, our sunlight is scaled to the file's mean insolation")
+        is_lit = np.minimum(incoming.own, incoming.ours) > _LEAST_SUNLIGHT
+        factor = incoming.own / np.where(is_lit, incoming.ours, np.nan)
+        kept += [x._replace(ours=x.ours * factor) for x in offset if x is not incoming]
+    return [x for x in kept if np.isfinite(x.own + x.ours).any()]
