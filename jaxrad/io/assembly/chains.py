@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 from jaxrad.io.assembly.rules import RULES, Rule
+from jaxrad.io.conventions.quantities import QUANTITIES
 
 
 class Step(NamedTuple):
@@ -32,7 +33,8 @@ class Step(NamedTuple):
         for each in inputs:
             yield from each.lines(names)
         if self.rule is not None:
-            labels = (x.key if x.rule else str(names.get(x.key, x.key)) for x in inputs)
+            shown = (x for x in inputs if x.rule or x.key in names or x.key in QUANTITIES)
+            labels = (x.key if x.rule else str(names.get(x.key, x.key)) for x in shown)
             yield f"{self.key} follows from {', '.join(labels)}: {self.rule.how}"
 
 

@@ -1,7 +1,7 @@
 """The fluxes that a file carries, in W/m2 and with our signs, beside ours for the same columns."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -32,6 +32,7 @@ _PLACES = {
 }
 _USUAL_HOURS = (1, 3, 6, 12, 24)  # over which models accumulate
 _LEAST_SUNLIGHT = 200.0  # W/m2 at the top, from which an instant is scaled to a mean
+_TWILIGHT = 10.0  # W/m2
 
 
 class Pair(NamedTuple):
@@ -84,6 +85,12 @@ def paired(fields: Fields, fluxes: xr.Dataset) -> list[Pair]:
         rate = _rate(fields, [pairs[key] for key in sums])
         pairs |= {key: pairs[key]._replace(own=rate(pairs[key].own)) for key in sums if rate}
         pairs = {key: x for key, x in pairs.items() if rate or key not in sums}
+    if _has_sunlight_after_sunset(pairs.values(), ours(fields, fluxes, "incoming")):
+        fields.notes.warn(
+            "the file's fluxes have sunlight where the sun is down, and so are taken to be means "
+            "over time. If they are not, the time or the longitude of the state is wrong"
+        )
+        pairs = {key: x._replace(is_offset=True) for key, x in pairs.items()}
     return _under_one_sun(fields, pairs)
 
 
@@ -145,6 +152,16 @@ def _rate(fields: Fields, sums: list[Pair]) -> Callable[[np.ndarray], np.ndarray
     way = fitting[0][1]
     fields.notes.add(f"{names}: taken as accumulated {way}, as the longwave shows")
     return ways[way]
+
+
+def _has_sunlight_after_sunset(pairs: Iterable[Pair], incoming: np.ndarray) -> bool:
+    """The mark of a mean that does not say so. A wrong time would also leave darkness by day."""
+    own = next((x.own for x in pairs if x.is_solar and not x.is_offset), None)
+    if own is None or not (incoming > _LEAST_SUNLIGHT).any():
+        return False
+    lit_by_night = np.mean((own > _TWILIGHT) & (incoming == 0))
+    dark_by_day = np.mean((own == 0) & (incoming > _LEAST_SUNLIGHT))
+    return bool(lit_by_night > 0.05 + 10 * dark_by_day)
 
 
 def _under_one_sun(fields: Fields, pairs: dict[str, Pair]) -> list[Pair]:
