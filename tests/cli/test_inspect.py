@@ -1,7 +1,10 @@
+from pathlib import Path
+
 import jax
 import pytest
 import xarray as xr
 
+from tests.io import models
 from tests.io.samples import era5
 
 
@@ -41,3 +44,22 @@ def test_a_refused_file_is_listed_and_var_mends_it(jaxrad):
     assert "write it as temperature=NAME" in jaxrad("run", "state.nc", "--var", "warmth")[2]
     assert jaxrad("run", "state.nc", "--var", "temperature=warmth", "--model", "quick")[0] == 0
     assert xr.load_dataset("jaxrad_fluxes.nc").flux_up_lw.notnull().all()
+
+
+def test_it_names_the_family_and_the_chain(jaxrad):
+    fields = {"thl": (models.THETA, "K"), "qt": (models.Q, "kg/kg"), "presh": (models.P, "Pa")}
+    models.write("zt", fields | {"ql": (models.LIQUID, "kg/kg")}).to_netcdf("les.nc")
+    out = jaxrad("inspect", "les.nc")[1]
+    assert out.startswith("family: DALES")
+    assert out.index("cloud_water follows from ql") < out.index("temperature follows from thl")
+
+
+def test_a_draft_is_completed_and_then_read(jaxrad):
+    era5().rename(t="warmth").to_netcdf("state.nc")
+    assert jaxrad("inspect", "state.nc", "--draft", "mine.toml")[0] == 1
+    draft = Path("mine.toml").read_text("utf-8").replace("# temperature =", "temperature =")
+    Path("mine.toml").write_text(draft, "utf-8")
+    status, out, _ = jaxrad("inspect", "state.nc", "--convention", "mine.toml")
+    assert (status, out.splitlines()[0]) == (0, "family: My model")
+    assert "may hold your edits" in jaxrad("inspect", "state.nc", "--draft", "mine.toml")[2]
+    assert Path("mine.toml").read_text("utf-8") == draft

@@ -244,3 +244,19 @@ def test_four_streams_and_the_air_above_a_low_top(jaxrad):
     parts = [f"surface_{x}_{y}" for x in ("visible", "near_ir") for y in ("direct", "diffuse")]
     np.testing.assert_allclose(sum(low[x] for x in parts), low.flux_dn_sw[:, -1], rtol=1e-5)
     np.testing.assert_allclose(low.spectral_flux_up_sw.sum("band_sw"), low.flux_up_sw, rtol=1e-5)
+
+
+def test_it_compares_with_the_files_own_fluxes(jaxrad):
+    era5().to_netcdf("state.nc")
+    plot = ("--model", "quick", "--plot-comparison", "own.png")
+    assert "needs a file that has its own fluxes" in jaxrad("run", "state.nc", *plot)[2]
+    assert jaxrad("run", "state.nc", "--model", "quick")[0] == 0
+    outgoing = xr.load_dataset("jaxrad_fluxes.nc").flux_up_lw[..., 0]
+    era5().assign(rlut=(outgoing.dims, outgoing.values - 25, {"units": "W m-2"})).to_netcdf(
+        "own.nc"
+    )
+    status, out, error = jaxrad("run", "own.nc", *plot)
+    assert (status, out.split("olr ")[1].split()[1:4]) == (0, ["+25.0", "25.0", "rlut"])
+    assert "further from the file's own" in out + error
+    assert "further from the file's own" in xr.load_dataset("jaxrad_fluxes.nc").comment
+    assert Path("own.png").read_bytes().startswith(b"\x89PNG")

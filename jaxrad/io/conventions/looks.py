@@ -104,7 +104,7 @@ def look_alikes(
 
 def _has_shape_and_unit(key: str, on_levels: bool, unit: str) -> bool:
     if key == "time":
-        return not on_levels
+        return not (on_levels or (unit and convertible(unit, "1")))
     quantity = QUANTITIES[key]
     return quantity.extent in ("either", "profile" if on_levels else "column") and (
         not unit or any(convertible(unit, x) for x in (quantity.unit, *LOOKS[key].units))

@@ -16,7 +16,8 @@ _MOST_COLUMNS = 200_000
 # longwave, and for the shortwave as a share of the incoming sunlight too, mostly for aerosol.
 _LONGWAVE, _CLEAR_LONGWAVE = 10.0, 8.0
 _SHORTWAVE, _SHARE, _CLEAR_SHARE = 3.0, 0.05, 0.04
-_RMS_OVER_BIAS = 3.0
+# The same for the rms, over that bias. A model's sun is often half an hour from its time stamp.
+_LONGWAVE_RMS, _SHORTWAVE_RMS = 3.0, 4.0
 _OF_MEANS = 1.5  # the fluxes of a mean state are not the mean fluxes
 # Fluxes from which a quantity may be derived, and which then say nothing of it.
 _CIRCULAR = {
@@ -40,15 +41,15 @@ def compare_fluxes(dataset: xr.Dataset, fluxes: xr.Dataset, **options: Any) -> x
     Returns:
         A dataset along `flux`, such as `"olr"` or `"surface_down_lw"`, which is empty if the state
         has no fluxes. It holds the `bias` (jaxrad minus the file), the `rms` difference, the file's
-        `mean`, and the `limit` of the bias that radiation codes can explain, all in W/m². The
-        values in each `column` are `file` and `jaxrad`. A large dataset is thinned to about 200,000
-        columns.
+        `mean`, and the `bias_limit` and `rms_limit` that radiation codes can explain, all in W/m².
+        The values in each `column` are `file` and `jaxrad`. A large dataset is thinned to about
+        200,000 columns.
 
     Raises:
         InputError: For the causes that `read_state` has.
 
     Warns:
-        DoubtfulInputWarning: If a bias is over its limit, or an rms is over three times that.
+        DoubtfulInputWarning: If a bias or an rms is over its limit.
     """
     chosen, notes = Options(**options), Notes()
     fields = Fields(dataset, Notes(), chosen.variables, chosen.convention)
@@ -75,22 +76,21 @@ def compared(fields: Fields, fluxes: xr.Dataset, options: Options) -> xr.Dataset
         )
         for name, side in (("file", "own"), ("jaxrad", "ours"))
     }
-    names = ("mean", "bias", "rms", "limit")
+    names = ("mean", "bias", "rms", "bias_limit", "rms_limit")
     comparison = xr.Dataset(
         {name: ("flux", [row[n] for row in rows], _WATTS) for n, name in enumerate(names)}
         | columns,
         {"flux": [x.key for x in pairs], "variable": ("flux", [str(x.entry) for x in pairs])},
     )
-    far = [
-        f"{pair.entry} (bias {bias:+.0f}, rms {rms:.0f} W/m²)"
-        for pair, (_, bias, rms, limit) in zip(pairs, rows, strict=True)
-        if (abs(bias) > limit or rms > _RMS_OVER_BIAS * limit)
-        and not _is_meant(pair, fields, options)
-    ]
+    far = {
+        pair.key: f"{pair.entry} (bias {bias:+.0f}, rms {rms:.0f} W/m²)"
+        for pair, (_, bias, rms, bias_limit, rms_limit) in zip(pairs, rows, strict=True)
+        if (abs(bias) > bias_limit or rms > rms_limit) and not _is_meant(pair, fields, options)
+    }
     if far:
         fields.notes.doubt(
             f"the fluxes are further from the file's own than radiation codes differ: "
-            f"{', '.join(far)}. {_likely_cause(fields, comparison)}"
+            f"{', '.join(far.values())}. {_likely_cause(fields, set(far))}"
         )
     return comparison
 
@@ -126,8 +126,8 @@ def _areas(fields: Fields) -> np.ndarray:
 
 def _statistics(
     pair: Pair, weights: np.ndarray, sunlight: np.ndarray, is_mean: bool
-) -> tuple[float, float, float, float]:
-    """The file's mean, the bias, the rms and the limit."""
+) -> tuple[float, ...]:
+    """The file's mean, the bias, the rms, and the limits of those two."""
     both, gap = np.isfinite(pair.own + pair.ours), pair.ours - pair.own
     mean, bias, square, incoming = (
         np.average(x[both], weights=weights[both]) for x in (pair.own, gap, gap**2, sunlight)
@@ -137,7 +137,9 @@ def _statistics(
         limit = _SHORTWAVE + incoming * (_CLEAR_SHARE if is_clear else _SHARE)
     else:
         limit = _CLEAR_LONGWAVE if is_clear else _LONGWAVE
-    return mean, bias, math.sqrt(square), limit * (_OF_MEANS if is_mean or pair.is_offset else 1)
+    limit *= _OF_MEANS if is_mean or pair.is_offset else 1
+    factor = _SHORTWAVE_RMS if pair.is_solar else _LONGWAVE_RMS
+    return mean, bias, math.sqrt(square), limit, factor * limit
 
 
 def _is_meant(pair: Pair, fields: Fields, options: Options) -> bool:
@@ -148,21 +150,19 @@ def _is_meant(pair: Pair, fields: Fields, options: Options) -> bool:
     return other_clouds or (pair.is_solar and (other_sun or options.albedo is not None))
 
 
-def _likely_cause(fields: Fields, comparison: xr.Dataset) -> str:
-    is_far = (abs(comparison.bias) > comparison.limit) | (
-        comparison.rms > _RMS_OVER_BIAS * comparison.limit
-    )
-    far = set(comparison.flux.values[is_far.values])
+def _likely_cause(fields: Fields, far: set[str]) -> str:
+    is_solar = any("sw" in key or key.startswith(("asr", "reflected")) for key in far)
+    is_placed = "jaxrad_day" in fields.dataset.variables and "longitude" in fields
+    has_sun = "cos_zenith" in fields or (is_placed and "latitude" in fields)
+    has_albedo = "albedo" in fields or "albedo_visible" in fields
     causes = {
-        "the sun is not the model's": "incoming" in far,
+        "the sun is not the model's": "incoming" in far or (is_solar and not has_sun),
         "the clouds are diagnosed, and not the model's": not any(
             key in fields for key in ("cloud_fraction", "liquid", "ice")
         ),
         "the cloud water is estimated": "cloud_fraction" in fields and "liquid" not in fields,
         "the skin temperature is a default": "skin_temperature" not in fields,
-        "the albedo is a default": "albedo" not in fields
-        and "albedo_visible" not in fields
-        and any(key.endswith(("sw", "asr", "reflected")) for key in far),
+        "the albedo is a default": is_solar and not has_albedo,
     }
     known = [cause for cause, holds in causes.items() if holds]
     return (f"A likely cause is that {', or that '.join(known)}. " if known else "") + (

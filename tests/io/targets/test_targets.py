@@ -113,3 +113,36 @@ def test_a_states_columns_share_the_boxes_by_area(scattered):
     field = np.sin(np.deg2rad(latitude)) + np.sin(np.deg2rad(longitude))
     exact = np.add.outer([0.25, 0.683], np.array([1, 1, -1]) * 2 / np.pi)
     np.testing.assert_allclose(field @ shares, exact.ravel(), atol=0.012 if scattered else 0.001)
+
+
+def model_budget():
+    means = {"rlut": 240.0, "rlutcs": 265.0, "rsdt": 340.0, "rsut": 100.0, "rsutcs": 55.0}
+    fields = {name: grid(mean, 1, 5.0) for name, mean in means.items()}
+    whole = xr.Dataset(fields, {"time": np.array(["2001-03-16"], "datetime64[ns]")})
+    whole = whole.assign_coords(lon=[0.0, 90.0, 180.0, 270.0])
+    return whole.map(lambda x: x.copy(data=x * (1 + x.lat / 300)), keep_attrs=True)
+
+
+def test_one_file_for_each_variable_makes_one_set(tmp_path):
+    for name, field in model_budget().items():
+        field.to_netcdf(tmp_path / f"{name}.nc")
+    (targets,) = io.read_target_sets(sorted(tmp_path.glob("*.nc")))
+    at_32 = targets.sel(month=3, lat=32.5) / (1 + 32.5 / 300)
+    assert [at_32.lw_cloud_effect, at_32.sw_cloud_effect] == pytest.approx([25, -45], abs=1e-3)
+
+
+def test_unstructured_cells_and_a_familys_names_give_the_same_targets(tmp_path):
+    whole = model_budget()
+    whole.to_netcdf(tmp_path / "grid.nc")
+    cells = whole.stack(ncells=("lat", "lon")).reset_index("ncells").rename(lat="clat", lon="clon")
+    cells = cells.assign_coords({x: np.deg2rad(cells[x]) for x in ("clat", "clon")})
+    cells["thb_t"] = cells.rlut.copy(data=-cells.rlut.values)
+    cells.drop_vars("rlut").to_netcdf(tmp_path / "icon.nc")
+    xr.testing.assert_allclose(*(io.read_targets(tmp_path / x) for x in ("icon.nc", "grid.nc")))
+
+
+def test_a_convention_file_names_targets_too(tmp_path):
+    model_budget().rename(rlut="HEAT_OUT").to_netcdf(tmp_path / "mine.nc")
+    (tmp_path / "mine.toml").write_text('[fluxes]\nolr = "HEAT_OUT"')
+    targets = io.read_targets(tmp_path / "mine.nc", convention=tmp_path / "mine.toml")
+    assert targets.lw_cloud_effect.mean() == pytest.approx(25, abs=1e-3)
