@@ -12,6 +12,7 @@ from jaxrad.clouds.diagnosis import DiagnosticClouds, layer_tiers, of_tier
 from jaxrad.core.arrays import broadcasting
 from jaxrad.core.namespace import xp
 from jaxrad.core.numerics import ratio
+from jaxrad.core.shapes import PerLayer
 from jaxrad.optics.cloud import particles
 from jaxrad.records.checks import is_known
 from jaxrad.records.state import WATERS, Atmosphere, Clouds
@@ -42,7 +43,11 @@ def is_calibrated(scheme: DiagnosticClouds) -> Any:
 
 @broadcasting
 def completed(
-    clouds: Clouds, lacking: tuple[str, ...], model: Model, atmosphere: Atmosphere
+    clouds: Clouds,
+    lacking: tuple[str, ...],
+    model: Model,
+    atmosphere: Atmosphere,
+    humidity_factor: PerLayer | None = None,
 ) -> Clouds:
     """Make what the reader filled in from the default schemes into this model's."""
     precision = xp.result_type(clouds.liquid_path, np.float32)
@@ -61,11 +66,18 @@ def completed(
         factors |= {"liquid_path": liquid, "ice_path": liquid * factor("water_factor_ice")}
     changes = {name: getattr(clouds, name) * x for name, x in factors.items()}
     if "fraction" in lacking:
-        cover = arranged(_grid_means(clouds, atmosphere), atmosphere, condensate_scheme)
+        air = moistened(atmosphere, humidity_factor)
+        cover = arranged(_grid_means(clouds, atmosphere), air, condensate_scheme)
         changes |= {name: getattr(cover, name) for name in ("fraction", *_PATHS)}
     clouds = clouds.replace(**changes)
     radii = own_radii(clouds, atmosphere, condensate_scheme)
     return clouds.replace(**{name: x for name, x in radii.items() if name in lacking})
+
+
+def moistened(atmosphere: Atmosphere, factor: PerLayer | None) -> Atmosphere:
+    if factor is None:
+        return atmosphere
+    return atmosphere.replace(specific_humidity=factor * atmosphere.specific_humidity)
 
 
 def _grid_means(clouds: Clouds, atmosphere: Atmosphere) -> Condensate:

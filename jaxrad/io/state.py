@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxrad.core.record import Record, restore_fields, static
-from jaxrad.core.shapes import PerColumn
+from jaxrad.core.shapes import PerColumn, PerLayer
 from jaxrad.interface import influence
 from jaxrad.interface.api import diagnose_clouds, radiate, radiate_daily, radiate_under
 from jaxrad.io.completion import STAND_INS, completed, either, is_calibrated
@@ -104,6 +104,9 @@ class State(Record):
             model supplies what is lacking only while it is 1. The default, None, counts as 0.
         may_diagnose: Whether a calibrated cloud scheme replaces the file's cloud water, if that has
             no fraction. The default is False. This field is static under `jit`.
+        humidity_factor: Multiplies the humidity from which a missing cloud fraction follows, so
+            that a level that is saturated in the file gives a saturated layer. The default, None,
+            counts as 1.
     """
 
     atmosphere: Atmosphere
@@ -118,6 +121,7 @@ class State(Record):
     lacking: tuple[str, ...] = static(default=())
     as_read: PerColumn | None = None
     may_diagnose: bool = static(default=False)
+    humidity_factor: PerLayer | None = None
 
     def __len__(self) -> int:
         return column_count(self)
@@ -161,7 +165,9 @@ class State(Record):
     def _clouds(self, model: Model | None, overruled: Any) -> Any:
         diagnose, given = self.diagnose or overruled, self.clouds
         if given is not None and (lacking := still_lacking(self)):
-            whole = completed(given, lacking, model or Model(), self.atmosphere)
+            whole = completed(
+                given, lacking, model or Model(), self.atmosphere, self.humidity_factor
+            )
             given = either(self.as_read, whole, given)
         if is_known(diagnose) and not diagnose:
             return given

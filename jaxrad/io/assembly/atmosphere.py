@@ -1,5 +1,6 @@
 """The `Atmosphere` in a dataset, whether it gives layers or levels."""
 
+import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -37,6 +38,7 @@ class Profiles(NamedTuple):
     atmosphere: Atmosphere
     on_layers: Callable[[str], np.ndarray]
     surface_air_temperature: np.ndarray
+    humidity_factor: Callable[[], np.ndarray]  # as in `State`
 
 
 def layer_count(fields: Fields) -> int:
@@ -139,7 +141,7 @@ def _from_layers(fields: Fields, latitude: np.ndarray) -> Profiles:
         return fields.derive(fields.chain(key, air) or Step(key), profile, **air)
 
     lowest = temperature if edge_temperature is None else edge_temperature
-    return Profiles(atmosphere, on_layers, lowest[:, -1])
+    return Profiles(atmosphere, on_layers, lowest[:, -1], lambda: np.ones_like(middles))
 
 
 def _completed(key: str, values: np.ndarray, edges: np.ndarray, latitude: np.ndarray) -> np.ndarray:
@@ -215,7 +217,8 @@ def _from_levels(fields: Fields, latitude: np.ndarray) -> Profiles:
         values = fields.derive(fields.chain(key, known) or step, profile, **known)
         return np.nan_to_num(layering.nearest(values))
 
-    return Profiles(atmosphere, on_layers, at_edges[:, -1])
+    factor = functools.cache(lambda: layering.lost_saturation(humidity, at_levels))
+    return Profiles(atmosphere, on_layers, at_edges[:, -1], factor)
 
 
 def _added(fields: Fields) -> Added:

@@ -13,7 +13,7 @@ from jaxrad.clouds.sizes import looks_per_cm3
 from jaxrad.core.numerics import ratio
 from jaxrad.io.assembly.atmosphere import Profiles
 from jaxrad.io.assembly.fields import ASSEMBLED, Fields
-from jaxrad.io.completion import PAPERS, is_calibrated
+from jaxrad.io.completion import PAPERS, is_calibrated, moistened
 from jaxrad.io.conventions.evidence import description
 from jaxrad.io.conventions.quantities import CLOUD_WATER
 from jaxrad.io.state import CloudSource
@@ -53,7 +53,7 @@ def lacking_in(fields: Fields, overcast: bool) -> tuple[str, ...]:
 
 def read_clouds(fields: Fields, profiles: Profiles, model: Model | None, overcast: bool) -> Clouds:
     """The same for every model, with the default schemes for what is lacking. Only notes differ."""
-    atmosphere, on_layers, _ = profiles
+    atmosphere, on_layers = profiles.atmosphere, profiles.on_layers
     lacking = lacking_in(fields, overcast)
     fraction = on_layers("cloud_fraction") if "cloud_fraction" in fields else None
     if fraction is None and "water" in lacking:
@@ -72,7 +72,8 @@ def read_clouds(fields: Fields, profiles: Profiles, model: Model | None, overcas
     others = _sizes_and_structure(fields, profiles, model, lacking)
     if "water" not in lacking:
         scheme = CondensateClouds(overcast=overcast)
-        clouds = arranged(_condensate(fields, profiles, fraction), atmosphere, scheme)
+        air = moistened(atmosphere, profiles.humidity_factor() if "fraction" in lacking else None)
+        clouds = arranged(_condensate(fields, profiles, fraction), air, scheme)
         if "liquid_radius" not in (*fields.names, *lacking):
             number = _droplet_number(fields, profiles, clouds)
             others |= own_radii(clouds, atmosphere, scheme, number)

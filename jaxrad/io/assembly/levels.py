@@ -16,6 +16,7 @@ from jaxrad.core.tables import load_table
 from jaxrad.io.assembly.regrid import interpolate
 from jaxrad.io.notes import Notes
 
+_NEARLY_SATURATED = (0.95, 0.99)  # a ramp, so that the cover has no jump
 _STANDARD_LEVELS = 100.0 * np.array(
     [0.3, 1, 2, 5, 10, 20, 30, 50, 70, 100, 150, 200, 250, 300, 400, 500]
 )
@@ -98,9 +99,11 @@ class Layering(NamedTuple):
 
     def nearest(self, values: np.ndarray) -> np.ndarray:
         """Each layer's own level's value, for fields too ragged to interpolate."""
+        return self._own(self.sorted(values))
+
+    def _own(self, values: np.ndarray) -> np.ndarray:
         lowest = np.maximum(np.isfinite(self.levels).sum(1, keepdims=True) - 1, 0)
-        index = np.minimum(np.arange(self.levels.shape[1]), lowest)
-        return np.take_along_axis(self.sorted(values), index, 1)
+        return np.take_along_axis(values, np.minimum(np.arange(self.levels.shape[1]), lowest), 1)
 
     def smooth(self, values: np.ndarray) -> np.ndarray:
         return interpolate(self.pressure, self.levels, self.sorted(values))
@@ -153,6 +156,16 @@ class Layering(NamedTuple):
         return np.where(
             self.pressure > STRATOSPHERE, lower, interpolate(self.pressure, self.levels, values)
         )
+
+    def lost_saturation(self, values: np.ndarray, at_levels: np.ndarray) -> np.ndarray:
+        """The relative humidity of each layer's own level over the layer's, if that is saturated.
+
+        The shift to mid-layer flattens a peak of humidity, but not the cloud water that it holds.
+        """
+        relative = np.asarray(thermodynamics.relative_humidity(values, at_levels, self.levels))
+        own, shifted = self._own(relative), interpolate(self.pressure, self.levels, relative)
+        weight = np.interp(own, _NEARLY_SATURATED, (0, 1))
+        return 1 + np.nan_to_num(weight * (own / np.maximum(shifted, 1e-3) - 1)).clip(0)
 
     def ozone(self, values: np.ndarray, latitude: np.ndarray) -> np.ndarray:
         """Layer means, which take their shape inside each layer from the climatology."""

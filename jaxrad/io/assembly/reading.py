@@ -68,6 +68,7 @@ def read_fields(
         lacking=lacking,
         as_read=1.0 if lacking else None,
         may_diagnose=may_diagnose and "fraction" in lacking,
+        humidity_factor=profiles.humidity_factor() if "fraction" in lacking else None,
         **sunlight,
     )
     fields.used.update(fields.names.get(key, "") for key in ("longitude", *SPECIES))
@@ -92,7 +93,9 @@ def with_complete_clouds(state: State, model: Model) -> State:
     if not state.lacking:
         return state
     clouds = _by_column(state.clouds_of(model), len(state))
-    return state.replace(clouds=clouds, lacking=(), as_read=None, may_diagnose=False)
+    return state.replace(
+        clouds=clouds, lacking=(), as_read=None, may_diagnose=False, humidity_factor=None
+    )
 
 
 def _by_column(records: Tree, count: int) -> Tree:

@@ -8,6 +8,7 @@ import jaxrad as jr
 from jaxrad import io
 from jaxrad.core.constants import GRAVITY
 from tests.columns import EDGES, FRACTION, column, middle
+from tests.io import samples
 
 AIR = column()[0]
 MASS, DENSITY = np.diff(EDGES) / GRAVITY, middle(EDGES) / (287.05 * AIR.temperature)
@@ -88,3 +89,15 @@ def test_cams_four_albedos_are_read_except_at_night():
     for name, field in names.items():
         assert getattr(surface, f"albedo_{field}") == pytest.approx(values[name])
     assert read(**dict.fromkeys(names, (1.0, "1"))).surface.albedo_visible == pytest.approx(0.15)
+
+
+def test_a_saturated_level_between_dry_ones_is_overcast():
+    d = samples.column()
+    deck = (d.level == 85000).values
+    wet = np.where(deck, jr.specific_humidity(1.0, d.t.values, d.level.values), d.q)
+    d = d.assign(q=d.q.copy(data=wet), clwc=d.q.copy(data=2e-4 * deck[None]))
+    state = io.read_state(d)
+    assert state.clouds.fraction.max() == pytest.approx(1, abs=1e-3)
+    assert state.clouds_of(jr.Model()).fraction.max() == pytest.approx(1, abs=1e-3)
+    drier = state.atmosphere.replace(specific_humidity=0.8 * state.atmosphere.specific_humidity)
+    assert state.replace(atmosphere=drier).clouds_of().fraction.max() < 0.6
