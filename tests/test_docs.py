@@ -1,16 +1,21 @@
 """The Python in the README and the docs runs, page by page."""
 
+import itertools
+import os
 import re
 from pathlib import Path
 
 import pytest
 
 import jaxrad as jr
+from jaxrad.io.conventions.family import families
+from jaxrad.io.conventions.format import parse_convention
 from tests.io.samples import era5
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 SPEEDS = {"README": (), "tutorial": pytest.mark.slow}
+CLIMSIM = "climsim_jan_jun.nc"
 HOSTS = ("jcm", "climlab", "dinosaur")
 
 
@@ -50,9 +55,22 @@ def run(blocks):
     ids=lambda page: page.name,
 )
 def test_snippets(page, tmp_path, monkeypatch):
+    """Without the reference data, a page is run up to its first use of them."""
+    blocks, folder = snippets(page), os.environ.get("JAXRAD_REFERENCE_DATA")
+    if folder:
+        (tmp_path / CLIMSIM).symlink_to(Path(folder, "states", CLIMSIM).resolve())
+    else:
+        blocks = list(itertools.takewhile(lambda block: CLIMSIM not in block, blocks))
     monkeypatch.chdir(tmp_path)
     era5().to_netcdf("era5.nc")
-    run(snippets(page))
+    run(blocks)
+
+
+def test_the_manuals_convention_file_is_valid():
+    page = (ROOT / "docs/model_output.md").read_text("utf-8")
+    (text,) = re.findall(r"```toml\n(.*?)```", page, re.DOTALL)
+    assert parse_convention(text, "the manual").name == "My model"
+    assert [name for name in families() if f"`{name}`" not in page] == []
 
 
 @pytest.mark.host
