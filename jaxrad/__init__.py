@@ -52,7 +52,7 @@ from jaxrad.schemes.model import Model
 from jaxrad.schemes.presets import preset
 from jaxrad.schemes.shortwave import DeltaEddington, FourStream
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "BAND_EDGES",

@@ -23,7 +23,7 @@ from jaxrad.engine.hooks import Pruned, without_dead_code
 from jaxrad.engine.jobs import Job, Result, Task
 from jaxrad.engine.layout import as_one_block, batch_part
 from jaxrad.engine.modes import is_plain
-from jaxrad.engine.partitioning import as_partitioned
+from jaxrad.engine.partitioning import as_partitioned, on_one_device
 from jaxrad.engine.primitives import define
 from jaxrad.engine.sharding import alike, is_divisible, mesh_of, output_types, over_devices
 from jaxrad.engine.varying import vary_like
@@ -72,8 +72,13 @@ def all_at_once(solve: Callable[[Any], Tree], tree: Any, pressure: Callable[[Any
 def _bind(job: Job, arrays: Sequence[Array], cores: Any) -> list[Array]:
     """`cores` is the mesh for a batch that has none of its own."""
     arrays, leading = alike(job, arrays), job.leading(arrays)
-    if cores is not None and mesh_of(arrays) is None and is_divisible(leading):
-        # This constrains nothing, but tells `jit` which devices to compile for.
+    if (
+        cores is not None
+        and mesh_of(arrays) in (None, cores.abstract_mesh)
+        and is_divisible(leading)
+    ):
+        # This constrains nothing, but tells `jit` which devices to compile for. A type that names
+        # the mesh does not, if it comes from an array that the function has closed over.
         anywhere = jax.NamedSharding(cores, jax.P(*[jax.P.UNCONSTRAINED] * arrays[0].ndim))
         arrays[0] = jax.lax.with_sharding_constraint(arrays[0], anywhere)
     return columns_p.bind(*arrays, job=job, cores=cores)
@@ -94,7 +99,7 @@ def _run_wanted(
 def _lower(context: Any, *values: Any, job: Job, cores: Any, on_cpu: bool) -> Any:
     """Where only the compiler knows how the columns are split, it is asked."""
     run = functools.partial(_run_wanted, on_cpu=on_cpu)
-    return as_partitioned(context, values, run, job)
+    return on_one_device(context, values, run, job) or as_partitioned(context, values, run, job)
 
 
 def _jvp(primals: Sequence[Array], tangents: Sequence[Any], *, job: Job, cores: Any) -> Any:

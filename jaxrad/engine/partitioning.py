@@ -32,6 +32,18 @@ from jaxrad.engine.sharding import (
 )
 
 
+def on_one_device(context: Any, values: Sequence[Any], run: Run, job: Job) -> Any:
+    """The job's lowering, if its types name a mesh but its program is for a single device.
+
+    That is so where the only sharded arrays are constants that the function has closed over.
+    """
+    mesh = mesh_of(context.avals_in)
+    devices = getattr(context.module_context.axis_context, "num_devices", None)
+    if mesh is None or mesh.size == 1 or devices != 1:
+        return None
+    return mlir.lower_fun(lambda *arrays: run(job, arrays))(context, *values)
+
+
 def as_partitioned(context: Any, values: Sequence[Any], run: Run, job: Job) -> Any:
     """The job's lowering, or None if there is only one way to split it or none to ask."""
     mesh, leading = mesh_of(context.avals_in), job.leading(context.avals_in)

@@ -75,6 +75,27 @@ def test_use_all_cores_shares_any_number_of_columns(in_new_process):
     in_new_process(shares_any_count, devices=3)
 
 
+def closes_over_sharded_arrays():
+    depth, skin = np.linspace(0.1, 0.5, 5, dtype="f4"), np.linspace(300, 450, 8, dtype="f4")
+
+    def slope(earlier):
+        return jax.jit(jax.grad(lambda x: emitted(x, earlier).sum()))(depth)
+
+    expected = np.asarray(slope(np.asarray(emitted(depth, skin))))
+    own = jax.NamedSharding(jax.sharding.Mesh(np.array(jax.devices()), "own"), jax.P("own"))
+    slopes = [slope(jax.device_put(emitted(depth, skin), own))]
+    jr.use_all_cores()
+    earlier = jax.jit(emitted)(depth, skin)
+    slopes.append(slope(earlier))
+    assert len(slopes[-1].sharding.device_set) == 2
+    jr.use_all_cores(False)
+    np.testing.assert_allclose([*slopes, slope(earlier)], [expected] * 3, rtol=1e-5)
+
+
+def test_a_function_may_close_over_a_sharded_result(in_new_process):
+    in_new_process(closes_over_sharded_arrays, devices=2)
+
+
 def comes_in_time():
     with warnings.catch_warnings(action="error"):
         jr.use_all_cores()

@@ -223,7 +223,11 @@ class Fields:
         derived = self.chain("pressure_interface") or self.chain("pressure")
         if derived and self.is_stated(derived.sources[0]):
             return None
-        return own_coordinate(self.dataset, self.level_dim, derived is not None, self.notes)
+        coordinate = own_coordinate(self.dataset, self.level_dim, derived is not None, self.notes)
+        # A model that writes the thickness of its layers labels them with reference pressures.
+        is_label = derived and self.evidence.get(derived.sources[0]) == "convention"
+        is_own = self.level_dim in self.convention.settings.get("vertical.dimensions", ())
+        return None if is_label and is_own and coordinate and not coordinate.b.any() else coordinate
 
     def _orient(self) -> None:
         """Settle the end from which layers are summed, or the top of the levels, for all pieces."""

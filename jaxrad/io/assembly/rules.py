@@ -140,6 +140,7 @@ RULES = (
     Rule(_Q, "relative_humidity temperature pressure share_over_water", "that share of saturation",
          _at_relative),
     Rule(_Q, "total_water cloud_water?", "the water that has not condensed", _rest),
+    Rule("total_water", "total_mixing_ratio", "r / (1 + r)", lambda r: 1 - 1 / (1 + r)),
     Rule(_Q, "frost_point pressure", "saturation over ice",
          lambda frost, p: humidity_from_vapour_pressure(saturation_over_ice(frost), p)),
     Rule(_Q, "vapour_pressure pressure", "0.622 e / (p − 0.378 e)", humidity_from_vapour_pressure),

@@ -112,7 +112,7 @@ STATE = {
         "fraction",
         "cloud_fraction cc cl cloud cldfra tcc tcdc ccl clc aclc fcld total_cloud_cover "
         "fraction_of_cloud_cover "
-        "cloud_area_fraction_in_atmosphere_layer",
+        "cloud_area_fraction_in_atmosphere_layer cloud_volume_fraction_in_atmosphere_layer",
     ),
     # Cloud water is a grid mean, unless its long name or its model's convention says otherwise.
     "liquid": _profile(
@@ -247,6 +247,7 @@ OTHER_FORMS = {
     "total_water": _profile(
         "1", "specific_humidity", "qt total_water mass_fraction_of_water_in_air"
     ),
+    "total_mixing_ratio": _profile("1", "specific_humidity", "total_water_mixing_ratio", "rt"),
     "vapour_density": _profile(
         "kg m-3", "", "absolute_humidity mass_concentration_of_water_vapor_in_air"
     ),
@@ -367,6 +368,7 @@ BY_LONG_NAME = (
     *("temperature", "potential_temperature", "specific_humidity", "relative_humidity"),
     *("surface_pressure", "skin_temperature", "latitude", "longitude"),
     *("virtual_temperature", "liquid_potential_temperature", "pressure_thickness", "frost_point"),
+    "total_mixing_ratio",
 )
 KNOWN_NAMES = frozenset(
     name

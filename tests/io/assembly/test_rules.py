@@ -36,6 +36,11 @@ FORMS = {
         {"thl": THETA_L, "qt": (Q + LIQUID + ICE, "kg/kg")},
         "specific_humidity follows from qt, cloud_water",
     ),
+    "total mixing ratio": (
+        ["q"],
+        {"rt": (1 / (1 - Q - LIQUID - ICE) - 1, "kg/kg")},
+        "total_water follows from rt",
+    ),
     "vapour pressure": (["q"], {"vapour_pressure": (VAPOUR / 100, "hPa")}, "0.622 e"),
     "absolute humidity": (["q"], {"absolute_humidity": (1e3 * Q * DENSITY, "g/m3")}, "the gas law"),
     "concentrations": (

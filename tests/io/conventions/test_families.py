@@ -61,6 +61,17 @@ def fv3():
     return with_edges(dataset, "phalf").assign_coords(pfull=("pfull", P / 97, {"units": "mb"}))
 
 
+def ufs():
+    fields = {"tmp": (T, "K"), "spfh": (Q, KG), "pressfc": (SURFACE, "pa"), "tmpsfc": (SKIN, "K")}
+    return write("pfull", fields | {"dpres": (np.diff(EDGES), "pa"), "pfull": (P / 90, "mb")})
+
+
+def eamxx():
+    fields = {"T_mid": (T, "K"), "qv": (Q, KG), "p_mid": (P, "Pa"), "p_int": (EDGES, "Pa")}
+    fields |= {"cldfrac_tot": (COVER, "1"), "qc": (LIQUID, KG), "qi": (ICE, KG)}
+    return with_edges(write("lev", fields | {"surf_radiative_T": (SKIN, "K")}), "ilev")
+
+
 def modele():
     fields = {"t": (T, "K"), "q": (Q, KG), "p_3d": (P / 100, "mb"), "gtempr": (SKIN, "K")}
     fields |= {"prsurf": (SURFACE / 100, "hPa (mb)"), "qci": (ICE, KG)}
@@ -143,6 +154,8 @@ LAYOUTS = {
     "icon": (icon, m.plain()),
     "geos": (geos, m.on_interfaces()),
     "fv3": (fv3, m.on_interfaces()),
+    "fv3, with thicknesses": (ufs, m.on_interfaces(CLOUDS)),
+    "eamxx": (eamxx, m.on_interfaces()),
     "modele": (modele, m.plain()),
     "um": (um, m.plain()),
     "mpas": (mpas, m.plain().expand_dims("cell")),
