@@ -87,6 +87,8 @@ def compared(fields: Fields, fluxes: xr.Dataset, options: Options) -> xr.Dataset
         for pair, (_, bias, rms, bias_limit, rms_limit) in zip(pairs, rows, strict=True)
         if (abs(bias) > bias_limit or rms > rms_limit) and not _is_meant(pair, fields, options)
     }
+    if meant := [str(x.entry) for x in pairs if _is_meant(x, fields, options)]:
+        fields.notes.add(f"the options make the fluxes differ from the file's {', '.join(meant)}")
     if far:
         fields.notes.doubt(
             f"the fluxes are further from the file's own than radiation codes differ: "
