@@ -87,7 +87,7 @@ def scheme(request):
 @pytest.fixture(
     params=[
         *SCHEMES,
-        pytest.param("four-tiers", marks=pytest.mark.extended),
+        pytest.param("four-tiers", marks=pytest.mark.slow),
         pytest.param("four-exponential", marks=pytest.mark.extended),
         pytest.param("four-smeared", marks=pytest.mark.slow),
     ]

@@ -27,7 +27,9 @@ def tall(count):
 
 
 @pytest.mark.parametrize(
-    "model", [FAST, jr.Model(overlap=jr.ExponentialOverlap())], ids=["fast", "bands"]
+    "model",
+    [FAST, pytest.param(jr.Model(overlap=jr.ExponentialOverlap()), marks=pytest.mark.slow)],
+    ids=["fast", "bands"],
 )
 @pytest.mark.extended
 def test_every_loop_has_a_known_length(model):

@@ -71,6 +71,7 @@ def shares_any_count():
     assert len(every_transformation(2)[0]["jit"].sharding.device_set) == 1
 
 
+@pytest.mark.oldest
 def test_use_all_cores_shares_any_number_of_columns(in_new_process):
     in_new_process(shares_any_count, devices=3)
 
@@ -92,6 +93,7 @@ def closes_over_sharded_arrays():
     np.testing.assert_allclose([*slopes, slope(earlier)], [expected] * 3, rtol=1e-5)
 
 
+@pytest.mark.oldest
 def test_a_function_may_close_over_a_sharded_result(in_new_process):
     in_new_process(closes_over_sharded_arrays, devices=2)
 
@@ -137,6 +139,7 @@ def trains_with_one_program():
     assert np.isfinite(jax.jit(lambda x, y: x.fluxes(y).lw.up)(part, trained)).all()
 
 
+@pytest.mark.oldest
 def test_a_trained_model_goes_on_to_files_and_to_other_meshes(in_new_process):
     in_new_process(trains_with_one_program, devices=2)
 

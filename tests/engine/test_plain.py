@@ -47,12 +47,16 @@ def assert_same_gradients(found, expected):
     ("longwave", "overlap", "shared"),
     [
         pytest.param(BANDS, jr.TierOverlap(), True, id="bands-tiers"),
-        pytest.param(BANDS, EXPONENTIAL, False, id="bands-exponential"),
-        pytest.param(FAST, jr.TierOverlap(aspect_ratio=0.7), False, id="fast-3d"),
-        pytest.param(FAST, jr.SmearedOverlap(), True, id="fast-smeared"),
+        pytest.param(BANDS, EXPONENTIAL, False, id="bands-exponential", marks=pytest.mark.slow),
+        pytest.param(
+            FAST, jr.TierOverlap(aspect_ratio=0.7), False, id="fast-3d", marks=pytest.mark.slow
+        ),
+        pytest.param(FAST, jr.SmearedOverlap(), True, id="fast-smeared", marks=pytest.mark.slow),
         pytest.param(FAST, EXPONENTIAL, False, id="four-streams", marks=pytest.mark.slow),
         pytest.param(SCATTERING, EXPONENTIAL, True, id="scattering-exponential"),
-        pytest.param(SCATTERING, jr.SmearedOverlap(), False, id="scattering-smeared"),
+        pytest.param(
+            SCATTERING, jr.SmearedOverlap(), False, id="scattering-smeared", marks=pytest.mark.slow
+        ),
     ],
 )
 @pytest.mark.extended

@@ -58,6 +58,7 @@ def with_aloft(inputs, **values):
     [jr.TierOverlap(), jr.ExponentialOverlap(fractional_std=0.7)],
     ids=["tiers", "regions"],
 )
+@pytest.mark.oldest
 def test_values_and_gradients_are_those_of_plain_mode(overlap):
     def loss(inputs, model):
         fluxes = jr.radiate(*inputs, model)
