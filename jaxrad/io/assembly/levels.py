@@ -158,7 +158,7 @@ class Layering(NamedTuple):
         )
 
     def lost_saturation(self, values: np.ndarray, at_levels: np.ndarray) -> np.ndarray:
-        """The relative humidity of each layer's own level over the layer's, if that is saturated.
+        """The factor on each layer's humidity that keeps a saturated level saturated.
 
         The shift to mid-layer flattens a peak of humidity, but not the cloud water that it holds.
         """

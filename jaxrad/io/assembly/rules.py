@@ -72,6 +72,10 @@ def _condensed(potential: np.ndarray, water: np.ndarray, pressure: np.ndarray) -
     return low
 
 
+def _per_moist_air(mixing_ratio: np.ndarray) -> np.ndarray:
+    return 1 - 1 / (1 + mixing_ratio)
+
+
 def _at_dew_point(dew_point: np.ndarray, pressure: np.ndarray) -> Any:
     return humidity_from_vapour_pressure(saturation_over_water(dew_point), pressure)
 
@@ -136,11 +140,11 @@ RULES = (
     Rule(_Q, "dew_point pressure", "saturation over water", _at_dew_point),
     Rule(_Q, "dew_point_depression temperature pressure", "saturation over water",
          lambda depression, t, p: _at_dew_point(t - depression, p)),
-    Rule(_Q, "mixing_ratio", "r / (1 + r)", lambda r: 1 - 1 / (1 + r)),
+    Rule(_Q, "mixing_ratio", "r / (1 + r)", _per_moist_air),
     Rule(_Q, "relative_humidity temperature pressure share_over_water", "that share of saturation",
          _at_relative),
     Rule(_Q, "total_water cloud_water?", "the water that has not condensed", _rest),
-    Rule("total_water", "total_mixing_ratio", "r / (1 + r)", lambda r: 1 - 1 / (1 + r)),
+    Rule("total_water", "total_mixing_ratio", "r / (1 + r)", _per_moist_air),
     Rule(_Q, "frost_point pressure", "saturation over ice",
          lambda frost, p: humidity_from_vapour_pressure(saturation_over_ice(frost), p)),
     Rule(_Q, "vapour_pressure pressure", "0.622 e / (p − 0.378 e)", humidity_from_vapour_pressure),

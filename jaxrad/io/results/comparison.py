@@ -16,7 +16,8 @@ _MOST_COLUMNS = 200_000
 # longwave, and for the shortwave as a share of the incoming sunlight too, mostly for aerosol.
 _LONGWAVE, _CLEAR_LONGWAVE = 10.0, 8.0
 _SHORTWAVE, _SHARE, _CLEAR_SHARE = 3.0, 0.05, 0.04
-# The same for the rms, over that bias. A model's sun is often half an hour from its time stamp.
+# The limit of the rms, as a multiple of the limit of the bias. It is wider for the shortwave, since
+# a model's sun is often half an hour from its time stamp.
 _LONGWAVE_RMS, _SHORTWAVE_RMS = 3.0, 4.0
 _OF_MEANS = 1.5  # the fluxes of a mean state are not the mean fluxes
 # Fluxes from which a quantity may be derived, and which then say nothing of it.
@@ -63,10 +64,10 @@ def compared(fields: Fields, fluxes: xr.Dataset, options: Options) -> xr.Dataset
     pairs, weights, sunlight = [], np.zeros(0), np.zeros(0)
     if own_fluxes(fields):
         part, fluxes = _thinned(fields, fluxes)
+        weights, sunlight = _areas(part), ours(part, fluxes, "incoming")
         derived = [x for x in _CIRCULAR if x not in fields.names and x in fields]
         circular = {key for x in derived for key in _CIRCULAR[x]}
-        pairs = [x for x in paired(part, fluxes) if x.key not in circular]
-        weights, sunlight = _areas(part), ours(part, fluxes, "incoming")
+        pairs = [x for x in paired(part, fluxes, sunlight) if x.key not in circular]
     rows = [_statistics(pair, weights, sunlight, fields.is_mean) for pair in pairs]
     columns = {
         name: (
@@ -90,9 +91,10 @@ def compared(fields: Fields, fluxes: xr.Dataset, options: Options) -> xr.Dataset
     if meant := [str(x.entry) for x in pairs if _is_meant(x, fields, options)]:
         fields.notes.add(f"the options make the fluxes differ from the file's {', '.join(meant)}")
     if far:
+        far_pairs = [x for x in pairs if x.key in far]
         fields.notes.doubt(
             f"the fluxes are further from the file's own than radiation codes differ: "
-            f"{', '.join(far.values())}. {_likely_cause(fields, set(far))}"
+            f"{', '.join(far.values())}. {_likely_cause(fields, far_pairs)}"
         )
     return comparison
 
@@ -152,13 +154,14 @@ def _is_meant(pair: Pair, fields: Fields, options: Options) -> bool:
     return other_clouds or (pair.is_solar and (other_sun or options.albedo is not None))
 
 
-def _likely_cause(fields: Fields, far: set[str]) -> str:
-    is_solar = any("sw" in key or key.startswith(("asr", "reflected")) for key in far)
+def _likely_cause(fields: Fields, far: list[Pair]) -> str:
+    is_insolation = any(x.key == "incoming" for x in far)
+    is_solar = any(x.is_solar and x.key != "incoming" for x in far)
     is_placed = "jaxrad_day" in fields.dataset.variables and "longitude" in fields
     has_sun = "cos_zenith" in fields or (is_placed and "latitude" in fields)
     has_albedo = "albedo" in fields or "albedo_visible" in fields
     causes = {
-        "the sun is not the model's": "incoming" in far or (is_solar and not has_sun),
+        "the sun is not the model's": is_insolation or (is_solar and not has_sun),
         "the clouds are diagnosed, and not the model's": not any(
             key in fields for key in ("cloud_fraction", "liquid", "ice")
         ),

@@ -60,8 +60,8 @@ def own_fluxes(fields: Fields) -> dict[str, str]:
     return found
 
 
-def paired(fields: Fields, fluxes: xr.Dataset) -> list[Pair]:
-    """What cannot be compared is left out, with a note."""
+def paired(fields: Fields, fluxes: xr.Dataset, incoming: np.ndarray) -> list[Pair]:
+    """What cannot be compared is left out, with a note. `incoming` is our sunlight at the top."""
     pairs, sums = {}, []
     for key, source in own_fluxes(fields).items():
         entry = fields.entries[source]
@@ -85,7 +85,7 @@ def paired(fields: Fields, fluxes: xr.Dataset) -> list[Pair]:
         rate = _rate(fields, [pairs[key] for key in sums])
         pairs |= {key: pairs[key]._replace(own=rate(pairs[key].own)) for key in sums if rate}
         pairs = {key: x for key, x in pairs.items() if rate or key not in sums}
-    if _has_sunlight_after_sunset(pairs.values(), ours(fields, fluxes, "incoming")):
+    if _has_sunlight_after_sunset(pairs.values(), incoming):
         fields.notes.warn(
             "the file's fluxes have sunlight where the sun is down, and so are taken to be means "
             "over time. If they are not, the time or the longitude of the state is wrong"
