@@ -101,10 +101,19 @@ def test_pickles_load_whole_and_gain_the_newer_fields(release, tmp_path):
     jax.tree.map(np.testing.assert_array_equal, io.load_model(tmp_path / "model.json"), model)
 
 
-@pytest.mark.parametrize("kind", ["fast", pytest.param("bands", marks=pytest.mark.extended)])
-def test_a_pickled_model_gives_the_fluxes_that_it_gave(kind):
+def test_a_pickled_model_gives_the_fluxes_that_it_gave():
     old = stored("0.2.0")
-    assert_same_fluxes(jr.radiate(*old["inputs"], old["models"][kind]), old["fluxes"][kind])
+    assert_same_fluxes(jr.radiate(*old["inputs"], old["models"]["fast"]), old["fluxes"]["fast"])
+
+
+@pytest.mark.extended
+def test_so_does_a_pickled_band_model():
+    """In float64, since its heating above 1 Pa rounds differently on each kind of processor."""
+    old = stored("0.2.0")
+    with jax.enable_x64():
+        arguments = jax.tree.map(np.float64, (*old["inputs"], old["models"]["bands"]))
+        fluxes = jr.radiate(*arguments)
+    assert_same_fluxes(fluxes, stored("0.2.0_bands_float64"), flux=1e-8, heating=1e-6)
 
 
 @pytest.mark.extended
