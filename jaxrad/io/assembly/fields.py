@@ -165,6 +165,10 @@ class Fields:
         return kind in ("profile", "trajectory", "trajectoryprofile")
 
     @property
+    def has_date_and_place(self) -> bool:
+        return "jaxrad_day" in self.dataset.variables and "latitude" in self and "longitude" in self
+
+    @property
     def is_mean(self) -> bool:
         length = self.dataset.variables.get("jaxrad_length")
         return length is not None and bool(length.values.any())

@@ -53,7 +53,7 @@ def _defaults(fields: Fields, options: Options) -> Iterator[str]:
     """The quantities for which the state has something other than the file's values."""
     attrs, coordinate = fields.dataset.attrs, fields.coordinate
     is_dated, has_sun = "jaxrad_day" in fields.dataset.variables, is_sun_given(fields, options)
-    is_placed = is_dated and "latitude" in fields and "longitude" in fields
+    finds_sun = has_sun or fields.has_date_and_place or options.daily_mean
     needs_date = (options.daily_mean or not has_sun) and "jaxrad_no_date" not in attrs
     has_own_clouds = options.clouds not in ("diagnose", "none")
     matters = {
@@ -63,7 +63,7 @@ def _defaults(fields: Fields, options: Options) -> Iterator[str]:
         "albedo": options.albedo is None and "albedo_visible" not in fields,
         "longitude": not (has_sun or options.daily_mean),
         "time": needs_date and not is_dated,
-        **dict.fromkeys(("cos_zenith", "zenith"), not (has_sun or is_placed or options.daily_mean)),
+        **dict.fromkeys(("cos_zenith", "zenith"), not finds_sun),
         **dict.fromkeys(("temperature", "specific_humidity"), False),  # these have no default
     }
     for key in LOOKS:

@@ -157,8 +157,7 @@ def _is_meant(pair: Pair, fields: Fields, options: Options) -> bool:
 def _likely_cause(fields: Fields, far: list[Pair]) -> str:
     is_insolation = any(x.key == "incoming" for x in far)
     is_solar = any(x.is_solar and x.key != "incoming" for x in far)
-    is_placed = "jaxrad_day" in fields.dataset.variables and "longitude" in fields
-    has_sun = "cos_zenith" in fields or (is_placed and "latitude" in fields)
+    has_sun = "cos_zenith" in fields or fields.has_date_and_place
     has_albedo = "albedo" in fields or "albedo_visible" in fields
     causes = {
         "the sun is not the model's": is_insolation or (is_solar and not has_sun),
