@@ -93,7 +93,7 @@ def test_neither_order_nor_neighbours_matter(scheme, inputs, neighbour):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_float32_is_accurate(any_scheme, seed):
-    """On fixed columns, since rare ones exceed the bound (see docs/accuracy.md)."""
+    """On fixed columns, since extreme ones can exceed the bound (see docs/accuracy.md)."""
     rng = np.random.default_rng(seed)
 
     def often_on_a_bound(low, high):
