@@ -79,9 +79,17 @@ def equinox_network():
     return eqx.nn.MLP(1, 1, 16, 1, jnp.tanh, key=jax.random.key(0))
 
 
-def flax_network():
-    from flax import nnx
+def linen_network():
+    from flax import linen
 
+    network = linen.Sequential((linen.Dense(16), jnp.tanh, linen.Dense(1)))
+    return jax.tree_util.Partial(network.apply, network.init(jax.random.key(0), jnp.zeros(1)))
+
+
+def nnx_network():
+    # NNX imports private names of JAX, so a new JAX can break it. jcm is built on NNX and holds
+    # JAX back, so this case also runs with the tests of the hosts.
+    nnx = pytest.importorskip("flax.nnx", exc_type=ImportError)
     rngs = nnx.Rngs(0)
     return nnx.Sequential(nnx.Linear(1, 16, rngs=rngs), jnp.tanh, nnx.Linear(16, 1, rngs=rngs))
 
@@ -91,7 +99,9 @@ def bend(model, x):
 
 
 @pytest.mark.parametrize("bounds", [None, (-5, 5)])
-@pytest.mark.parametrize("network", [equinox_network, flax_network])
+@pytest.mark.parametrize(
+    "network", [equinox_network, linen_network, pytest.param(nnx_network, marks=pytest.mark.host)]
+)
 @pytest.mark.extended
 def test_a_networks_weights_are_fitted(network, bounds):
     model, curve = jr.Model(optics=network()), problem(predict=bend, observed={"y": X**2})
