@@ -13,7 +13,7 @@ _REPEAT_SECONDS = 0.2
 @contextlib.contextmanager
 def insistent_interrupts() -> Iterator[None]:
     """Raise `KeyboardInterrupt` until it gets through: netCDF4 and JAX can each swallow one."""
-    finished, report = threading.Event(), sys.unraisablehook
+    finished = threading.Event()
 
     def repeat(number: int) -> None:
         if not finished.wait(_REPEAT_SECONDS):
@@ -21,25 +21,21 @@ def insistent_interrupts() -> Iterator[None]:
 
     def interrupt(number: int, frame: Any) -> None:
         if not finished.is_set():
+            # From now until the process ends, finalisers may meet objects that are half built.
+            sys.unraisablehook = lambda event: None
             repeats.append(threading.Thread(target=repeat, args=(number,), daemon=True))
             repeats[-1].start()
             if sys.exception() is None:  # otherwise a clean-up may be under way
                 raise KeyboardInterrupt
 
-    def report_others(event: Any) -> None:
-        if event.exc_type is not KeyboardInterrupt:
-            report(event)
-
     repeats: list[threading.Thread] = []
     numbers = [n for n in (signal.SIGINT, signal.SIGTERM) if signal.getsignal(n) != signal.SIG_IGN]
     previous = {number: signal.signal(number, interrupt) for number in numbers}
-    sys.unraisablehook = report_others
     try:
         yield
     finally:
         finished.set()
         for thread in repeats:
             thread.join()
-        sys.unraisablehook = report
         for number, handler in previous.items():
             signal.signal(number, handler)
