@@ -25,8 +25,9 @@ from jcm.physics.radiation.radiation_types import (
 )
 
 import jaxrad as jr
+from jaxrad.adapters import jcm_steps
 from jaxrad.adapters.bands import thermal_weights
-from jaxrad.core.numerics import ratio, scaled
+from jaxrad.core.numerics import ratio
 from jaxrad.core.precision import hide_settings, restore_settings
 from jaxrad.records.checks import is_known
 
@@ -53,6 +54,9 @@ class SurfaceSunlight:
 
 
 _SUNLIGHT = tuple(field.name for field in dataclasses.fields(SurfaceSunlight))  # type: ignore[arg-type]
+# Carried from step to step, but not written to the output.
+_HELD = (jcm_steps.SUNLIGHT_TRANSMISSIVITY,) if jcm_steps.HOLDS_TRANSMISSIVITY else ()
+_SLOTS = (jcm_steps.SUNLIGHT, *_HELD)
 
 
 class JaxradRadiation(PhysicsTerm):
@@ -76,8 +80,8 @@ class JaxradRadiation(PhysicsTerm):
         *("pressure_full", "pressure_half", "air_density"),
         *("chemistry", "aerosol", "radiation", "surface", "clouds"),
     )
-    provides: ClassVar[tuple[str, ...]] = ("radiation", "clouds", "surface_sunlight")
-    carry_slots: ClassVar[dict[str, type]] = {"surface_sunlight": SurfaceSunlight}
+    provides: ClassVar[tuple[str, ...]] = ("radiation", "clouds", *_SLOTS)
+    carry_slots: ClassVar[dict[str, type]] = dict.fromkeys(_SLOTS, SurfaceSunlight)
     output_attrs: ClassVar[dict[str, dict[str, str]]] = dict(RADIATION_OUTPUT_ATTRS) | {
         f"surface_sunlight.{name}": {"units": "W m-2"} for name in _SUNLIGHT
     }
@@ -89,10 +93,30 @@ class JaxradRadiation(PhysicsTerm):
         self.params = nnx.Param(params)
 
     def withheld_output_keys(self) -> tuple[str, ...]:
-        """There is no second solve without the aerosol."""
-        return tuple(
-            f"radiation.{x}" for key in NOA_KEYS for x in (f"{key}_noa", f"noa_frac_{key}")
+        """There is no second solve without the aerosol, and there are no sub-columns to count."""
+        return (
+            *(f"radiation.{x}" for key in NOA_KEYS for x in (f"{key}_noa", f"noa_frac_{key}")),
+            "radiation.total_cloud_cover_tau",
+            *(f"{slot}.{name}" for slot in _HELD for name in _SUNLIGHT),
         )
+
+    def legacy_surface_albedo_quartet(self, visible: Any, near_ir: Any) -> tuple[Any, ...]:
+        """The direct and diffuse albedos that a checkpoint of jcm 3.0 was solved with.
+
+        Args:
+            visible: The checkpoint's visible albedo.
+            near_ir: Its near-infrared albedo.
+        """
+        return visible, visible, near_ir, near_ir
+
+    def legacy_effective_radii_at_solve(self, liquid: Any, ice: Any) -> tuple[Any, Any]:
+        """The effective radii that a checkpoint of jcm 3.0 was solved with.
+
+        Args:
+            liquid: The checkpoint's `clouds.r_eff_liq`.
+            ice: Its `clouds.r_eff_ice`.
+        """
+        return liquid, ice
 
     def cache_coords(self, coords: Any) -> None:
         self.degrees = nnx.Variable(jnp.rad2deg(jnp.stack(column_lat_lon(coords.horizontal))))
@@ -100,30 +124,21 @@ class JaxradRadiation(PhysicsTerm):
     def __call__(
         self, state: Any, diagnostics: dict, forcing: Any, terrain: Any
     ) -> tuple[Any, dict]:
-        """Solve on the host's radiation steps; between them, rescale the last sunlight."""
+        """Solve on the host's radiation steps; between them, follow the sun as the host does."""
         last, cover = diagnostics["radiation"], diagnostics["clouds"]
-        sunlight = diagnostics.get("surface_sunlight") or SurfaceSunlight.zeros(
-            last.cos_zenith.shape, 0
-        )
-        cached = (last, sunlight, (cover.r_eff_liq, cover.r_eff_ice))
-        latitude, longitude = self.degrees.get_value()
-        cos_zenith = host.current_cos_zenith(forcing.solar, longitude, latitude)
+        dark = SurfaceSunlight.zeros(last.cos_zenith.shape, 0)
+        diagnostics = dict.fromkeys(_SLOTS, dark) | diagnostics
+        params, (latitude, longitude) = self.params.get_value(), self.degrees.get_value()
 
-        def solve() -> Any:
+        def solve(cos_zenith: Any) -> Any:
             fields, *others = self._solve(state, diagnostics, forcing, terrain, cos_zenith)
-            return like_cached((last.copy(**fields), *others))
+            return last.copy(**fields), *others
 
-        def rescale() -> Any:
-            data = host.rescale_cached_radiation(last, cos_zenith)
-            change = ratio(data.surface_sw_down, last.surface_sw_down)
-            return like_cached((data, scaled(change, sunlight), cached[2]))
-
-        def like_cached(results: Any) -> Any:
-            return jax.tree.map(lambda new, old: new.astype(old.dtype), results, cached)
-
-        due = host.radiation_should_compute(diagnostics, self.params.get_value())
-        data, sunlight, radii = jax.lax.cond(due, solve, rescale)
-        data = data.copy(step=last.step + 1)
+        due = host.radiation_should_compute(diagnostics, params)
+        changed, radii = jcm_steps.step(
+            solve, due, diagnostics, forcing.solar, (longitude, latitude), params
+        )
+        data = changed["radiation"].copy(step=last.step + 1)
         clouds = cover.copy(
             r_eff_liq=radii[0],
             r_eff_ice=radii[1],
@@ -136,7 +151,7 @@ class JaxradRadiation(PhysicsTerm):
         tendency = host.cached_radiation_tendency(data, state.temperature.shape)
         tendency = jax.tree.map(lambda x: x.astype(state.temperature.dtype), tendency)
         return tendency, host.hold_land_albedo(
-            diagnostics | {"radiation": data, "clouds": clouds, "surface_sunlight": sunlight}, due
+            diagnostics | changed | {"radiation": data, "clouds": clouds}, due
         )
 
     def _solve(
@@ -174,10 +189,19 @@ class JaxradRadiation(PhysicsTerm):
             ),
         )
         visible, near_ir, emissivity = host.surface_optics_for_solve(diagnostics, columns)
+        # From jcm 3.1 on, the open sea has separate albedos for direct and for diffuse light.
+        published = diagnostics.get(host.SURFACE_OPTICS_KEY) or {}
+        albedos = {
+            f"{band}_{beam}": published.get(f"albedo_{band}_{beam}", either).reshape(columns)
+            for band, either in (("vis", visible), ("nir", near_ir))
+            for beam in ("dir", "dif")
+        }
         surface = jr.Surface(
             temperature=diagnostics["surface"].surface_temperature.reshape(columns),
-            albedo_visible=visible,
-            albedo_near_ir=near_ir,
+            albedo_visible=albedos["vis_dif"],
+            albedo_near_ir=albedos["nir_dif"],
+            albedo_visible_direct=albedos["vis_dir"],
+            albedo_near_ir_direct=albedos["nir_dir"],
             emissivity=emissivity,
         )
         liquid, ice, fraction = radiation_cloud_fields(state, diagnostics)
@@ -209,6 +233,8 @@ class JaxradRadiation(PhysicsTerm):
             "toa_sw_down": fluxes.sw.down[:, 0],
             "total_cloud_cover": fluxes.cloud_cover,
         }
+        if hasattr(diagnostics["radiation"], "surface_albedo_vis_dir"):
+            fields |= {f"surface_albedo_{name}": values for name, values in albedos.items()}
         for part in ("lw", "sw"):
             whole, clear = getattr(fluxes, part), getattr(fluxes, f"{part}_clear")
             fields |= {

@@ -1,3 +1,4 @@
+import dataclasses
 from unittest import mock
 
 import jax
@@ -18,9 +19,11 @@ def host():
     return jcm_step
 
 
-def test_one_call_on_a_cloudy_state_publishes_what_is_true(host):
+def test_calls_on_a_cloudy_state_publish_what_is_true(host):
     from jcm.forcing import default_forcing
     from jcm.physics_interface import PhysicsState
+
+    from jaxrad.adapters.jcm_steps import HOLDS_TRANSMISSIVITY
 
     term = host.JaxradRadiation(jr.preset("quick"))
     model = host.climate_model(host.up_to_radiation(host.echam_physics(radiation_scheme=term)))
@@ -33,17 +36,50 @@ def test_one_call_on_a_cloudy_state_publishes_what_is_true(host):
         normalized_surface_pressure=np.ones(shape[1:], "f4"),
         tracers=tracers | {"qc": 1e-4 * deck},
     )
-    inputs = default_forcing(model.coords.horizontal), model.terrain, model.initial_physics_carry()
-    found = jax.jit(lambda state: model.physics.compute_tendencies(state, *inputs)[1])(state)
+    forcing = default_forcing(model.coords.horizontal)
 
-    radius, radiation = found["clouds"].r_eff_liq.reshape(shape), found["radiation"]
-    assert radius[40].min() > 4  # µm
-    assert not radius[:40].any()
-    assert radiation.toa_sw_up.mean() > radiation.toa_sw_up_clear.mean() + 10
-    parts = vars(found["surface_sunlight"])
-    whole = sum(values for name, values in parts.items() if name != "uv")
-    np.testing.assert_allclose(whole, radiation.surface_sw_down, rtol=1e-4, atol=1e-3)
+    @jax.jit
+    def call(state, carry, hour):
+        solar = dataclasses.replace(forcing.solar, synodic_phase=2 * np.pi * hour / 24)
+        now = dataclasses.replace(forcing, solar=solar)
+        return model.physics.compute_tendencies(state, now, model.terrain, carry)[1]
+
+    first = model.initial_physics_carry()
+    solved = call(state, first, 0.0)
+    between = call(state, {name: solved[name] for name in first}, 1.5)
+
+    for found in (solved, between):
+        radius, radiation = found["clouds"].r_eff_liq.reshape(shape), found["radiation"]
+        assert radius[40].min() > 4  # µm
+        assert not radius[:40].any()
+        assert radiation.toa_sw_up.mean() > radiation.toa_sw_up_clear.mean() + 10
+        parts = vars(found["surface_sunlight"])
+        whole = sum(values for name, values in parts.items() if name != "uv")
+        np.testing.assert_allclose(whole, radiation.surface_sw_down, rtol=1e-4, atol=1e-3)
     assert "radiation.toa_sw_up_noa" in term.withheld_output_keys()
+
+    before, after = solved["radiation"], between["radiation"]
+    np.testing.assert_array_equal(after.toa_lw_up, before.toa_lw_up)
+    day, risen = (np.asarray(each.cos_zenith > 0.01) for each in (before, after))
+    np.testing.assert_allclose(
+        (after.toa_sw_up / after.cos_zenith)[day & risen],
+        (before.toa_sw_up / before.cos_zenith)[day & risen],
+        rtol=1e-4,
+    )
+    assert not after.surface_sw_down[after.cos_zenith <= 0].any()
+    if HOLDS_TRANSMISSIVITY:
+        # A sphere intercepts a quarter of the irradiance, also where the sun has risen since.
+        area = np.broadcast_to(np.cos(model.coords.horizontal.latitudes), shape[1:]).ravel()
+        assert np.average(after.toa_sw_down, weights=area) == pytest.approx(1361 / 4, rel=0.04)
+        assert after.surface_sw_down[risen & (before.cos_zenith <= 0)].min() > 0
+        direct = parts["visible_direct"] + parts["near_ir_direct"]
+        reflected = sum(
+            parts[f"{band}_{beam}"] * getattr(after, f"surface_albedo_{short}_{beam[:3]}")
+            for band, short in (("visible", "vis"), ("near_ir", "nir"))
+            for beam in ("direct", "diffuse")
+        )
+        assert (direct * abs(after.surface_albedo_vis_dir - after.surface_albedo_vis_dif)).max() > 1
+        np.testing.assert_allclose(reflected, after.surface_sw_up, rtol=1e-2, atol=1e-2)
 
 
 @pytest.mark.slow
@@ -58,7 +94,7 @@ def test_a_model_day_has_a_sane_budget(host):
     assert incoming == pytest.approx(340, abs=15)
     assert 0.08 < reflected / incoming < 0.45
     assert 200 < outgoing < 400
-    assert [name for name in result if "noa" in name] == []
+    assert [name for name in result if "noa" in name or "_trans" in name] == []
     parts = [
         f"surface_sunlight.{x}_{y}" for x in ("visible", "near_ir") for y in ("direct", "diffuse")
     ]
