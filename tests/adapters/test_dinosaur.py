@@ -50,6 +50,7 @@ def test_an_hour_warms_the_air_by_the_heating_rate(example, kind):
         radiation.explicit_terms(dataclasses.replace(state, tracers={}))
 
 
+@pytest.mark.slow
 def test_a_gradient_through_six_steps_is_the_finite_difference(example):
     run = example.forecast(layers=8, calls=2, every=3)
 

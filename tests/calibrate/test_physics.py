@@ -13,7 +13,7 @@ from tests.io.samples import era5
 FAST = jr.Model(longwave=jr.FastLongwave())
 
 
-@pytest.mark.extended
+@pytest.mark.slow
 def test_a_twin_recovers_the_truth_and_its_bars_cover_it():
     problem, rng, truth = (
         twin.twin_problem(4),
@@ -33,7 +33,7 @@ def test_a_twin_recovers_the_truth_and_its_bars_cover_it():
     assert (misses < 2).mean() > 0.87
 
 
-@pytest.mark.extended
+@pytest.mark.slow
 def test_states_of_different_months_and_levels_are_fitted_together():
     states = [
         io.synthetic_january(columns_per_band=2).sel(lat=slice(-10, 10)),
@@ -58,7 +58,7 @@ def real(reference):
     ]
 
 
-@pytest.mark.extended
+@pytest.mark.slow
 def test_the_preset_meets_its_targets_and_improves_october(real):
     january, october = real
     scores = calibrate.score(january, calibrate.evaluate(jr.preset("ceres_january"), january))

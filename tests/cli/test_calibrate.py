@@ -57,7 +57,7 @@ def test_mistakes_are_named(jaxrad):
         assert words in error
 
 
-@pytest.mark.extended
+@pytest.mark.slow
 def test_single_columns_give_back_the_overlap_that_made_them(jaxrad):
     state, rng = era5(), np.random.default_rng(0)
     cover = (

@@ -27,11 +27,9 @@ def tall(count):
 
 
 @pytest.mark.parametrize(
-    "model",
-    [FAST, pytest.param(jr.Model(overlap=jr.ExponentialOverlap()), marks=pytest.mark.slow)],
-    ids=["fast", "bands"],
+    "model", [FAST, jr.Model(overlap=jr.ExponentialOverlap())], ids=["fast", "bands"]
 )
-@pytest.mark.extended
+@pytest.mark.slow
 def test_every_loop_has_a_known_length(model):
     """Otherwise a GPU would ask the host at every step. This has the forward loops too."""
     gradient = jax.value_and_grad(lambda inputs: blend(jr.radiate(*inputs, model)).sum())

@@ -139,7 +139,7 @@ def trains_with_one_program():
     assert np.isfinite(jax.jit(lambda x, y: x.fluxes(y).lw.up)(part, trained)).all()
 
 
-@pytest.mark.oldest
+@pytest.mark.slow
 def test_a_trained_model_goes_on_to_files_and_to_other_meshes(in_new_process):
     in_new_process(trains_with_one_program, devices=2)
 

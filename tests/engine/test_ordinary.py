@@ -49,7 +49,9 @@ def test_a_field_may_hold_any_pytree():
 
 
 @pytest.mark.parametrize(
-    "model", [FAST, jr.Model(overlap=jr.ExponentialOverlap())], ids=["fast", "bands"]
+    "model",
+    [FAST, pytest.param(jr.Model(overlap=jr.ExponentialOverlap()), marks=pytest.mark.slow)],
+    ids=["fast", "bands"],
 )
 @pytest.mark.extended
 def test_inside_shard_map_with_only_the_temperature_split(model):

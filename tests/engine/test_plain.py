@@ -53,7 +53,9 @@ def assert_same_gradients(found, expected):
         ),
         pytest.param(FAST, jr.SmearedOverlap(), True, id="fast-smeared", marks=pytest.mark.slow),
         pytest.param(FAST, EXPONENTIAL, False, id="four-streams", marks=pytest.mark.slow),
-        pytest.param(SCATTERING, EXPONENTIAL, True, id="scattering-exponential"),
+        pytest.param(
+            SCATTERING, EXPONENTIAL, True, id="scattering-exponential", marks=pytest.mark.slow
+        ),
         pytest.param(
             SCATTERING, jr.SmearedOverlap(), False, id="scattering-smeared", marks=pytest.mark.slow
         ),

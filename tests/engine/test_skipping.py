@@ -55,7 +55,10 @@ def with_aloft(inputs, **values):
 
 @pytest.mark.parametrize(
     "overlap",
-    [jr.TierOverlap(), jr.ExponentialOverlap(fractional_std=0.7)],
+    [
+        pytest.param(jr.TierOverlap(), marks=pytest.mark.slow),
+        jr.ExponentialOverlap(fractional_std=0.7),
+    ],
     ids=["tiers", "regions"],
 )
 @pytest.mark.oldest

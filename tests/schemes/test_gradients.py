@@ -8,7 +8,7 @@ from tests.columns import blend, column, gradients, solve
 
 @pytest.mark.parametrize(
     ("longwave", "overlap"),
-    [("bands", "tiers"), ("fast", "exponential")],
+    [pytest.param("bands", "tiers", marks=pytest.mark.slow), ("fast", "exponential")],
 )
 @pytest.mark.extended
 def test_every_input_and_parameter_against_finite_differences(longwave, overlap):

@@ -51,7 +51,7 @@ def test_many_large_changes_add_up_and_reverse():
         np.testing.assert_allclose(backward[flux], -forward[flux], atol=0.05, err_msg=flux)
 
 
-@pytest.mark.extended
+@pytest.mark.slow
 def test_diagnosed_clouds_count_as_clouds_and_not_as_humidity():
     before = era5()
     after = before.assign(q=0.8 * before.q)
