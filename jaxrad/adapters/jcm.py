@@ -54,7 +54,7 @@ class SurfaceSunlight:
 
 
 _SUNLIGHT = tuple(field.name for field in dataclasses.fields(SurfaceSunlight))  # type: ignore[arg-type]
-# Carried from step to step, but not written to the output.
+# The sunlight's transmissivity is carried from step to step, but not written to the output.
 _HELD = (jcm_steps.SUNLIGHT_TRANSMISSIVITY,) if jcm_steps.HOLDS_TRANSMISSIVITY else ()
 _SLOTS = (jcm_steps.SUNLIGHT, *_HELD)
 
@@ -124,7 +124,7 @@ class JaxradRadiation(PhysicsTerm):
     def __call__(
         self, state: Any, diagnostics: dict, forcing: Any, terrain: Any
     ) -> tuple[Any, dict]:
-        """Solve on the host's radiation steps; between them, follow the sun as the host does."""
+        """Solve on the host's radiation steps; between them, scale the shortwave to the sun."""
         last, cover = diagnostics["radiation"], diagnostics["clouds"]
         dark = SurfaceSunlight.zeros(last.cos_zenith.shape, 0)
         diagnostics = dict.fromkeys(_SLOTS, dark) | diagnostics
@@ -233,7 +233,7 @@ class JaxradRadiation(PhysicsTerm):
             "toa_sw_down": fluxes.sw.down[:, 0],
             "total_cloud_cover": fluxes.cloud_cover,
         }
-        if hasattr(diagnostics["radiation"], "surface_albedo_vis_dir"):
+        if jcm_steps.HOLDS_TRANSMISSIVITY:
             fields |= {f"surface_albedo_{name}": values for name, values in albedos.items()}
         for part in ("lw", "sw"):
             whole, clear = getattr(fluxes, part), getattr(fluxes, f"{part}_clear")

@@ -63,7 +63,7 @@ def _hold_transmissivity(
 ) -> tuple[dict[str, Any], tuple[Any, Any]]:
     last = diagnostics["radiation"]
     # A checkpoint of jcm 3.0 has the sunlight, but not its transmissivity.
-    through = jax.tree.map(
+    held = jax.tree.map(
         lambda kept, flux: jnp.where(kept > 0, kept, ratio(flux, last.toa_sw_down)),
         diagnostics[SUNLIGHT_TRANSMISSIVITY],
         diagnostics[SUNLIGHT],
@@ -75,15 +75,15 @@ def _hold_transmissivity(
             host.echam_solve_cos_zenith(host.current_cos_zenith(middle, *place))
         )
         data = data.copy(r_eff_liq_at_solve=liquid, r_eff_ice_at_solve=ice)
-        shares = jax.tree.map(lambda flux: ratio(flux, data.toa_sw_down), sunlight)
-        return _like((last, through), (host.sw_solve_to_transmissivity(data), shares))
+        transmissivity = jax.tree.map(lambda flux: ratio(flux, data.toa_sw_down), sunlight)
+        return _like((last, held), (host.sw_solve_to_transmissivity(data), transmissivity))
 
-    data, shares = jax.lax.cond(due, renew, lambda: (last, through))
+    data, transmissivity = jax.lax.cond(due, renew, lambda: (last, held))
     data = host.apply_insolation(data, solar, *place, params.solar_constant)
     changed = {
         "radiation": data,
-        SUNLIGHT: scaled(data.toa_sw_down, shares),
-        SUNLIGHT_TRANSMISSIVITY: shares,
+        SUNLIGHT: scaled(data.toa_sw_down, transmissivity),
+        SUNLIGHT_TRANSMISSIVITY: transmissivity,
     }
     return changed, (data.r_eff_liq_at_solve, data.r_eff_ice_at_solve)
 
