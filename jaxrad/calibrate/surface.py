@@ -140,7 +140,7 @@ def _paired(fields: Fields, state: State, seen: Observations, notes: Notes) -> _
     columns, targets = Points(north, east, own), Points(seen.latitude, seen.longitude, seen.period)
     same_grid = seen.shape == fields.shape and coincide(columns, targets)
     column, target = [np.arange(fields.count)] * 2 if same_grid else matches(columns, targets)
-    has_data = np.isfinite(list(seen.fluxes.values())).any(0) & (seen.area > 0)
+    has_data = np.isfinite(np.array(list(seen.fluxes.values()))).any(0) & (seen.area > 0)
     kept = has_data[target] & complete_columns(state, notes)[column]
     column, target = column[kept], target[kept]
     used, group = np.unique(target, return_inverse=True)

@@ -61,7 +61,9 @@ def estimate_uncertainty(
     slopes = {x: where_observed(problem, x, jacobian[x], np) * spread for x in problem.errors}
     blocks, alone = error_structure(problem)
     pulls = {name: slopes[name] * problem.precision_of(name)[..., None] for name in alone}
-    curvature = sum(_flat(slopes[name]).T @ _flat(pulls[name]) for name in alone)
+    curvature = np.zeros((len(values), len(values)))
+    for name in alone:
+        curvature = curvature + _flat(slopes[name]).T @ _flat(pulls[name])
     clustered = problem.clusters is not None and not problem.errors_known
     noise = (_clustered_noise if clustered else _noise)(problem, pulls, predicted)
     for rows in (block.whitened(slopes, np) for block in blocks):

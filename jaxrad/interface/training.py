@@ -165,7 +165,7 @@ def checked_interval(path: str, value: Any, bounds: Bounds) -> Interval:
     start, low, high = (
         np.broadcast_to(np.asarray(x, float), np.shape(value)) for x in (value, *bounds)
     )
-    if not (np.isfinite([low, high]).all() and (low < high).all()):
+    if not (np.isfinite(low) & np.isfinite(high) & (low < high)).all():
         raise InputError(f"{path} needs finite bounds, low below high")
     slack = 1e-6 * (high - low)  # for a value that was rounded to float32 on its bound
     outside = np.flatnonzero(~((low - slack <= start) & (start <= high + slack)))

@@ -79,9 +79,9 @@ def _time_of_day(date: Any) -> float:
 
 
 def _period(dates: xr.Variable, length: xr.Variable) -> Period:
-    day = np.vectorize(day_of_year, otypes=[float])(dates.values)
-    year, skipped = np.vectorize(year_of, otypes=[float, float])(dates.values)
-    day, year, skipped = (xr.Variable(dates.dims, x) for x in (day, year, skipped))
+    days = np.vectorize(day_of_year, otypes=[float])(dates.values)
+    years, skips = np.vectorize(year_of, otypes=[float, float])(dates.values)
+    day, year, skipped = (xr.Variable(dates.dims, x) for x in (days, years, skips))
     return Period(day, length, year, skipped)
 
 

@@ -47,7 +47,7 @@ def sector_overlaps(longitude: np.ndarray, west: np.ndarray, east: np.ndarray) -
 
 
 def lies_in_rows(latitude: np.ndarray) -> bool:
-    return len(np.unique(latitude)) <= 4 * np.sqrt(len(latitude))
+    return bool(len(np.unique(latitude)) <= 4 * np.sqrt(len(latitude)))
 
 
 def box_overlaps(
