@@ -9,7 +9,6 @@ from pathlib import Path
 
 import jax
 
-import jaxrad as jr
 from benchmarks.common import LONGWAVES, model_of
 from benchmarks.performance.turns import Job, inputs_for
 from benchmarks.performance.worker import transformed
@@ -33,81 +32,67 @@ def measure(*arguments: str | Path) -> tuple[float, float]:
     return time.perf_counter() - start, usage.ru_maxrss * 1024 / 1e9
 
 
-def columns(reference: Path, count: int) -> tuple[object, ...]:
-    return inputs_for(reference, Job(layers=47, calls=count / Job(calls=1).columns))
+def columns(reference: Path, count: int, layers: int = 47) -> tuple[object, ...]:
+    return inputs_for(reference, Job(layers=layers, calls=count / Job(calls=1).columns))
 
 
 def working_megabytes(function: object, *arguments: object) -> float:
     return jax.jit(function).lower(*arguments).compile().memory_analysis().temp_size_in_bytes / 1e6
 
 
+def whole_processes(reference: Path) -> None:
+    january = reference / "states/gfs_20110115T12.nc"
+    gradient = "benchmarks.performance.memory", "--reference", reference, "--gradient"
+    with tempfile.TemporaryDirectory() as folder:
+        run = "jaxrad", "run", january, "-o", f"{folder}/out.nc"
+        calibrate = "jaxrad", "calibrate", "-o", folder
+        jobs = {
+            **{f"gradient, 18,432 columns of 47 layers, {x}": (*gradient, x) for x in LONGWAVES},
+            "`jaxrad run` on the January state": run,
+            "`jaxrad calibrate`": calibrate,
+            "`jaxrad calibrate` on the January state": (*calibrate, "--state", january),
+        }
+        print_table(
+            "Whole processes, compilation included",
+            ["job", "seconds", "peak GB"],
+            ([name, *measure("-m", *job)] for name, job in jobs.items()),
+        )
+
+
+def working_memory(reference: Path) -> None:
+    model, scene = model_of("fast"), mc.Scene(clouds=mc.PoissonClouds.single(0.5, 15.0, 2.0))
+    # 64 columns are few enough to add little to one block's memory, and enough to skip layers.
+    batches = [
+        ("fluxes", 5000, 47),
+        ("fluxes", 50000, 47),
+        ("fluxes", 64, 137),
+        ("gradient", 64, 137),
+    ]
+    rows = []
+    for mode, count, layers in batches:
+        inputs = *columns(reference, count, layers), model
+        size = working_megabytes(transformed(mode, "everything"), *inputs)
+        rows.append([f"{mode}, {count:,} columns of {layers} layers", size])
+    for count in (10**5, 10**9):
+        size = working_megabytes(lambda key, n=count: mc.trace(key, scene, n), jax.random.key(0))
+        rows.append([f"{count:,} photons", size])
+    print_table("Working memory", ["job", "MB"], rows)
+
+
 def main() -> None:
+    sections = {"processes": whole_processes, "working": working_memory}
     parser = argument_parser(__doc__, "reference")
+    parser.add_argument("--only", choices=sections, nargs="+", default=list(sections))
     parser.add_argument(
         "--gradient", choices=LONGWAVES, help="only take one gradient; used by the script itself"
     )
     args = parser.parse_args()
     if args.gradient:
-        model = model_of(args.gradient)
-        inputs = columns(args.reference, 18432)
-        jax.block_until_ready(transformed("gradient", "everything")(*inputs, model))
+        inputs = *columns(args.reference, 18432), model_of(args.gradient)
+        jax.block_until_ready(transformed("gradient", "everything")(*inputs))
         return
-
-    january = args.reference / "states/gfs_20110115T12.nc"
-    with tempfile.TemporaryDirectory() as folder:
-        jobs = {
-            **{
-                f"gradient, 18,432 columns of 47 layers, {name}": (
-                    "-m",
-                    "benchmarks.performance.memory",
-                    "--reference",
-                    args.reference,
-                    "--gradient",
-                    name,
-                )
-                for name in LONGWAVES
-            },
-            "`jaxrad run` on the January state": (
-                "-m",
-                "jaxrad",
-                "run",
-                january,
-                "-o",
-                f"{folder}/out.nc",
-            ),
-            "`jaxrad calibrate`": ("-m", "jaxrad", "calibrate", "-o", folder),
-            "`jaxrad calibrate` on the January state": (
-                "-m",
-                "jaxrad",
-                "calibrate",
-                "--state",
-                january,
-                "-o",
-                folder,
-            ),
-        }
-        print_table(
-            "Whole processes, compilation included",
-            ["job", "seconds", "peak GB"],
-            ([name, *measure(*job)] for name, job in jobs.items()),
-        )
-
-    model, scene = model_of("fast"), mc.Scene(clouds=mc.PoissonClouds.single(0.5, 15.0, 2.0))
-    rows = [
-        [
-            f"{n:,} columns of 47 layers",
-            working_megabytes(jr.radiate, *columns(args.reference, n), model),
-        ]
-        for n in (5000, 50000)
-    ]
-    rows += [
-        [
-            f"{n:,} photons",
-            working_megabytes(lambda key, n=n: mc.trace(key, scene, n), jax.random.key(0)),
-        ]
-        for n in (10**5, 10**9)
-    ]
-    print_table("Working memory", ["job", "MB"], rows)
+    for name in args.only:
+        sections[name](args.reference)
 
 
 if __name__ == "__main__":

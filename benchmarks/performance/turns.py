@@ -41,11 +41,12 @@ class Job(NamedTuple):
     devices: str = "sharded"  # or "one", or "all cores" for NumPy arrays after `use_all_cores`
     cloud_everywhere: bool = False  # a trace in every layer, so that none can be skipped
     calls: float = 8  # the batch, in units of what the commands send to a device at a time
+    extra_columns: int = 0
 
     @property
     def columns(self) -> int:
         share = self.calls / 8 if self.longwave == "bands" else self.calls
-        return round(share * columns_per_call(jax.default_backend()))
+        return round(share * columns_per_call(jax.default_backend())) + self.extra_columns
 
 
 class Contender(NamedTuple):
