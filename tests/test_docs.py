@@ -14,7 +14,7 @@ from tests.io.samples import era5
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-SPEEDS = {"README": (), "tutorial": pytest.mark.slow}
+SPEEDS = {"README": (), "kernels": pytest.mark.slow, "tutorial": pytest.mark.slow}
 CLIMSIM = "climsim_jan_jun.nc"
 HOSTS = ("jcm", "climlab", "dinosaur")
 

@@ -71,7 +71,7 @@ def test_the_preset_meets_its_targets_and_improves_october(real):
     assert all(after[name].rms < before[name].rms for name in CLOUD_EFFECTS)
 
 
-@pytest.mark.extended
+@pytest.mark.slow
 def test_synthetic_columns_have_the_real_cloud_effect(real):
     truth = calibrate.evaluate(jr.Model(), real[0])
     drawn = calibrate.evaluate(

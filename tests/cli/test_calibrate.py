@@ -115,7 +115,7 @@ def test_maps_of_cover_beside_zonal_fluxes(jaxrad, reference):
     assert covers < both < fluxes  # the fluxes pull against the covers, and a joint fit heeds each
 
 
-@pytest.mark.extended
+@pytest.mark.slow
 def test_surface_fluxes_fit_the_cover_of_a_files_condensate(jaxrad):
     truth = jr.preset("quick").replace(condensate_scheme=jr.CondensateClouds(deficit_exponent=0.6))
     state = with_condensate()

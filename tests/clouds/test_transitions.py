@@ -15,7 +15,7 @@ SMOOTH = QUICK.replace(overlap=jr.TierOverlap(smooth=True))
 
 
 @pytest.mark.extended
-@pytest.mark.parametrize("layers", [3, 20])
+@pytest.mark.parametrize("layers", [3, pytest.param(20, marks=pytest.mark.slow)])
 def test_the_satellite_preset_has_no_step_as_surface_pressure_changes(layers):
     # With three layers, one holds both boundaries at some of these pressures.
     sigma = np.array([0, 0.395, 0.705, 1]) if layers == 3 else np.linspace(0, 1, layers + 1)

@@ -50,10 +50,10 @@ def test_a_field_may_hold_any_pytree():
 
 @pytest.mark.parametrize(
     "model",
-    [FAST, pytest.param(jr.Model(overlap=jr.ExponentialOverlap()), marks=pytest.mark.slow)],
+    [FAST, jr.Model(overlap=jr.ExponentialOverlap())],
     ids=["fast", "bands"],
 )
-@pytest.mark.extended
+@pytest.mark.slow
 def test_inside_shard_map_with_only_the_temperature_split(model):
     atmosphere, *others = column()
     warmings = np.linspace(-20, 20, 600)[:, None]

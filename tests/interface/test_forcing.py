@@ -15,7 +15,7 @@ def forcing(doublings, air=AIR):
     return jr.adjusted_forcing(air, more, SURFACE, SUN, model=MODEL, tropopause=180e2)
 
 
-@pytest.mark.extended
+@pytest.mark.slow
 def test_doubling_co2_matches_a_run_in_time():
     edges = AIR.pressure_interface
     aloft = edges[1:] + edges[:-1] < 2 * 180e2

@@ -31,7 +31,7 @@ def changed(dataset, names):
     return dataset
 
 
-@pytest.mark.extended
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CHANGES)
 def test_a_single_cause_takes_the_whole_change(name):
     before, after = cloudy_grid(), changed(cloudy_grid(), [name])

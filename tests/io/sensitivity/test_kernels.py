@@ -115,6 +115,7 @@ def series():
     return dataset.assign_coords(valid_time=np.array(times, "datetime64[ns]"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("period", "groups", "labels"),
     [
