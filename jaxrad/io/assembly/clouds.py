@@ -22,6 +22,7 @@ from jaxrad.records.state import PRECIPITATION, Clouds, Convection
 from jaxrad.schemes.model import Model
 
 _WATERS = ("liquid", "ice", "snow_water")  # any of these shows that a file has clouds of its own
+_TRACE_OF_WATER = 1e-3  # kg/m² in a layer; advection leaves such amounts without their droplets
 
 
 def cloud_source(fields: Fields, model: Model) -> CloudSource:
@@ -76,7 +77,9 @@ def read_clouds(fields: Fields, profiles: Profiles, model: Model | None, overcas
         clouds = arranged(_condensate(fields, profiles, fraction), air, scheme)
         if "liquid_radius" not in (*fields.names, *lacking):
             number = _droplet_number(fields, profiles, clouds)
-            others |= own_radii(clouds, atmosphere, scheme, number)
+            radius = own_radii(clouds, atmosphere, scheme, number)["liquid_radius"]
+            unset = _without_droplets(fields, clouds, number)
+            others["liquid_radius"] = np.where(unset, PAPERS.liquid_radius, radius)
         for name in (x for x in PRECIPITATION if getattr(clouds, f"{x}_path") is not None):
             others |= {key: on_layers(key) for key in [f"{name}_radius"] if key in fields}
         return clouds.replace(**others)
@@ -175,6 +178,17 @@ def _droplet_number(fields: Fields, profiles: Profiles, clouds: Clouds) -> np.nd
     if key == "droplet_number":
         return number
     return np.asarray(ratio(number * layer_air(profiles.atmosphere).density, clouds.fraction))
+
+
+def _without_droplets(fields: Fields, clouds: Clouds, number: np.ndarray) -> np.ndarray:
+    """Where there is water but no number, as in a model that has not yet computed one."""
+    water = np.where(number <= 0, clouds.fraction * clouds.liquid_path, 0.0)
+    if (water > _TRACE_OF_WATER).any():
+        fields.notes.doubt(
+            f"{fields.names[str(_number_key(fields))]} is zero in layers that hold cloud water; "
+            f"the droplets there have a radius of {1e6 * PAPERS.liquid_radius:g} µm"
+        )
+    return water > 0
 
 
 def read_convection(fields: Fields, wanted: bool) -> Convection | None:

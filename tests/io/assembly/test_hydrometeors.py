@@ -1,5 +1,7 @@
 """Snow, rain, droplet number, the newer aerosols and CAM's albedos, under their models' names."""
 
+import warnings
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -57,6 +59,19 @@ def test_droplet_number_sets_the_radius(number):
     radius = read(**CLOUD, **number).clouds_of(tuned).liquid_radius[0]
     expected = (0.75 * 1e-4 * DENSITY / (np.pi * 1e3 * 0.8 * 5e7)) ** (1 / 3)
     np.testing.assert_allclose(radius[FRACTION > 0], expected[FRACTION > 0], 1e-3)
+
+
+@pytest.mark.parametrize(("name", "unit"), [("cdnc", "m-3"), ("QNCLOUD", "kg-1")])
+def test_water_with_no_droplets_has_the_default_radius(name, unit):
+    """As in a model's first output. The formula alone would give the largest radius, 30 µm."""
+    lowest = np.arange(12) == np.flatnonzero(FRACTION)[-1]
+    with pytest.warns(jr.DoubtfulInputWarning, match=f"{name} is zero in layers that hold"):
+        radius = read(**CLOUD, **{name: (5e8 * ~lowest, unit)}).clouds.liquid_radius[0]
+    np.testing.assert_allclose(radius[lowest], 10e-6, 1e-6)
+    assert radius[(FRACTION > 0) & ~lowest].max() < 5e-6
+    trace = {"cc": (FRACTION, "1"), "clwc": (LIQUID * np.where(lowest, 1e-3, 1), "kg/kg")}
+    with warnings.catch_warnings(action="error", category=jr.DoubtfulInputWarning):
+        read(**trace, **{name: (5e8 * ~lowest, unit)})
 
 
 def test_wrong_units_are_named():
