@@ -1,5 +1,7 @@
 """The time of one step of jcm's ECHAM physics with jaxrad, and with its own RRTMGP term."""
 
+import resource
+import time
 from typing import Any
 
 import jax
@@ -20,10 +22,19 @@ from jaxrad.adapters.jcm import JaxradRadiation
 STEP_MINUTES = 15.0
 
 
+def grid() -> Any:
+    """T21 with 47 levels: 2,048 columns."""
+    return get_coords(get_echam_levels(47), spectral_truncation=21)
+
+
+def physics_with(radiation: Any) -> Any:
+    """ECHAM's physics with a radiation term, and with jcm's defaults for this grid."""
+    return echam_physics(radiation_scheme=radiation, coords=grid())
+
+
 def climate_model(physics: Any) -> Model:
-    """An aquaplanet at T21 with 47 levels: 2,048 columns."""
-    coords = get_coords(get_echam_levels(47), spectral_truncation=21)
-    return Model(coords=coords, physics=physics, time_step=STEP_MINUTES)
+    """An aquaplanet."""
+    return Model(coords=grid(), physics=physics, time_step=STEP_MINUTES)
 
 
 def up_to_radiation(physics: Any) -> Any:
@@ -48,7 +59,7 @@ def warming_slopes(whole_physics: bool) -> tuple[float, float]:
         gas = plain.shortwave.gas.replace(strength=absorption * plain.shortwave.gas.strength)
         with jax.ensure_compile_time_eval():
             term = JaxradRadiation(plain.replace(shortwave=plain.shortwave.replace(gas=gas)))
-            physics = echam_physics(radiation_scheme=term)
+            physics = physics_with(term)
             model = climate_model(physics if whole_physics else up_to_radiation(physics))
         return (run(model, 3).dynamics.temperature[-1] - 288).mean()
 
@@ -60,12 +71,17 @@ def main() -> None:
     parser = argument_parser(__doc__)
     parser.add_argument("--gradient", action="store_true", help="check one through all the physics")
     if parser.parse_args().gradient:
-        header = ["gradient", "difference"]
-        print_table("Warming of the lowest layer, K", header, [warming_slopes(whole_physics=True)])
+        slopes = warming_slopes(whole_physics=True)
+        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
+        print_table(
+            "Warming of the lowest layer, K",
+            ["gradient", "difference", "ratio - 1", "processor minutes", "peak GB"],
+            [[*slopes, slopes[0] / slopes[1] - 1, time.process_time() / 60, peak]],
+        )
         return
     every_step, steps, rows = RadiationParameters.default(radiation_interval=0.0), 2, []
     for term in (JaxradRadiation, RRTMGPRadiation):
-        model = climate_model(echam_physics(radiation_scheme=term(params=every_step)))
+        model = climate_model(physics_with(term(params=every_step)))
         first, *later = (
             seconds(lambda m=model: jax.tree.leaves(run(m, steps).dynamics)) for _ in range(3)
         )

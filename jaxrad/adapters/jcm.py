@@ -1,6 +1,7 @@
 """A radiation term for jcm, the JAX climate model."""
 
 import dataclasses
+import warnings
 from typing import Any, ClassVar
 
 import jax
@@ -36,6 +37,12 @@ _FRACTIONAL_STD = 0.7
 
 _HOST_OVERLAP = {"cloud_overlap": 1, "cloud_decorrelation_km": 2.0}  # its defaults
 _RANDOM, _MAXIMUM_RANDOM = 0, 1  # of the host's `cloud_overlap`
+
+_PLACEHOLDER_OZONE = (
+    "the forcing has no ozone_climatology, so jcm uses its analytic ozone profile. By default that "
+    "holds about 2,100 Dobson units, which is outside the range for which the gas tables were "
+    "fitted, so the fluxes may be far off. Give the forcing an OzoneClimatology"
+)
 
 
 @tree_math.struct
@@ -117,6 +124,19 @@ class JaxradRadiation(PhysicsTerm):
             ice: Its `clouds.r_eff_ice`.
         """
         return liquid, ice
+
+    def validate_forcing(self, forcing: Any, run_window: Any = None) -> None:
+        """Check the forcing before a run, since the fitted ranges are not checked under `jit`.
+
+        Args:
+            forcing: jcm's `ForcingData`.
+            run_window: The times of the run, which are not used.
+
+        Warns:
+            ExtrapolationWarning: If the forcing has no `ozone_climatology`.
+        """
+        if not forcing.ozone_climatology.is_loaded():
+            warnings.warn(_PLACEHOLDER_OZONE, jr.ExtrapolationWarning, stacklevel=2)
 
     def cache_coords(self, coords: Any) -> None:
         self.degrees = nnx.Variable(jnp.rad2deg(jnp.stack(column_lat_lon(coords.horizontal))))

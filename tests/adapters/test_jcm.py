@@ -1,4 +1,5 @@
 import dataclasses
+import warnings
 from unittest import mock
 
 import jax
@@ -6,6 +7,7 @@ import numpy as np
 import pytest
 
 import jaxrad as jr
+from jaxrad import io
 from tests.columns import column
 
 pytestmark = [pytest.mark.host, pytest.mark.filterwarnings("ignore")]
@@ -19,23 +21,41 @@ def host():
     return jcm_step
 
 
-def test_calls_on_a_cloudy_state_publish_what_is_true(host):
-    from jcm.forcing import default_forcing
+def with_a_deck(model):
+    """Isothermal air with one moist and cloudy layer."""
     from jcm.physics_interface import PhysicsState
 
-    from jaxrad.adapters.jcm_steps import HOLDS_TRANSMISSIVITY
-
-    term = host.JaxradRadiation(jr.preset("quick"))
-    model = host.climate_model(host.up_to_radiation(host.echam_physics(radiation_scheme=term)))
     shape = model.coords.nodal_shape
     deck = np.float32(np.arange(shape[0]) == 40)[:, None, None] * np.ones(shape, "f4")
     tracers = {spec.name: 0 * deck for spec in model.physics.required_tracers()}
-    state = PhysicsState.zeros(shape).copy(
+    return PhysicsState.zeros(shape).copy(
         temperature=270 + 0 * deck,
         specific_humidity=3e-6 + 4e-3 * deck,
         normalized_surface_pressure=np.ones(shape[1:], "f4"),
         tracers=tracers | {"qc": 1e-4 * deck},
     )
+
+
+def forcing_with_ozone(model):
+    """About 300 Dobson units, which peak at 10 hPa."""
+    from jcm.forcing import default_forcing
+    from jcm.ozone_climatology import OzoneClimatology
+
+    layers, *grid = model.coords.nodal_shape
+    pressure = 1e5 * np.asarray(model.coords.vertical.get_sigma_centers(1e5))
+    ppmv = 0.03 + 8 * np.exp(-(np.log(pressure / 1e3) ** 2) / 2)
+    ozone = OzoneClimatology(np.float32(ppmv[:, None] * np.ones((layers, np.prod(grid)))))
+    return default_forcing(model.coords.horizontal).copy(ozone_climatology=ozone)
+
+
+def test_calls_on_a_cloudy_state_publish_what_is_true(host):
+    from jcm.forcing import default_forcing
+
+    from jaxrad.adapters.jcm_steps import HOLDS_TRANSMISSIVITY
+
+    term = host.JaxradRadiation(jr.preset("quick"))
+    model = host.climate_model(host.up_to_radiation(host.physics_with(term)))
+    shape, state = model.coords.nodal_shape, with_a_deck(model)
     forcing = default_forcing(model.coords.horizontal)
 
     @jax.jit
@@ -57,6 +77,12 @@ def test_calls_on_a_cloudy_state_publish_what_is_true(host):
         whole = sum(values for name, values in parts.items() if name != "uv")
         np.testing.assert_allclose(whole, radiation.surface_sw_down, rtol=1e-4, atol=1e-3)
     assert "radiation.toa_sw_up_noa" in term.withheld_output_keys()
+
+    with pytest.warns(jr.ExtrapolationWarning, match="about 2,100 Dobson units"):
+        model.physics.validate_forcing(forcing)
+    moles_of_air = np.diff(solved["pressure_half"], axis=0) / 9.81 / 0.02897
+    moles = (solved["chemistry"].ozone_mole_fraction() * moles_of_air).sum(0)
+    assert moles.mean() / 4.462e-4 == pytest.approx(2100, rel=0.1)
 
     before, after = solved["radiation"], between["radiation"]
     np.testing.assert_array_equal(after.toa_lw_up, before.toa_lw_up)
@@ -84,7 +110,7 @@ def test_calls_on_a_cloudy_state_publish_what_is_true(host):
 
 @pytest.mark.slow
 def test_a_model_day_has_a_sane_budget(host):
-    model = host.climate_model(host.echam_physics(radiation_scheme=host.JaxradRadiation()))
+    model = host.climate_model(host.physics_with(host.JaxradRadiation()))
     result = host.run(model, 96).to_xarray().isel(time=-1)
     assert np.isfinite(result.temperature).all()
     means = result[[f"radiation.toa_{name}" for name in ("sw_down", "sw_up", "lw_up")]]
@@ -101,6 +127,25 @@ def test_a_model_day_has_a_sane_budget(host):
     np.testing.assert_allclose(
         sum(result[x] for x in parts), result["radiation.surface_sw_down"], rtol=1e-3, atol=1e-2
     )
+
+
+@pytest.mark.slow
+def test_the_hosts_output_is_read_back_to_its_own_fluxes(host):
+    from jcm.physics.radiation.radiation_types import RadiationParameters
+
+    term = host.JaxradRadiation(params=RadiationParameters.default(radiation_interval=0.0))
+    model = host.climate_model(host.up_to_radiation(host.physics_with(term)))
+    days = host.STEP_MINUTES / 1440
+    with warnings.catch_warnings(action="error", category=jr.ExtrapolationWarning):
+        run = model.run(
+            with_a_deck(model), forcing_with_ozone(model), save_interval=days, total_time=days
+        )
+    output = run.to_xarray()
+    found = io.compare_fluxes(output, io.radiate_dataset(output, model=term.model.get_value()))
+    assert {"olr", "reflected", "surface_down_lw", "surface_down_sw"} <= set(found.flux.values)
+    # The output lacks the CO₂ and the N₂O, and its aerosol is not read.
+    assert abs(found.bias).max() < 1
+    assert found.rms.max() < 3
 
 
 @pytest.mark.slow
@@ -128,7 +173,7 @@ def test_longwave_aerosol_acts_in_its_own_bands(host):
     from jcm.physics_interface import PhysicsState
 
     term = host.JaxradRadiation(jr.preset("quick"))
-    model = host.climate_model(host.up_to_radiation(host.echam_physics(radiation_scheme=term)))
+    model = host.climate_model(host.up_to_radiation(host.physics_with(term)))
     shape = model.coords.nodal_shape
     state = PhysicsState.zeros(shape).copy(
         temperature=np.full(shape, 280, "f4"),
