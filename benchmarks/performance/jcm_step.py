@@ -47,7 +47,7 @@ def up_to_radiation(physics: Any) -> Any:
 
 
 def run(model: Model, steps: int) -> Any:
-    """With jcm's default forcing. Its ozone draws a warning, but does not change the timings."""
+    """Run with jcm's default forcing, whose analytic ozone profile draws a warning."""
     days = steps * STEP_MINUTES / 1440
     return model.run(balanced_isothermal_state(model), save_interval=days, total_time=days)
 

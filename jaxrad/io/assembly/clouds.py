@@ -181,7 +181,7 @@ def _droplet_number(fields: Fields, profiles: Profiles, clouds: Clouds) -> np.nd
 
 
 def _without_droplets(fields: Fields, clouds: Clouds, number: np.ndarray) -> np.ndarray:
-    """Where there is water but no number, as in a model that has not yet computed one."""
+    """The layers with liquid water but a droplet number of zero, as in a model's first output."""
     water = np.where(number <= 0, clouds.fraction * clouds.liquid_path, 0.0)
     if (water > _TRACE_OF_WATER).any():
         fields.notes.doubt(
