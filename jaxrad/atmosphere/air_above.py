@@ -132,9 +132,9 @@ def _on_grid(names: tuple[str, ...], edges: Interfaces) -> _Standard:
     # A very thin layer is widened, to keep the difference below above rounding.
     middle = (edges[1:] + edges[:-1]) / 2
     half = jnp.maximum((edges[1:] - edges[:-1]) / 2, 0.002 * middle + 1e-6)
-    table = np.stack(list(map(_tabulated, names)), axis=1)
-    upper, lower = (_looked_up(table[1:], middle + x) for x in (-half, half))
-    return _Standard(_looked_up(table[0], edges), *((lower - upper) / (2 * half)))
+    temperature, *integrals = np.stack(list(map(_tabulated, names)), axis=1)
+    across = (_looked_up(x, middle + half) - _looked_up(x, middle - half) for x in integrals)
+    return _Standard(_looked_up(temperature, edges), *(x / (2 * half) for x in across))
 
 
 def _looked_up(table: Float[np.ndarray, "... node"], pressure: Array) -> Array:

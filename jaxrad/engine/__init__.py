@@ -13,7 +13,7 @@ from jaxrad.engine.kernels import kernel
 from jaxrad.engine.layout import each_column
 from jaxrad.engine.modes import plain_mode
 from jaxrad.engine.pieces import in_pieces, needs_plain_mode
-from jaxrad.engine.scans import Along, Shortcut, scan_down, scan_up, stacked
+from jaxrad.engine.scans import Along, Shortcut, for_each_layer, scan_down, scan_up, stacked
 from jaxrad.engine.skipping import can_skip, needless, skip_if
 
 __all__ = [
@@ -23,6 +23,7 @@ __all__ = [
     "all_at_once",
     "can_skip",
     "each_column",
+    "for_each_layer",
     "in_pieces",
     "kernel",
     "map_columns",

@@ -22,6 +22,7 @@ from jaxrad.core.record import list_fields
 from jaxrad.core.shapes import PerColumn, PerInterface
 from jaxrad.engine.formula import Mask, merge, split
 from jaxrad.engine.layout import caller_layout, kernel_layout
+from jaxrad.engine.modes import tracing_for
 from jaxrad.engine.skipping import differentiated
 
 Shape = tuple[int, ...]
@@ -39,6 +40,7 @@ class Task(NamedTuple):
 
 class Block(NamedTuple):
     width: int
+    on_cpu: bool
     derivatives: int | None  # the order that the results must be right to; None to skip nothing
     live: Bool[Array, "column"] | None  # False for the copies that fill up the last block
 
@@ -76,7 +78,7 @@ class Job:
 
         def solve(block: Block, leaves: list[Array]) -> list[Array]:
             order = None if block.derivatives is None else jnp.int32(block.derivatives)
-            return _solve_block(task, structure, block.width, order, leaves)
+            return _solve_block(task, structure, block.width, block.on_cpu, order, leaves)
 
         return cls(
             solve=solve,
@@ -184,13 +186,18 @@ def _with_equal_shapes(value: Array, change: Array) -> Sequence[Array]:
     return (value, change) if value.shape == change.shape else jnp.broadcast_arrays(value, change)
 
 
-@functools.partial(jax.jit, static_argnums=(0, 1, 2))
+@functools.partial(jax.jit, static_argnums=(0, 1, 2, 3))
 def _solve_block(
-    task: Task, structure: Any, width: int, derivatives: Array | None, leaves: list[Array]
+    task: Task,
+    structure: Any,
+    width: int,
+    on_cpu: bool,
+    derivatives: Array | None,
+    leaves: list[Array],
 ) -> list[Array]:
     """The order of derivative is an array, so that values and gradients share one trace."""
     tree = jax.tree.unflatten(structure, leaves)
     pressure = task.pressure(tree)
-    with differentiated(derivatives):
+    with tracing_for(accelerator=not on_cpu), differentiated(derivatives):
         results = task.solve(kernel_layout(tree, pressure, width))
     return jax.tree.leaves(caller_layout(results, pressure))

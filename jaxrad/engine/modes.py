@@ -14,6 +14,7 @@ TESTED_JAX = ((0, 10), (0, 11), (0, 12))
 WIDE_VECTORS = "--xla_cpu_prefer_vector_width=512"
 
 _plain = jax.make_user_context(os.environ.get("JAXRAD_PLAIN", "0") not in ("", "0"))
+_accelerator = jax.make_user_context(False)
 
 
 def plain_mode(on: bool = True) -> AbstractContextManager[None]:
@@ -33,6 +34,16 @@ def plain_mode(on: bool = True) -> AbstractContextManager[None]:
 
 def is_plain() -> bool:
     return _plain.value
+
+
+def tracing_for(*, accelerator: bool) -> AbstractContextManager[None]:
+    """Trace a block of columns for a known kind of device."""
+    return _accelerator(accelerator)
+
+
+def is_for_accelerator() -> bool:
+    """There, arithmetic is cheap, but storing a value or taking a branch is not."""
+    return _accelerator.value and not is_plain()
 
 
 def jax_version() -> tuple[int, ...]:

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxrad.core.record import Axes, Tree, map_fields
+from jaxrad.engine.accelerators.blocks import memory_of_card
 from jaxrad.engine.cores import core_mesh, pinned
 from jaxrad.engine.fallback import reaches_outside
 from jaxrad.engine.layout import batch_part, batch_shape
@@ -17,6 +18,7 @@ from jaxrad.engine.modes import plain_mode, platform_of
 # Columns in a piece, for each device. A batch takes the smallest size that it needs only a few of.
 _CPU_SIZES, _ACCELERATOR_SIZES = (8, 176), (1024, 16384)
 _FEW = 4
+_SHARE_FOR_RESULTS = 1 / 4  # of a card's memory; while they are joined, they take twice as much
 
 
 def columns_per_call(platform: str) -> int:
@@ -25,15 +27,18 @@ def columns_per_call(platform: str) -> int:
 
 
 def in_pieces(compiled: Callable[[Tree], Any], tree: Tree) -> Any:
-    """Call a compiled function of independent columns. Traced or sharded input goes in whole."""
+    """Call a compiled function of independent columns. Traced or sharded input goes in whole.
+
+    Results that would fill an accelerator's memory come back as NumPy arrays.
+    """
     leaves, batch = jax.tree.leaves(tree), batch_shape(tree)
     count = math.prod(batch)
     if _is_tracing() or not all(map(_is_on_one_device, leaves)) or count <= 1:
         return compiled(tree)
     placed = [x for x in leaves if isinstance(x, jax.Array) and x.committed]
     device = next(iter(placed[0].devices())) if placed else None
-    # NumPy cuts and joins with no compilation, and on a CPU with no transfer.
-    arrays, sizes = (np, _CPU_SIZES) if platform_of(leaves) == "cpu" else (jnp, _ACCELERATOR_SIZES)
+    on_cpu = platform_of(leaves) == "cpu"
+    sizes = _CPU_SIZES if on_cpu else _ACCELERATOR_SIZES
     cores = None if placed else core_mesh()
     sizes_in_all = [size * (1 if cores is None else cores.size) for size in sizes]
     size = next((size for size in sizes_in_all if count <= _FEW * size), sizes_in_all[-1])
@@ -45,6 +50,8 @@ def in_pieces(compiled: Callable[[Tree], Any], tree: Tree) -> Any:
             own = batch_part(axes, value)
             if not own:
                 return value
+            # NumPy needs no compilation, and leaves the rest of a host's array on the host.
+            arrays = jnp if isinstance(value, jax.Array) and not on_cpu else np
             value, core = arrays.asarray(value), np.shape(value)[len(own) :]
             if math.prod(own) == 1:
                 return value.reshape(core)
@@ -53,12 +60,19 @@ def in_pieces(compiled: Callable[[Tree], Any], tree: Tree) -> Any:
         part = map_fields(cut, tree)
         return part if device is None else jax.device_put(part, device)
 
-    def join(*parts: Any) -> jax.Array:
-        whole = arrays.concatenate(parts)[:count]
-        return jax.device_put(whole.reshape(batch + whole.shape[1:]), device)
-
     with pinned(bool(placed)):
-        return jax.tree.map(join, *(compiled(piece(start)) for start in range(0, count, size)))
+        first = compiled(piece(0))
+        total = sum(x.nbytes for x in jax.tree.leaves(first)) * count / size
+        is_too_large = not on_cpu and total > _SHARE_FOR_RESULTS * memory_of_card()
+        keep = jax.device_get if is_too_large else lambda part: part
+        parts = [keep(first), *(keep(compiled(piece(n))) for n in range(size, count, size))]
+
+    def join(*parts: Any) -> Any:
+        whole = (np if on_cpu or is_too_large else jnp).concatenate(parts)[:count]
+        whole = whole.reshape(batch + whole.shape[1:])
+        return whole if is_too_large else jax.device_put(whole, device)
+
+    return jax.tree.map(join, *parts)
 
 
 def needs_plain_mode(compiled: Callable[[Tree], Any], tree: Tree) -> bool:

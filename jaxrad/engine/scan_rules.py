@@ -16,6 +16,7 @@ import jax.numpy as jnp
 from jax.interpreters import ad
 from jaxtyping import Array
 
+from jaxrad.engine.accelerators.unrolled import run_unrolled
 from jaxrad.engine.fallback import has_symbolic_size
 from jaxrad.engine.formula import Formula, Item, Mask, merge, nonzero, split, with_zeros
 from jaxrad.engine.hooks import Pruned, pruned
@@ -23,7 +24,6 @@ from jaxrad.engine.loops import run_loop
 from jaxrad.engine.merging import as_one_function
 from jaxrad.engine.primitives import define
 from jaxrad.engine.stacks import Course, View
-from jaxrad.engine.unrolled import run_unrolled
 
 
 class Inputs(NamedTuple, Generic[Item]):
@@ -55,6 +55,10 @@ class Loop:
     @property
     def whole(self) -> View:
         return View(axis=0, start=0, size=self.length)
+
+    @property
+    def course(self) -> Course:
+        return Course(self.reads, self.writes, self.length, self.upward)
 
     def inputs(self, items: Sequence[Item]) -> Inputs[Item]:
         return Inputs(*_cut(items, [self.states, len(self.reads)]))
@@ -104,10 +108,9 @@ def _cut(items: Sequence[Item], counts: Sequence[int]) -> list[list[Item]]:
 
 def _run(*arrays: Array, loop: Loop, on_cpu: bool) -> list[Array]:
     def run(*arrays: Array) -> list[Array]:
-        course = Course(loop.reads, loop.writes, loop.length, loop.upward)
         if on_cpu:
-            return run_loop(loop.steps, *loop.inputs(arrays), course)
-        return run_unrolled(loop.steps[0], *loop.inputs(arrays), course)
+            return run_loop(loop.steps, *loop.inputs(arrays), loop.course)
+        return run_unrolled(loop.steps[0], *loop.inputs(arrays), loop.course)
 
     on_cpu = on_cpu and not any(has_symbolic_size(x.shape) for x in arrays)
     return as_one_function(run, loop.steps, arrays) if loop.hot and on_cpu else run(*arrays)

@@ -1,5 +1,6 @@
 """Scanning through the layers: `lax.scan`, with each step a kernel."""
 
+import dataclasses
 import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar
@@ -9,8 +10,8 @@ import jax.numpy as jnp
 from jaxtyping import Array, Int
 
 from jaxrad.engine.formula import Formula
-from jaxrad.engine.kernels import enclosing
-from jaxrad.engine.modes import is_plain
+from jaxrad.engine.kernels import enclosing, kernel
+from jaxrad.engine.modes import is_for_accelerator, is_plain
 from jaxrad.engine.scan_rules import Loop, scan_p
 from jaxrad.engine.skipping import can_skip
 from jaxrad.engine.stacks import View
@@ -47,38 +48,91 @@ class Shortcut(NamedTuple):
     step: Step[Any, Any, Any]
 
 
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True)
+class _Recomputed:
+    """Values for each layer that are not stored. Each scan that reads them computes them anew."""
+
+    function: Callable[[Any], Any] = dataclasses.field(metadata={"static": True})
+    layers: Any
+
+
 def scan_down(
-    step: Step[State, Layer, Output], start: State, layers: Any, shortcut: Shortcut | None = None
+    step: Step[State, Layer, Output],
+    start: State,
+    layers: Any,
+    shortcut: Shortcut | None = None,
+    *,
+    lazy: bool = False,
 ) -> tuple[State, Output]:
     """Pass a state through the layers, first to last. Returns the last state and every output.
 
     `layers` is a pytree of arrays with the layer axis first, or of `Along`. The output has the
     layer axis first. `step(state, layer)` gives the next state and the layer's output.
+
+    A `lazy` output may be read only by another scan or by `stacked`. An accelerator then stores
+    the states in its place.
     """
-    return _scan(step, start, layers, shortcut, upward=False)
+    return _scan(step, start, layers, shortcut, lazy, upward=False)
 
 
 def scan_up(
-    step: Step[State, Layer, Output], start: State, layers: Any, shortcut: Shortcut | None = None
+    step: Step[State, Layer, Output],
+    start: State,
+    layers: Any,
+    shortcut: Shortcut | None = None,
+    *,
+    lazy: bool = False,
 ) -> tuple[State, Output]:
     """`scan_down`, from the last layer to the first."""
-    return _scan(step, start, layers, shortcut, upward=True)
+    return _scan(step, start, layers, shortcut, lazy, upward=True)
+
+
+def for_each_layer(function: Callable[[Layer], Output], layers: Any) -> Any:
+    """A function of each of the layers that a scan would read, as a `lazy` output."""
+    if is_for_accelerator():
+        return _Recomputed(function, layers)
+    return kernel(lambda layers: jax.vmap(function)(stacked(layers)))(layers)
 
 
 def stacked(layers: Any) -> Any:
     """What a scan would read, as arrays with the layer axis first."""
-    return jax.tree.map(lambda x: x.stacked() if _is_along(x) else x, layers, is_leaf=_is_along)
+    arrays = jax.tree.map(lambda x: x.stacked() if _is_along(x) else x, layers, is_leaf=_is_along)
+    return _computed(arrays, jax.vmap)
 
 
 def _is_along(node: Any) -> bool:
     return isinstance(node, Along)
 
 
+def _computed(tree: Any, transform: Callable[[Any], Any] = lambda function: function) -> Any:
+    """The tree with the value of each `_Recomputed` in its place."""
+
+    def value(node: Any) -> Any:
+        if not isinstance(node, _Recomputed):
+            return node
+        return transform(node.function)(_computed(node.layers, transform))
+
+    return jax.tree.map(value, tree, is_leaf=lambda node: isinstance(node, _Recomputed))
+
+
 def _scan(
-    step: Step[Any, Any, Any], start: Any, layers: Any, shortcut: Shortcut | None, upward: bool
+    step: Step[Any, Any, Any],
+    start: Any,
+    layers: Any,
+    shortcut: Shortcut | None,
+    lazy: bool,
+    upward: bool,
 ) -> Any:
+    if lazy and is_for_accelerator():
+        last, states = _scan(lambda x, at: (step(x, at)[0], x), start, layers, None, False, upward)
+        return last, _Recomputed(lambda here: step(*here)[1], (states, layers))
     leaves, structure = jax.tree.flatten(layers, is_leaf=_is_along)
-    stacks = [x if _is_along(x) else Along(x, 0) for x in leaves]
+    every = [x if _is_along(x) else Along(x, 0) for x in leaves]
+    # An array that is given twice is read once, and its cotangent is written once.
+    keys = [(id(x.array), x.axis, x.layers.start) for x in every]
+    distinct = dict(zip(keys, every, strict=True))
+    stacks = list(distinct.values())
     arrays = [x.array for x in stacks]
     start, length = vary_like(start, (start, arrays)), len(stacks[0].stacked())
     if is_plain() or not length:
@@ -92,7 +146,8 @@ def _scan(
     def flat(step: Step[Any, Any, Any], *arrays: Array) -> list[Array]:
         nonlocal result
         state = jax.tree.unflatten(jax.tree.structure(start), arrays[: len(states)])
-        layer = jax.tree.unflatten(structure, arrays[len(states) : len(states) + len(stacks)])
+        read = dict(zip(distinct, arrays[len(states) :], strict=False))
+        layer = _computed(jax.tree.unflatten(structure, [read[key] for key in keys]))
         outputs, result = jax.tree.flatten(step(state, layer))
         return outputs
 

@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Int
 
-from jaxrad.engine.modes import is_plain
+from jaxrad.engine.modes import is_for_accelerator, is_plain
 from jaxrad.engine.varying import vary_like
 
 Result = TypeVar("Result")
@@ -19,7 +19,8 @@ _order: contextvars.ContextVar[Array | None] = contextvars.ContextVar("order", d
 
 def skip_if(needless: Bool[Array, ""], compute: Callable[[], Result]) -> Result:
     """The result of `compute`. Where that and its derivatives are `needless`, they must be zero."""
-    if is_plain():
+    # A GPU would have to stop, and wait for the host to choose the branch.
+    if is_plain() or is_for_accelerator():
         return compute()
     # Without the checkpoint, the other branch would have to fill in all of reverse mode's workings.
     compute = jax.checkpoint(compute, prevent_cse=False)

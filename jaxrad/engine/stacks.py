@@ -64,9 +64,9 @@ class Packing:
             groups[kind if kind.ndim and packed[n] else n].append(n)
         self.groups = list(groups.values())
 
-    def pack(self, arrays: Sequence[Array]) -> list[Array]:
+    def pack(self, arrays: Sequence[Array], axis: int = 0) -> list[Array]:
         members = ([arrays[n] for n in group] for group in self.groups)
-        return [jnp.concatenate(each) if len(each) > 1 else each[0] for each in members]
+        return [jnp.concatenate(each, axis) if len(each) > 1 else each[0] for each in members]
 
     def unpack(self, packs: Sequence[Array], axis: int = 0) -> list[Array]:
         arrays: dict[int, Array] = {}

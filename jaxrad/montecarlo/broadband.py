@@ -79,7 +79,8 @@ def broadband_scene(
     if optics.aerosol is not None:
         # The terms share one phase function in each layer, that of the sunlight as a whole.
         haze = Depths(*upward(optics.aerosol))
-        asymmetry = without_scaling(Depths(*(shortwave.spectrum.sum(1) @ x for x in haze)))[2]
+        mean = (jnp.matmul(shortwave.spectrum.sum(1), x, precision="highest") for x in haze)
+        asymmetry = without_scaling(Depths(*mean))[2]
         layered = layered.replace(
             absorption=layered.absorption + haze.absorption,
             aerosol=(haze.scattering - haze.forward) / (1 - asymmetry),

@@ -24,6 +24,7 @@ from jaxrad.records.checks import InputError
 
 MAX_PHOTONS = 10**9
 _ROUND = 2048  # photons in each lane; longer sums in float32 would drop their last digits
+_STEPS_AT_ONCE = 16  # an accelerator stops and waits for the host to ask if any photon is left
 
 _DIFFERENTIABLE = (
     *("clouds.extinction", "clouds.probabilities", "clouds.size", "clouds.size_y"),
@@ -141,14 +142,17 @@ def trace(
         raise InputError("maps need gridded clouds; `realise` makes them from Poisson clouds")
     if not isinstance(photons, jax.core.Tracer) and not 2 <= photons <= MAX_PHOTONS:
         raise InputError(f"photons is {photons}, but it must be from 2 to {MAX_PHOTONS:,}")
+    platform = devices[0].platform if devices else default_platform()
     if lanes is None:
-        lanes = default_lanes(devices[0].platform if devices else default_platform())
+        lanes = default_lanes(platform)
     if lanes < 32 or lanes % 32:
         raise InputError(f"lanes is {lanes}, but it must be a multiple of 32")
     most = MAP_GROUPS if maps else 32
     usable = tuple(devices[: min(2 ** (len(devices).bit_length() - 1), most)]) if devices else ()
     scene = jax.tree.map(lambda x: jnp.asarray(x, jnp.float32), scene)
-    settings = Settings(method == "closed", maps, max_steps, lanes)
+    settings = Settings(
+        method == "closed", maps, max_steps, lanes, 1 if platform == "cpu" else _STEPS_AT_ONCE
+    )
     result = _trace(settings, usable, scene, key, jnp.asarray(photons, jnp.int32))
     if not isinstance(result.lost_photons, jax.core.Tracer) and result.lost_photons > 0:
         message = (

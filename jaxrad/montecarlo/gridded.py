@@ -26,6 +26,7 @@ from jaxrad.montecarlo.lanes import (
     roulette,
     scatter,
     sunbeam,
+    until_done,
 )
 from jaxrad.montecarlo.majorants import Boxes, Place
 from jaxrad.montecarlo.media import Index, Mask, choose
@@ -250,7 +251,7 @@ def run_lanes(
         gains=jnp.zeros((len(lanes) * strata, 4), jnp.float32),
         maps=jnp.zeros(len(lanes) // group * cells, jnp.float32) if settings.maps else None,
     )
-    end = jax.lax.while_loop(lambda now: now.left.max() > 0, advance, start)
+    end = until_done(advance, start, lambda now: now.left, settings)
     up, down, direct, absorbed = end.gains.reshape(len(lanes), strata, 4).T
 
     def from_surface(surface: Lanes, gains: Array) -> Float[Array, "interface lane"]:

@@ -6,8 +6,10 @@ independent samples and so give the standard errors.
 """
 
 import itertools
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple, TypeVar
 
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
@@ -15,6 +17,8 @@ from jaxrad.montecarlo.hashing import Draws
 from jaxrad.montecarlo.media import Index, Mask, choose
 from jaxrad.montecarlo.phase import Direction, Lanes, henyey_greenstein, rayleigh, turn
 from jaxrad.montecarlo.scene import Scene
+
+State = TypeVar("State")
 
 MAP_GROUPS = 16  # runs of lanes share the tallies of a map, in this many independent groups
 _ROULETTE_BELOW = 0.01
@@ -27,6 +31,7 @@ class Settings(NamedTuple):
     maps: bool
     max_steps: int
     lanes: int  # on all devices together
+    steps_at_once: int = 1  # between two looks at whether any photon is left
     differentiating: bool = False
 
 
@@ -45,6 +50,18 @@ class Tallies(NamedTuple):
     def empty(cls, interfaces: int, lanes: int) -> "Tallies":
         shapes = [(interfaces, lanes)] * 3 + [(interfaces - 1, lanes), (lanes,), (lanes,)]
         return cls(*(jnp.zeros(shape, jnp.float32) for shape in shapes))
+
+
+def until_done(
+    step: Callable[[State], State], start: State, left: Callable[[State], Index], settings: Settings
+) -> State:
+    """Step until no lane has any photon `left`. Further steps add nothing to the tallies."""
+
+    def several(state: State) -> State:
+        return jax.lax.fori_loop(0, settings.steps_at_once, lambda _, x: step(x), state)
+
+    body = step if settings.steps_at_once == 1 else several
+    return jax.lax.while_loop(lambda state: left(state).max() > 0, body, start)
 
 
 def look_up(table: Array, layer: Index) -> Array:

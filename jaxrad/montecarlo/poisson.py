@@ -18,6 +18,7 @@ from jaxrad.montecarlo.lanes import (
     roulette,
     scatter,
     sunbeam,
+    until_done,
 )
 from jaxrad.montecarlo.media import ClosedEquations, Index, Mask, Medium, Realisations, choose
 from jaxrad.montecarlo.phase import Direction, Lanes
@@ -226,4 +227,4 @@ def run_lanes(
 
     first = tracer.launch(Draws(seeds, jnp.int32(0)), like)
     start = (jnp.int32(1), quota, first, Tallies.empty(len(tracer.strata.heights), len(quota)))
-    return jax.lax.while_loop(lambda carry: carry[1].max() > 0, step, start)[-1]
+    return until_done(step, start, lambda carry: carry[1], settings)[-1]

@@ -26,6 +26,7 @@ from jaxrad.optics.cloud import (
 )
 from jaxrad.optics.gas import Absorbers, GasOptics, relative_mass
 from jaxrad.optics.planck import (
+    Sources,
     across_layers,
     thermal_sources,
     top_mean_and_bottom,
@@ -161,7 +162,9 @@ class BandLongwave(Scheme):
         planck, ground = thermal_sources(air, surface)
         overhead = None
         if (above := air.above) is not None:
-            overhead = AirAbove(above.empty.all(), lambda: (self.gas_path(above), _sources(above)))
+            overhead = AirAbove(
+                above.empty.all(), lambda: (self.gas_path(above), across_layers(_sources(above)))
+            )
         cloud, sources = in_regions(layout, cloud), across_layers(planck)
         skies = solve_bands(gas, cloud, sources, ground, layout, overhead)
         return Skies._make(_from_bands(up, down, air) for up, down in skies)
@@ -262,17 +265,19 @@ def term_skies(
     def from_above(above: Air) -> TermRow:
         own: Any = optics.gas
         depth = gas_above(above) if gas_above else continued_depths(own, air, above)
-        return falling_from(grey_emitter(by_layer(depth), _sources(above, optics.spectrum)))
+        sources = top_mean_and_bottom(_sources(above, optics.spectrum))
+        clear = layer_by_layer(ThermalOptics(None, depth, None, None, None)), sources
+        return falling_from(Medium.of_optics(clear, _emitter).clear_layers)
 
     above = air.above
     falling = None if above is None else skip_if(above.empty.all(), lambda: from_above(above))
     return layout.emit(Medium.of_optics(inputs, _emitter), ground, by_term, falling)
 
 
-def _sources(air: Air, spectrum: Spectrum | None = None) -> Planck:
+def _sources(air: Air, spectrum: Spectrum | None = None) -> Sources:
     """Of air that lies on no ground, and has temperatures at its interfaces."""
     unused = Surface(temperature=air.temperature[-1])
-    return across_layers(thermal_sources(air, unused, spectrum)[0])
+    return thermal_sources(air, unused, spectrum)[0]
 
 
 def _emitter(layer: tuple[ThermalOptics, list[TermRow]], water: Water | None) -> Emitter:

@@ -206,7 +206,8 @@ class Shortwave(Scheme):
             return _Sunlit(incoming, secant, None)
 
         def overhead() -> Overhead:
-            return as_overhead(_medium(self._above(air, above, optics), secant, self.method).clear)
+            aloft = self._above(air, above, optics)
+            return as_overhead(_medium(aloft, secant, self.method).clear_layers)
 
         return _Sunlit(incoming, secant, skip_if(above.empty.all(), overhead))
 
@@ -221,7 +222,7 @@ class Shortwave(Scheme):
             thickness = jnp.concatenate([above.thickness, air.thickness])
             depths = jnp.concatenate([_extinction(aloft, self.method), extinction])
             incoming, secant = curved_beam(thickness, depths, cos_zenith)
-            overhead = as_overhead(_medium(aloft, secant[:count], self.method).clear)
+            overhead = as_overhead(_medium(aloft, secant[:count], self.method).clear_layers)
             return Beam(incoming, secant[count:]), overhead
 
         beam, overhead = skip_if(above.empty.all(), together)
@@ -271,8 +272,10 @@ class DeltaEddington(Shortwave):
 def with_true_scattering(spectrum: Spectrum, cloud: Any, by_band: Any = None) -> Any:
     """A table of cloud optics with only its absorption left as it was fitted."""
     by_band = load_table("cloud_scattering")["depths"] if by_band is None else by_band
-    scattering = band_weights(spectrum) @ by_band
-    return (np if isinstance(scattering, np.ndarray) else jnp).concatenate([cloud[:1], scattering])
+    weights = band_weights(spectrum)
+    if isinstance(weights, np.ndarray) and isinstance(by_band, np.ndarray):
+        return np.concatenate([cloud[:1], weights @ by_band])
+    return jnp.concatenate([cloud[:1], jnp.matmul(weights, by_band, precision="highest")])
 
 
 def _shipped_true_cloud() -> np.ndarray:

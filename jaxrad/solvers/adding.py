@@ -3,13 +3,13 @@
 Equations A1 to A11 are in docs/derivations/adding.md.
 """
 
-from typing import NamedTuple, Protocol, Self, TypeVar
+from typing import Any, NamedTuple, Protocol, Self, TypeVar
 
 import jax
 import jax.numpy as jnp
 
 from jaxrad.core.numerics import Values
-from jaxrad.engine import scan_down
+from jaxrad.engine import scan_down, stacked
 from jaxrad.solvers.diffuse import (
     Light,
     Response,
@@ -227,21 +227,22 @@ def as_slab(layer: Scatterer) -> ScatteringSlab:
     )
 
 
-def as_overhead(layers: Scatterer) -> Overhead:
-    """Add up the layers of the air above a column, whose layer axis is first."""
-    like = jax.tree.leaves(layers)[0][0]
-    empty = jax.tree.map(lambda x: jnp.full_like(like, x), ScatteringSlab.empty(layers.absorptance))
+def as_overhead(layers: Any) -> Overhead:
+    """Add up the air above a column, given each layer's `Scatterer` for a scan to read."""
+    top: Scatterer = jax.tree.map(lambda x: x[0], stacked(layers))
+    empty = ScatteringSlab.empty(top.absorptance)
+    empty = jax.tree.map(lambda x: jnp.full_like(top.beam_transmittance, x), empty)
     slab, _ = scan_down(lambda slab, layer: (slab.above(layer), None), empty, layers)
     return Overhead(1 - slab.beam, slab.beam_scattered_down, slab.reflectance_bottom)
 
 
-def falling_from(layers: Emitter) -> Values:
-    """What layers that do not reflect send down from the bottom of the last."""
+def falling_from(layers: Any) -> Values:
+    """What leaves the bottom of layers that do not reflect, given as an `Emitter` for a scan."""
 
     def descend(down: Values, layer: Emitter) -> tuple[Values, None]:
         return layer.transmittance * down + layer.emitted_down, None
 
-    return scan_down(descend, jnp.zeros_like(layers.emitted_down[0]), layers)[0]
+    return scan_down(descend, jnp.zeros_like(stacked(layers).emitted_down[0]), layers)[0]
 
 
 def join_scattering(

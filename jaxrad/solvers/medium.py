@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
 from jaxrad.core.numerics import parts
-from jaxrad.engine import Along, Shortcut, kernel, stacked
+from jaxrad.engine import Along, Shortcut, for_each_layer, stacked
 from jaxrad.solvers.eddington import Scatterer
 from jaxrad.solvers.emission import Emitter
 
@@ -21,20 +21,15 @@ Water = Float[Array, "region column"]
 class Medium(Generic[Layer]):
     """The response of the clear region of each layer, and the means to find the cloudy ones'."""
 
-    clear: Layer  # of shape (layer, term, column)
-    inputs: Any  # for a scan through the layers
+    clear_layers: Any  # for a scan through the layers
+    inputs: Any  # the same
     solve: Callable[[Any, Water], Layer]  # one layer, in regions that hold the given water
     top: Int[Array, ""] | None = None  # how many of the first layers may be solved as clear air
 
     @classmethod
     def of_optics(cls, inputs: Any, solve: Callable[[Any, Water | None], Layer]) -> "Medium[Layer]":
         """`solve` takes None for the water of clear air."""
-
-        @kernel
-        def clear(inputs: Any) -> Layer:
-            return _filled_out(jax.vmap(solve, (0, None))(stacked(inputs), None))
-
-        return Medium(clear(inputs), inputs, solve)
+        return Medium(for_each_layer(lambda x: _filled_out(solve(x, None)), inputs), inputs, solve)
 
     @classmethod
     def of(cls, layers: "Medium[Layer] | Layer", top: Int[Array, ""] | None) -> "Medium[Layer]":
@@ -47,9 +42,15 @@ class Medium(Generic[Layer]):
         cloudy = jax.tree.map(lambda x: x[:, 1:], layers)
         return Medium(jax.tree.map(lambda x: x[:, 0], layers), cloudy, lambda layer, _: layer)
 
+    @property
+    def clear(self) -> Layer:
+        """The response of the clear region, of shape (layer, term, column)."""
+        return stacked(self.clear_layers)
+
     def layers(self, water: Float[Array, "layer region column"]) -> Any:
         """What a scan must read in order to call `regions`."""
-        return (self.clear, self.inputs, water[:, 1:]) if water.shape[1] > 1 else (self.clear,)
+        cloudy = (self.inputs, water[:, 1:]) if water.shape[1] > 1 else ()
+        return self.clear_layers, *cloudy
 
     def regions(self, layer: Any) -> list[Layer]:
         """The response of each region of one layer."""

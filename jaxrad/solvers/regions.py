@@ -98,13 +98,13 @@ class Regions(Record):
             return [*[all_sky] * count, clear], (regions, _as_regions(below[0], below[-1], count))
 
         def descend(entering: list[Sunlight], here: Any) -> tuple[list[Sunlight], Skies[Streams]]:
-            regions, under, downward = here
+            (regions, under), downward = here
             passed = map(_pass_down, _with_clear_sky(regions), under, entering)
             leaving, streams = zip(*passed, strict=True)
             return _exchange(downward, leaving), streams_by_sky(streams, by_term)
 
         def descend_clear(entering: list[Sunlight], here: Any) -> tuple[list[Sunlight], Any]:
-            (layer, *_), under, _ = here
+            ((layer, *_), under), _ = here
             passed = map(_pass_down, [layer] * 2, (under[0], under[-1]), by_sky(entering))
             (all_sky, clear), streams = zip(*passed, strict=True)
             return _as_regions(all_sky, clear, count), streams_by_sky(streams, by_term)
@@ -116,10 +116,11 @@ class Regions(Record):
             [surface] * (count + 1),
             (medium.layers(self.water), self.downward),
             medium.above_cloud(reflect_clear),
+            lazy=True,
         )
         incoming, at_top = _at_top(sun, above, self.area[0], planetary)
         at_ground, streams = scan_down(
-            descend, incoming, (*solved, self.downward), medium.above_cloud(descend_clear)
+            descend, incoming, (solved, self.downward), medium.above_cloud(descend_clear)
         )
         return Skies._make(
             Sky(sky, top_up, down.flux, down.beam)
@@ -151,7 +152,7 @@ class Regions(Record):
             )
 
         def rise(below: _Rising, here: Any) -> tuple[_Rising, Skies[Streams]]:
-            regions, downs, areas, upward, downward = here
+            (regions, downs), areas, upward, downward = here
             ups, albedos = _exchange(upward, below.sources), None
             under: list[Any] = [None] * len(ups)
             if below.albedos is not None:
@@ -162,7 +163,7 @@ class Regions(Record):
             return _Rising(list(leaving), albedos), streams_by_sky(streams, by_term)
 
         def rise_clear(below: _Rising, here: Any) -> tuple[_Rising, Skies[Streams]]:
-            (layer, *_), (*_, down), *_ = here
+            (layer, *_), (*_, down) = here[0]
             ups = below.whole([_emit_down(layer, down, 1.0)])
             (all_sky, clear), streams = zip(
                 *(_emit_up(layer, down, x, 1.0) for x in ups), strict=True
@@ -179,6 +180,7 @@ class Regions(Record):
             incoming,
             (medium.layers(self.water), self.area, self.downward),
             medium.above_cloud(descend_clear),
+            lazy=True,
         )
         from_ground = [
             area * ground.source + ground.reflectance * down
@@ -186,7 +188,7 @@ class Regions(Record):
         ]
         retraces = medium.clear.reflectance is not None and not self.longwave_entrapment
         start = _Rising(from_ground, [jnp.zeros_like(falling)] * count if retraces else None)
-        inputs = (*solved, self.area, self.upward, self.downward)
+        inputs = (solved, self.area, self.upward, self.downward)
         at_top, streams = scan_up(rise, start, inputs, medium.above_cloud(rise_clear))
         return Skies._make(map(Sky, streams, at_top.whole(incoming), by_sky(at_ground)))
 

@@ -22,7 +22,7 @@ from jaxtyping import Array, Bool, Float, Int
 from jaxrad.core.numerics import choose, parts, scaled
 from jaxrad.core.record import Record
 from jaxrad.core.shapes import Layers, Row, TermRow
-from jaxrad.engine import Along, kernel, scan_down, scan_up
+from jaxrad.engine import Along, kernel, scan_down, scan_up, stacked
 from jaxrad.solvers.adding import (
     EmittingSlab,
     Inflow,
@@ -145,13 +145,14 @@ class Tiers(Record):
         by_term: bool,
     ) -> Skies[Sky]:
         medium = Medium.of(layers, self.top)
-        empty = empty_like(medium.clear)
+        clear = medium.clear
+        empty = empty_like(clear)
         tiers = self if medium.top is None else self._with_clear_top(medium.top)
-        start = jax.tree.map(lambda x: jnp.full_like(jax.tree.leaves(medium.clear)[0][0], x), empty)
-        lowest, (regions, above) = tiers._descend(empty, start, medium)
-        whole = tiers._whole_tiers(empty, above, lowest)
+        start = jax.tree.map(lambda x: jnp.full_like(jax.tree.leaves(clear)[0][0], x), empty)
+        lowest, solved = tiers._descend(empty, start, medium)
+        whole = tiers._whole_tiers(empty, stacked(solved)[1], lowest)
         inflows, outflows = tiers._sum_configurations(whole, join)
-        streams = tiers._ascend(empty, regions, above, inflows, medium, by_term)
+        streams = tiers._ascend(empty, solved, inflows, medium, by_term)
         return Skies(*(Sky(sky, *out) for sky, out in zip(streams, outflows, strict=True)))
 
     def is_unused(self) -> Bool[Array, "layer column"]:
@@ -175,7 +176,7 @@ class Tiers(Record):
 
     def _descend(
         self, empty: Slab[Layer], start: Slab[Layer], medium: Medium[Layer]
-    ) -> tuple[list[Slab], tuple[list[Layer], list[Slab]]]:
+    ) -> tuple[list[Slab], Any]:
         """Grow a slab down through each tier, in every region.
 
         Returns the slabs that meet the ground. For each layer, it also returns the response of each
@@ -194,7 +195,7 @@ class Tiers(Record):
             return [slab.above(regions[CLEAR])] * count, (regions, with_blanks(slab, count))
 
         layers = (medium.layers(self.water), self._places())
-        return scan_down(grow, [start] * count, layers, medium.above_cloud(grow_clear))
+        return scan_down(grow, [start] * count, layers, medium.above_cloud(grow_clear), lazy=True)
 
     @kernel
     def _whole_tiers(self, empty: Slab, above: list[Slab], lowest: list[Slab]) -> Slab:
@@ -249,18 +250,18 @@ class Tiers(Record):
     def _ascend(
         self,
         empty: Slab[Layer],
-        layers: list[Layer],
-        above: list[Slab],
+        solved: Any,
         inflows: list[Inflow],
         medium: Medium[Layer],
         by_term: bool,
     ) -> Skies[Streams]:
         """Pass each component up through its region of the layers, and sum them (eq. S7)."""
-        components = [*range(len(layers)), CLEAR]  # the region that each goes through
+        count = self.water.shape[1]
+        components = [*range(count), CLEAR]  # the region that each goes through
         highest = _of_top_tier(inflows, self.tier)
 
         def rise(ups: list[Light], here: Any) -> tuple[list[Light], Skies[Streams]]:
-            regions, slabs, place = here
+            (regions, slabs), place = here
             entering = parts(_of_tier(inflows, place.tier))
 
             def cross(region: int, up: Light, inflow: Inflow) -> tuple[Light, Streams]:
@@ -274,15 +275,15 @@ class Tiers(Record):
 
         def rise_clear(ups: list[Light], here: Any) -> tuple[list[Light], Skies[Streams]]:
             """The all-sky components meet the same layers here, so they go as one."""
-            (layer, *_), (slab, *_), _ = here
+            (layer, *_), (slab, *_) = here[0]
             passed = map(slab.pass_up, [layer] * 2, by_sky(ups), highest)
             (all_sky, clear), streams = zip(*passed, strict=True)
-            return [*with_blanks(all_sky, len(layers)), clear], streams_by_sky(streams, by_term)
+            return [*with_blanks(all_sky, count), clear], streams_by_sky(streams, by_term)
 
         start = [jax.tree.map(lambda x: jnp.zeros_like(x[0]), inflows[0].up)] * len(components)
-        inputs = layers, above, self._places()
+        inputs = solved, self._places()
         _, skies = scan_up(rise, start, inputs, medium.above_cloud(rise_clear))
-        return skies if len(layers) > 1 else Skies(skies.clear, skies.clear)
+        return skies if count > 1 else Skies(skies.clear, skies.clear)
 
 
 def _within_tier(slab: Slab, place: Place, empty: Slab) -> Slab:

@@ -55,6 +55,7 @@ _MOVED = {
     "hosts:clouds_from_mixing_ratios": "interface.host_clouds:clouds_from_mixing_ratios",
     "io.assembly.quantities": "io.conventions.quantities",
     "io.assembly.recognition": "io.conventions.recognition",
+    "engine.unrolled": "engine.accelerators.unrolled",
     "engine.marching": "engine.scans",
     "engine.marching:march_down": "engine.scans:scan_down",
     "engine.marching:march_up": "engine.scans:scan_up",

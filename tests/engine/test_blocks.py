@@ -88,7 +88,7 @@ def test_the_program_lowers_for_cuda_with_wide_blocks(model):
     text = jax.export.export(jax.jit(jr.radiate), platforms=["cuda"])(*inputs, model).mlir_module()
     assert "custom_call" not in text
     assert "x12x4096xf32" in text  # all the columns at once
-    assert block_width(12, 4096, 1, on_cpu=True) < 512
+    assert block_width(12, 4096, 1) < 512
 
 
 @pytest.mark.extended

@@ -138,7 +138,7 @@ def test_outside_jit():
 def test_the_engine_imports_no_physics():
     imported = {
         node.module
-        for file in (PACKAGE / "engine").glob("*.py")
+        for file in (PACKAGE / "engine").rglob("*.py")
         for node in ast.walk(ast.parse(file.read_text("utf-8")))
         if isinstance(node, ast.ImportFrom) and re.match(r"jaxrad(?!\.engine)", node.module)
     }
@@ -147,7 +147,7 @@ def test_the_engine_imports_no_physics():
 
 def test_only_the_engine_knows_jaxs_extension_points():
     knowing = {
-        file.parent.name
+        file.relative_to(PACKAGE).parts[0]
         for file in PACKAGE.rglob("*.py")
         if re.search(r"jax\.(interpreters|extend|_src)", file.read_text("utf-8"))
     }

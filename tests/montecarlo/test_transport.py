@@ -211,3 +211,15 @@ def test_broadband_weights_do_not_run_away_in_thick_cloud():
 @pytest.mark.extended
 def test_equation_10():
     assert np.abs(equation_10_errors(2, 40_000, 0.1)).max() < 0.04
+
+
+@pytest.mark.parametrize("gridded", [False, True])
+@pytest.mark.extended
+def test_photons_give_the_same_tallies_when_the_host_is_asked_less_often(gridded, monkeypatch):
+    clouds = mc.PoissonClouds.single(0.5, 5.0, 1.0)
+    clouds = mc.realise(jax.random.key(0), clouds, 4000.0, 16) if gridded else clouds
+    scene = mc.Scene(clouds=clouds, surface_albedo=0.3, single_scattering_albedo=0.99)
+    expected = mc.trace(jax.random.key(0), scene, 1000, lanes=64, maps=gridded)
+    monkeypatch.setattr("jaxrad.montecarlo.estimate.default_platform", lambda: "gpu")
+    found = mc.trace(jax.random.key(0), scene, 1000, lanes=64, maps=gridded)
+    jax.tree.map(lambda *x: np.testing.assert_allclose(*x, atol=1e-6), found, expected)
