@@ -3,24 +3,25 @@
 It runs from a bare checkout, and needs only JAX, NumPy and jaxtyping. The jobs go in order of
 importance, and the file is rewritten after each, so a run that is cut short keeps what it has.
 
-Each job has a process of its own. As many as there are cores compile together, and then take turns
-to be timed while the others wait. The exit status is 1 if a check fails or a job breaks.
+Each job has a process of its own, and as many compile together as there are cores. While one is
+timed, the others are paused. The exit status is 1 if a check fails or a job breaks.
 """
 
 import argparse
 import json
 import multiprocessing
 import os
+import signal
 import sys
 import time
-from collections.abc import Iterator, Sequence
-from multiprocessing.connection import Connection
+from collections.abc import Callable, Iterator, Sequence
+from multiprocessing.connection import Connection, wait
 from pathlib import Path
 from typing import Any
 
 Job = dict[str, Any]  # a function of `device_jobs` under "job", and its arguments
 
-_LAYERS, _BATCHES, _USUAL_BATCH = (47, 137), (128, 1024, 8192, 65536, 2**20), 65536
+_LAYERS, _BATCHES = (47, 137), (128, 1024, 8192, 65536, 2**20)
 _MOST_AT_ONCE = 16  # each process takes half a gigabyte of a card
 _ENVIRONMENT = {
     "XLA_PYTHON_CLIENT_PREALLOCATE": "false",  # the processes share the card
@@ -30,8 +31,10 @@ _ENVIRONMENT = {
 }
 
 
-def all_jobs() -> list[Job]:
-    """The most important come first."""
+def all_jobs(on_cpu: bool) -> list[Job]:
+    """The most important come first. A CPU starts with smaller ones, so as to finish some."""
+    usual, photons = (1024, 10**6) if on_cpu else (65536, 2 * 10**7)
+    batches = [n for n in (_BATCHES if on_cpu else _BATCHES[::-1]) if n != usual]
 
     def check(model: str, layers: int = 47, **more: str) -> Job:
         return {"job": "agreement", "model": model, "layers": layers, "columns": 1000, **more}
@@ -43,25 +46,23 @@ def all_jobs() -> list[Job]:
         ]
 
     others, kinds = ("quick", "papers", "four streams"), ("realisations", "closed", "gridded")
-    sizes = [(layers, n) for n in _BATCHES[::-1] for layers in _LAYERS if n != _USUAL_BATCH]
+    sizes = [(layers, n) for n in batches for layers in _LAYERS]
     return [
-        {"job": "device"},
         check("default"),
-        *(job for layers in _LAYERS for job in speeds("default", layers, _USUAL_BATCH)),
+        *(job for layers in _LAYERS for job in speeds("default", layers, usual)),
         *map(check, others),
-        *({"job": "photons", "kind": x, "count": 2 * 10**7, "checked": 10**6} for x in kinds),
+        *({"job": "photons", "kind": x, "count": photons, "checked": 10**6} for x in kinds),
         check("default", 137),
         check("default", precision="float64"),
         *(job for size in sizes for job in speeds("default", *size)),
-        *(job for model in others for job in speeds(model, 47, _USUAL_BATCH)),
+        *(job for model in others for job in speeds(model, 47, usual)),
         check("default", 1),
     ]
 
 
-def small_jobs() -> list[Job]:
-    """One of each kind, at a size that suits a CPU."""
+def small_jobs(on_cpu: bool) -> list[Job]:
+    """One of each kind, at a size that takes seconds on a CPU."""
     return [
-        {"job": "device"},
         {"job": "agreement", "model": "quick", "layers": 12, "columns": 20},
         {"job": "speed", "model": "quick", "work": "fluxes", "layers": 12, "columns": 128},
         {"job": "photons", "kind": "closed", "count": 20_000, "checked": 20_000},
@@ -82,38 +83,46 @@ def work(job: Job, parent: Connection) -> None:
         parent.send({"error": f"{type(error).__name__}: {error}"[:2000]})
 
 
-def results(jobs: Sequence[Job], deadline: float, target: Any = work) -> Iterator[Job]:
-    """Of jobs that compile together. Those that are not done by the deadline are left out."""
-    context = multiprocessing.get_context("spawn")
-    pipes = [context.Pipe() for _ in jobs]
-    workers = [
-        context.Process(target=target, args=(x, end), daemon=True)
-        for x, (_, end) in zip(jobs, pipes, strict=True)
-    ]
-    for worker, (_, end) in zip(workers, pipes, strict=True):
-        worker.start()
-        end.close()
+def results(
+    jobs: Sequence[Job], deadline: float, at_once: int, target: Any = work
+) -> Iterator[tuple[Job, Job]]:
+    """Each job with its findings, as they come, until the deadline."""
+    context, waiting = multiprocessing.get_context("spawn"), list(jobs)
+    running: dict[Any, tuple[Job, Any]] = {}
 
-    def answer(pipe: Connection, until: float) -> Job | None:
+    def answer(pipe: Connection) -> Job | None:
         try:
-            return pipe.recv() if pipe.poll(max(until - time.monotonic(), 0)) else {}
+            return pipe.recv() if pipe.poll(max(deadline - time.monotonic(), 0)) else {}
         except EOFError:
             return {"error": "its process died"}
 
-    # One job that is slow to compile must leave time for the others to be measured.
-    compiled_by = deadline - min(4 * len(jobs), (deadline - time.monotonic()) / 3)
-    answers = [answer(pipe, compiled_by) for pipe, _ in pipes]
-    for worker, found in zip(workers, answers, strict=True):
-        if found is not None:
+    def tell_others(pipe: Connection, what: signal.Signals) -> None:
+        for other, (_, worker) in running.items():
+            if other is not pipe:
+                os.kill(worker.pid, what)
+
+    try:
+        while (waiting or running) and time.monotonic() < deadline:
+            while waiting and len(running) < at_once:
+                job, (pipe, end) = waiting.pop(0), context.Pipe()
+                running[pipe] = job, context.Process(target=target, args=(job, end))
+                running[pipe][1].start()
+                end.close()
+            ready = wait(list(running), deadline - time.monotonic())
+            for pipe in [x for x in running if x in ready][:1]:
+                if (found := answer(pipe)) is None:
+                    tell_others(pipe, signal.SIGSTOP)
+                    pipe.send(None)
+                    found = answer(pipe)
+                    tell_others(pipe, signal.SIGCONT)
+                job, worker = running.pop(pipe)
+                worker.kill()
+                worker.join()
+                if found:
+                    yield job, found
+    finally:
+        for _, worker in running.values():
             worker.kill()
-    for job, worker, (pipe, _), found in zip(jobs, workers, pipes, answers, strict=True):
-        if found is None:
-            pipe.send(None)
-            found = answer(pipe, deadline)
-        worker.kill()
-        worker.join()
-        if found:
-            yield job | found
 
 
 def summary(result: Job) -> str:
@@ -131,11 +140,11 @@ def summary(result: Job) -> str:
         if rate := result.get(f"{unit}_per_second"):
             figures += [
                 f"{rate:,.0f} {unit}/s",
-                f"{result.get('share_of_bandwidth', float('nan')):.0%} of the bandwidth",
-                f"{result['launches']} launches",
-                f"compiled in {result['compile_seconds'] + result['first_call_seconds']:.0f} s",
-                f"{result['peak_bytes'] / 1e9:.2f} GB",
+                f"compiled in {result['compile_processor_seconds']:.0f} s",
+                f"{result['peak_bytes'] / 1e6:,.0f} MB",
             ]
+    if share := result.get("share_of_bandwidth"):
+        figures += [f"{result['launches']:,} launches", f"{share:.0%} of the bandwidth"]
     if "passed" in result:
         figures.append("passed" if result["passed"] else "FAILED")
     names = ("job", "kind", "model", "work", "precision", "layers", "columns")
@@ -143,30 +152,35 @@ def summary(result: Job) -> str:
     return f"{title}: {result.get('error') or '; '.join(figures)}"
 
 
-def run(jobs: Sequence[Job], output: Path, minutes: float, at_once: int) -> list[Job]:
-    start, done = time.monotonic(), []
-    deadline, bandwidth = start + 60 * minutes - 5, None  # the last seconds are for stopping
+def run(choose: Callable[[bool], list[Job]], output: Path, minutes: float, at_once: int) -> Job:
+    """`choose` gives the jobs, once it is known whether the device is a CPU."""
+    start = time.monotonic()
+    deadline = start + 60 * minutes - 5  # the last seconds are for stopping
+    report: dict[str, Any] = {"results": [], "not_done": [{"job": "device"}]}
 
     def save() -> None:
-        left = [job for job in jobs if not any(job.items() <= x.items() for x in done)]
-        report = {"seconds": time.monotonic() - start, "results": done, "not_done": left}
         draft = output.with_name(output.name + ".part")
-        draft.write_text(json.dumps(report, indent=1), "utf-8")
+        draft.write_text(
+            json.dumps(report | {"seconds": time.monotonic() - start}, indent=1), "utf-8"
+        )
         draft.replace(output)
 
-    save()
-    for first in range(0, len(jobs), at_once):
-        if time.monotonic() > deadline:
-            break
-        for result in results(jobs[first : first + at_once], deadline):
-            bandwidth = result.get("bytes_per_second", bandwidth)
+    def do_the_rest(bandwidth: float | None = None) -> None:
+        save()
+        for job, found in results(report["not_done"], deadline, at_once):
+            result = job | found
             if bandwidth and result.get("bytes_moved"):
                 result["share_of_bandwidth"] = result["bytes_moved"] / result["seconds"] / bandwidth
-            done.append(result)
+            report["results"].append(result)
+            report["not_done"].remove(job)
             save()
             print(summary(result), flush=True)
-    save()
-    return done
+
+    do_the_rest()
+    if (device := next(iter(report["results"]), {})).get("platform"):
+        report["not_done"] = choose(device["platform"] == "cpu")
+        do_the_rest(device["bytes_per_second"])
+    return report
 
 
 def main() -> None:
@@ -186,9 +200,11 @@ def main() -> None:
     )
     parser.add_argument("--small", action="store_true", help="a few small jobs, which suit a CPU")
     args = parser.parse_args()
-    jobs = small_jobs() if args.small else all_jobs()
-    done = run(jobs, args.output, args.minutes, args.at_once)
-    print(f"{len(done)} of {len(jobs)} jobs are in {args.output}")
+    # So that no paused process is left behind if this one is told to stop.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    report = run(small_jobs if args.small else all_jobs, args.output, args.minutes, args.at_once)
+    done = report["results"]
+    print(f"{len(done)} of {len(done) + len(report['not_done'])} jobs are in {args.output}")
     sys.exit(any("error" in x or not x.get("passed", True) for x in done))
 
 

@@ -208,9 +208,9 @@ def photons(kind: str, count: int, checked: int) -> Measure:
 
 
 def _compiled(function: Callable[[Any], Any], kinds: Any) -> tuple[Any, dict[str, float]]:
-    start = time.perf_counter()
+    start = time.process_time()
     program = jax.jit(function).lower(kinds).compile()
-    return program, {"compile_seconds": time.perf_counter() - start}
+    return program, {"compile_processor_seconds": time.process_time() - start}
 
 
 def _timed(program: Any, inputs: Any) -> dict[str, Any]:
@@ -219,6 +219,8 @@ def _timed(program: Any, inputs: Any) -> dict[str, Any]:
     times: list[float] = []
     while len(times) < 3 or sum(times) < 0.5:
         times.append(seconds(program, inputs))
+    # A CPU starts a million kernels a second, and a profile of them all would fill the memory.
+    is_traceable = jax.default_backend() != "cpu" or min(times) < 0.25
     memory = program.memory_analysis()
     held = memory.argument_size_in_bytes + memory.output_size_in_bytes
     return {
@@ -227,7 +229,7 @@ def _timed(program: Any, inputs: Any) -> dict[str, Any]:
         "working_bytes": memory.temp_size_in_bytes,
         "peak_bytes": held + memory.temp_size_in_bytes,
         "allocator_peak_bytes": (jax.devices()[0].memory_stats() or {}).get("peak_bytes_in_use"),
-        **_profiled(program, inputs),
+        **(_profiled(program, inputs) if is_traceable else {}),
     }
 
 

@@ -1,6 +1,7 @@
 """The command that checks and times jaxrad on a device."""
 
 import json
+import multiprocessing
 import subprocess
 import sys
 
@@ -37,7 +38,7 @@ def test_the_benchmark_runs_with_few_packages_and_writes_its_figures(
     command = [sys.executable, "-m", accelerator.__name__, "--small", "-o", tmp_path / "out.json"]
     subprocess.run(command, cwd=request.config.rootpath, check=True)
     report = json.loads((tmp_path / "out.json").read_text())
-    _, agreement, speed, photons = report["results"]
+    agreement, _, photons, speed = sorted(report["results"], key=lambda x: x["job"])
     assert report["not_done"] == []
     assert 0 < agreement["hard"]["flux"] < 0.01
     assert speed["bytes_moved"] > speed["peak_bytes"] > speed["working_bytes"] > 0
@@ -49,9 +50,10 @@ def test_the_benchmark_runs_with_few_packages_and_writes_its_figures(
 @pytest.mark.extended
 def test_the_benchmark_keeps_what_it_has_when_a_job_breaks_or_time_runs_out(tmp_path):
     broken = {"job": "speed", "model": "none", "work": "fluxes", "layers": 1, "columns": 1}
-    jobs = [{"job": "device"}, broken, accelerator.all_jobs()[1]]
-    accelerator.run(jobs, tmp_path / "out.json", minutes=0.5, at_once=2)
+    jobs = [accelerator.all_jobs(on_cpu=False)[4], broken]
+    accelerator.run(lambda _: list(jobs), tmp_path / "out.json", minutes=0.5, at_once=2)
     report = json.loads((tmp_path / "out.json").read_text())
     assert report["results"][0]["bytes_per_second"] > 0
     assert "KeyError" in report["results"][1]["error"]
-    assert report["not_done"] == jobs[2:]
+    assert report["not_done"] == jobs[:1]
+    assert multiprocessing.active_children() == []
