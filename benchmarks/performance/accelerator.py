@@ -123,6 +123,7 @@ def results(
     finally:
         for _, worker in running.values():
             worker.kill()
+            worker.join()
 
 
 def summary(result: Job) -> str:

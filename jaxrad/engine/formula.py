@@ -87,31 +87,6 @@ class Formula:
                 needed.update(_variables(equation.invars))
         return [x in needed for x in self.jaxpr.invars]
 
-    def knowing(self, outputs: Mask) -> "Formula":
-        """The formula that takes the marked outputs as last inputs, in place of computing them."""
-        jaxpr = self.jaxpr
-
-        def given(*arrays: Array) -> list[Array]:
-            values = dict(
-                zip([*jaxpr.constvars, *jaxpr.invars], [*self.constants, *arrays], strict=False)
-            )
-            pairs = zip(split(jaxpr.outvars, outputs)[0], arrays[len(jaxpr.invars) :], strict=True)
-            known = {x: array for x, array in pairs if isinstance(x, Var)}
-
-            def read(atom: Any) -> Any:
-                return atom.val if isinstance(atom, Literal) else values[atom]
-
-            for each in jaxpr.eqns:
-                atoms = list(dict.fromkeys(_variables(each.invars)))
-                one = jaxpr.replace(constvars=[], invars=atoms, outvars=each.outvars, eqns=[each])
-                results = jax.core.eval_jaxpr(one, (), *map(read, atoms))
-                values.update(
-                    (x, known.get(x, y)) for x, y in zip(each.outvars, results, strict=True)
-                )
-            return list(map(read, jaxpr.outvars))
-
-        return Formula.trace(given, [*self.input_types, *split(self.output_types, outputs)[0]])
-
     def primitives(self) -> set[str]:
         return primitives_in(self.jaxpr)
 
