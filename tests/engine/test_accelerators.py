@@ -8,6 +8,8 @@ import numpy as np
 import pytest
 
 import jaxrad as jr
+from benchmarks.performance.device_jobs import MODELS, flux_errors, gradient_errors
+from benchmarks.performance.synthetic import hard_columns
 from jaxrad import montecarlo as mc
 from jaxrad.engine import pieces
 from jaxrad.engine.accelerators import blocks
@@ -45,6 +47,32 @@ def test_a_long_step_need_not_be_elementwise(name):
 
     x = np.random.default_rng(0).random((3, 500), "f4")
     assert_close(as_on_a_gpu(running(long), x)(x), in_plain_mode(running(long), x))
+
+
+def test_a_scan_can_be_exported_for_any_number_of_columns():
+    def long(x):
+        return sum(jnp.exp(-n * x).sum(0, keepdims=True) for n in range(12))
+
+    kind = jax.ShapeDtypeStruct(jax.export.symbolic_shape("3, 5, n"), "f4")
+    exported = jax.export.export(jax.jit(running(long)))(kind)
+    x = np.random.default_rng(0).random((3, 5, 9), "f4")
+    assert_close(exported.call(x), in_plain_mode(running(long), x))
+
+
+@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.slow
+def test_a_models_fluxes_and_gradient_are_those_of_plain_mode(model):
+    inputs = jax.tree.map(lambda x: np.float64(x[:-1]), hard_columns(3)[1])
+
+    def loss(inputs):
+        fluxes = jr.radiate(*inputs, MODELS[model]())
+        return blend(fluxes).sum(), fluxes
+
+    both = jax.grad(loss, has_aux=True)
+    with jax.enable_x64():
+        found, expected = as_on_a_gpu(both, inputs)(inputs), in_plain_mode(both, inputs)
+        assert gradient_errors(found[0], expected[0], inputs).max() < 1e-9
+        assert flux_errors(found[1], expected[1], inputs[0].pressure_interface)["flux"].max() < 1e-9
 
 
 def assert_full_precision(text):

@@ -15,6 +15,7 @@ from jaxtyping import Array
 from jaxrad.engine.accelerators.axes import Unsupported, share_out
 from jaxrad.engine.accelerators.inlining import inlined
 from jaxrad.engine.accelerators.whole_steps import whole_step
+from jaxrad.engine.fallback import has_symbolic_size
 from jaxrad.engine.formula import Formula
 from jaxrad.engine.stacks import Course, Packing, View
 from jaxrad.engine.varying import vary_like
@@ -38,7 +39,7 @@ def run_unrolled(
     """
     reads, writes, length, upward = course
     count, kinds = len(start), step.output_types[len(start) :]
-    apply = jax.jit(_best_form(inlined(step), count))
+    apply = jax.jit(_best_form(step, count))
     groups = math.ceil(length / _LAYERS_AT_ONCE)
     size = math.ceil(length / groups)
     spare = groups * size - length
@@ -91,6 +92,9 @@ def _rows_together(
 
 
 def _best_form(step: Formula, states: int) -> Callable[..., list[Array]]:
+    if any(has_symbolic_size(x.shape) for x in step.input_types):
+        return step
+    step = inlined(step)
     if len(step.jaxpr.eqns) <= _SHORT_STEP:
         return step
     try:
