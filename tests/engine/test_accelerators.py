@@ -70,7 +70,8 @@ def test_a_models_fluxes_and_gradient_are_those_of_plain_mode(model):
 
     both = jax.grad(loss, has_aux=True)
     with jax.enable_x64():
-        found, expected = as_on_a_gpu(both, inputs)(inputs), in_plain_mode(both, inputs)
+        found = jax.device_get(as_on_a_gpu(both, inputs)(inputs))
+        expected = in_plain_mode(both, inputs)
         assert gradient_errors(found[0], expected[0], inputs).max() < 1e-9
         assert flux_errors(found[1], expected[1], inputs[0].pressure_interface)["flux"].max() < 1e-9
 
