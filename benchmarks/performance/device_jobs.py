@@ -4,7 +4,6 @@ A job does all its compiling when it is called, and returns a function that does
 """
 
 import collections
-import os
 import statistics
 import tempfile
 import time
@@ -144,10 +143,8 @@ def gradient_errors(found: Any, right: Any, inputs: Any) -> np.ndarray:
     return np.nan_to_num(error / np.maximum(norm, 1e-30), nan=np.inf)
 
 
-def speed(model: str, work: str, layers: int, columns: int, generated: bool = True) -> Measure:
+def speed(model: str, work: str, layers: int, columns: int) -> Measure:
     """Of all the `fluxes`, or of their `gradient` for all inputs, with the inputs on the device."""
-    if not generated:
-        os.environ["JAXRAD_GPU_KERNELS"] = "0"
     scheme, few = MODELS[model](), ordinary_columns(min(columns, _DISTINCT), layers)
 
     def fluxes(inputs: Any) -> jr.Fluxes:

@@ -13,12 +13,9 @@ from typing import Any, Generic, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax.interpreters import ad, mlir
+from jax.interpreters import ad
 from jaxtyping import Array
 
-from jaxrad.engine.accelerators.axes import Unsupported
-from jaxrad.engine.accelerators.launch import can_launch, launch
-from jaxrad.engine.accelerators.scan_kernel import scan_kernel
 from jaxrad.engine.accelerators.unrolled import run_unrolled
 from jaxrad.engine.fallback import has_symbolic_size
 from jaxrad.engine.formula import Formula, Item, Mask, merge, nonzero, split, with_zeros
@@ -117,17 +114,6 @@ def _run(*arrays: Array, loop: Loop, on_cpu: bool) -> list[Array]:
 
     on_cpu = on_cpu and not any(has_symbolic_size(x.shape) for x in arrays)
     return as_one_function(run, loop.steps, arrays) if loop.hot and on_cpu else run(*arrays)
-
-
-def _lower(context: Any, *values: Any, loop: Loop, on_cpu: bool) -> Any:
-    """As one generated kernel, where there can be one."""
-    if on_cpu or not can_launch(context):
-        return None
-    try:
-        kernel = scan_kernel(loop.steps[0], loop.states, loop.course)
-    except Unsupported:
-        return None
-    return mlir.lower_fun(lambda *x: launch(kernel, x, context.avals_out))(context, *values)
 
 
 def _types(*_: Any, loop: Loop) -> list[Any]:
@@ -269,5 +255,4 @@ scan_p = define(
     transpose=_transpose,
     batch=_batch,
     prune=_prune,
-    lower=_lower,
 )
