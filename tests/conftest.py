@@ -33,15 +33,9 @@ def _strict_promotion(request):
 
 
 @pytest.fixture(autouse=True)
-def _own_compiler_flags(monkeypatch):
-    """The commands add a flag, which would change the width of later tests' blocks."""
-    monkeypatch.setenv("XLA_FLAGS", os.environ.get("XLA_FLAGS", ""))
-
-
-@pytest.fixture(autouse=True)
 def _own_choice_of_cores():
     yield
-    use_all_cores(False)
+    use_all_cores()
 
 
 @pytest.fixture(autouse=True)
@@ -59,6 +53,7 @@ def _own_compilation_cache(tmp_path_factory):
     base = tmp_path_factory.getbasetemp()
     folder = str((base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "compiled")
     os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", folder)
+    os.environ.setdefault("JAXRAD_CACHE_DIR", os.environ["JAX_COMPILATION_CACHE_DIR"])
     jax.config.update("jax_compilation_cache_dir", os.environ["JAX_COMPILATION_CACHE_DIR"])
 
 

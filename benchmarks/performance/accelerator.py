@@ -25,8 +25,9 @@ _LAYERS, _BATCHES = (47, 137), (128, 1024, 8192, 65536, 2**20)
 _MOST_AT_ONCE = 16  # each process takes half a gigabyte of a card
 _ENVIRONMENT = {
     "XLA_PYTHON_CLIENT_PREALLOCATE": "false",  # the processes share the card
-    # Compiling is timed, so neither JAX nor the driver may recall an earlier run's work.
+    # Compiling is timed, so nothing may recall an earlier run's work.
     "JAX_ENABLE_COMPILATION_CACHE": "false",
+    "JAXRAD_CACHE_MB": "0",
     "CUDA_CACHE_DISABLE": "1",
 }
 

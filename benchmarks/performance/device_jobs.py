@@ -179,7 +179,7 @@ def photons(kind: str, count: int, checked: int) -> Measure:
     program, compiling = _compiled(
         lambda key: mc.trace(key, scene, count, method=method), jax.random.key(0)
     )
-    with jax.default_device(jax.devices("cpu")[0]):
+    with jr.plain_mode(), jax.default_device(jax.devices("cpu")[0]):
         right = jax.device_get(mc.trace(jax.random.key(1), scene, checked, method=method))
 
     def measure() -> dict[str, Any]:

@@ -14,7 +14,6 @@ import jaxrad as jr
 from benchmarks.common import model_of, without_scattering
 from calibration.common import argument_parser, print_table
 from jaxrad.core.constants import STEFAN_BOLTZMANN
-from jaxrad.engine.modes import prefer_wide_vectors
 from jaxrad.optics.gas import Absorbers
 
 LAYERS, BATCH = 10, 2000
@@ -104,7 +103,6 @@ def worst(model: jr.Model, seed: int, interfaces: bool) -> Worst:
 
 
 def main() -> None:
-    prefer_wide_vectors()
     models = {
         "bands": model_of("bands", "tiers"),
         "absorbing": without_scattering(model_of("fast", "smeared")),

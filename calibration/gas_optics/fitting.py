@@ -16,7 +16,6 @@ from calibration.common import argument_parser
 from calibration.gas_optics.losses import Batch, Errors
 from calibration.gas_optics.whitening import scale_by_whitening
 from jaxrad.core.record import Record
-from jaxrad.engine.modes import prefer_wide_vectors
 
 CREDIT = (
     "Fitted on perturbed RFMIP profiles to ecRad with ecCKD and RRTMG (ECMWF, Apache-2.0), RRTMGP "
@@ -51,7 +50,6 @@ class Responses(NamedTuple):
 
 
 def parse_arguments(description: str | None, steps: int, *needs: str) -> argparse.Namespace:
-    prefer_wide_vectors()
     parser = argument_parser(description, "work", *needs)
     parser.add_argument("--steps", type=int, default=steps)
     parser.add_argument("--rate", type=float, default=0.02, help="peak learning rate")

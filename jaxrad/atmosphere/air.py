@@ -9,7 +9,6 @@ from jaxrad.core.constants import GRAVITY, HEAT_CAPACITY, WATER_TO_AIR
 from jaxrad.core.numerics import clamp, ratio
 from jaxrad.core.record import Record
 from jaxrad.core.shapes import Interfaces, Layers, Row
-from jaxrad.engine import kernel
 from jaxrad.records.state import Aerosol, AerosolSpecies, Atmosphere
 
 
@@ -28,7 +27,6 @@ class Air(Record):
     above: "Air | None" = None  # between space and the top interface
 
     @classmethod
-    @kernel
     def from_block(cls, atmosphere: Atmosphere) -> "Air":
         """Complete an `Atmosphere` that is already in the kernels' layout."""
         pressure = atmosphere.pressure_interface

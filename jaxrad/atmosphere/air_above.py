@@ -51,7 +51,7 @@ def air_above(atmosphere: Atmosphere) -> Air | None:
     """The air over a block, or None if it is turned off. It is empty if the block reaches space."""
     if atmosphere.air_above is False:
         return None
-    reaches_space = (atmosphere.pressure_interface[0] <= SPACE).all()
+    reaches_space = atmosphere.pressure_interface[0] <= SPACE
     return skip_if(reaches_space, lambda: Air.from_block(_continuation(atmosphere)))
 
 

@@ -1,5 +1,6 @@
 """The AFGL standard atmospheres (Anderson et al. 1986), and the default ozone made from them."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,7 @@ from jaxtyping import Array, Float
 
 from jaxrad.core.constants import WATER_TO_AIR
 from jaxrad.core.namespace import xp
+from jaxrad.core.numerics import clamp
 from jaxrad.core.tables import load_table
 from jaxrad.records.state import Atmosphere
 
@@ -18,6 +20,7 @@ STANDARD_LATITUDES = {
     "subarctic_winter": 60.0,
     "us_standard": 45.0,
 }
+_OZONE_NODES = np.append(0.0, np.geomspace(0.1, 1.3e5, 95))  # Pa
 
 
 def standard_atmosphere(name: str = "midlatitude_summer") -> Atmosphere:
@@ -58,11 +61,20 @@ def default_ozone(
     # A layer is widened to 2% of its pressure, to keep the difference below above rounding.
     middle = xp.asarray(top + bottom) / 2
     half = xp.maximum((bottom - top) / 2, 0.01 * middle + 1e-6)
+    ends = clamp(xp.stack([middle - half, middle + half]), 0.0, _OZONE_NODES[-1].item())
+    # Past the first, the nodes are evenly spaced in the logarithm of pressure, so none is sought.
+    first, step = _OZONE_NODES[1].item(), math.log(_OZONE_NODES[2] / _OZONE_NODES[1])
+    place = 1 + xp.log(xp.maximum(ends, first / 2) / first) / step
+    node = xp.clip(xp.nan_to_num(place), 0, len(_OZONE_NODES) - 2).astype(np.int32)
+
+    def at_node(table: np.ndarray) -> Float[Array, "2 ..."]:
+        return xp.take(xp.asarray(table, middle.dtype), node, mode="clip")
 
     def mean_in_layer(*names: str) -> Float[Array, "..."]:
-        nodes, above = (xp.asarray(x, middle.dtype) for x in _ozone_above(names))
-        ends = xp.interp(xp.stack([middle - half, middle + half]), nodes, above)
-        return (ends[1] - ends[0]) / (2 * half)
+        above = _ozone_above(names)
+        slope = np.diff(above) / np.diff(_OZONE_NODES)
+        at_ends = at_node(above) + at_node(slope) * (ends - at_node(_OZONE_NODES))
+        return (at_ends[1] - at_ends[0]) / (2 * half)
 
     tropical = mean_in_layer("tropical")
     subarctic = mean_in_layer("subarctic_summer", "subarctic_winter")
@@ -70,12 +82,12 @@ def default_ozone(
     return tropical + poleward * (subarctic - tropical)
 
 
-def _ozone_above(names: tuple[str, ...]) -> tuple[np.ndarray, np.ndarray]:
-    """Pressures, and the integral of the profiles' mean ozone from the top down to each."""
-    nodes = np.append(0.0, np.geomspace(0.1, 1.3e5, 95))
+def _ozone_above(names: tuple[str, ...]) -> np.ndarray:
+    """The integral of the profiles' mean ozone from the top down to each node."""
+    nodes = _OZONE_NODES
     profiles = [load_table("afgl")[name] for name in names]
     ozone = np.mean([np.interp(nodes, each["pressure"], each["o3"]) for each in profiles], axis=0)
-    return nodes, np.append(0.0, np.cumsum(_midpoints(ozone) * np.diff(nodes)))
+    return np.append(0.0, np.cumsum(_midpoints(ozone) * np.diff(nodes)))
 
 
 def _midpoints(values: np.ndarray) -> np.ndarray:

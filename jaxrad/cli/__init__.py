@@ -7,7 +7,6 @@ from typing import NoReturn
 
 import typer
 
-from jaxrad.cli.cache import repairing_cache
 from jaxrad.cli.calibrate import calibrate
 from jaxrad.cli.inspect import inspect
 from jaxrad.cli.interrupts import insistent_interrupts
@@ -31,7 +30,7 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     """Run a command. Every failure ends in one line; set JAXRAD_DEBUG for the traceback."""
     arguments = sys.argv[1:] if arguments is None else arguments
     try:
-        with insistent_interrupts(), repairing_cache():
+        with insistent_interrupts():
             status = app(arguments or ["--help"], prog_name="jaxrad", standalone_mode=False) or 0
         problem = None
     except (KeyboardInterrupt, typer.Abort):

@@ -70,7 +70,7 @@ def calibrate(
     ] = True,
 ) -> None:
     """Fit cloud parameters to satellites, surface fluxes or columns. Run again to resume."""
-    common.set_up()
+    common.survive_any_terminal()
     from jaxrad import calibrate as fitting
     from jaxrad import io
     from jaxrad.calibrate.checkpoint import read_checkpoint

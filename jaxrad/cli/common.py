@@ -1,4 +1,4 @@
-"""What the commands share: the choice of model, the machine's set-up, and the terminal."""
+"""What the commands share: the choice of model and the terminal."""
 
 import contextlib
 import enum
@@ -14,8 +14,6 @@ from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
 
 import jaxrad as jr
-from jaxrad.cli.cache import keep_compiled_programs
-from jaxrad.engine.cores import make_core_devices
 from jaxrad.schemes.presets import PRESETS
 
 _MOST_IGNORED = 30
@@ -133,13 +131,6 @@ def survive_any_terminal() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")
-
-
-def set_up() -> None:
-    """Use a device for each core, and keep compiled programs between runs."""
-    survive_any_terminal()
-    make_core_devices()  # to no effect if JAX has started already, in a host program
-    keep_compiled_programs()
 
 
 @contextlib.contextmanager

@@ -66,7 +66,7 @@ def montecarlo(
     plot: Annotated[Path | None, typer.Option(help="Draw one realisation and its fluxes.")] = None,
 ) -> None:
     """Trace sunlight through one layer of Poisson broken clouds, 500 m deep."""
-    common.set_up()
+    common.survive_any_terminal()
     common.check_picture(plot)
     if not 2 <= photons <= MAX_PHOTONS:
         raise InputError(f"photons is {photons:g}, but it must be from 2 to {MAX_PHOTONS:,}")

@@ -44,7 +44,7 @@ def run(
     ] = None,
 ) -> None:
     """Compute fluxes and heating rates, and compare them with any that the file has."""
-    common.set_up()
+    common.survive_any_terminal()
     # Imported here so that --help and mistakes in the arguments answer at once.
     from jaxrad import io
     from jaxrad.io.assembly.fields import Fields

@@ -55,7 +55,7 @@ def kernels(
     orbit: reading.OrbitOption = None,
 ) -> None:
     """Compute radiative kernels."""
-    common.set_up()
+    common.survive_any_terminal()
     # Imported here so that --help and mistakes in the arguments answer at once.
     from jaxrad import io
     from jaxrad.io.assembly.fields import Fields
@@ -133,7 +133,7 @@ def decompose(
     orbit: reading.OrbitOption = None,
 ) -> None:
     """Split the change in flux between two states into its causes."""
-    common.set_up()
+    common.survive_any_terminal()
     from jaxrad import io
     from jaxrad.io.assembly.fields import Fields
     from jaxrad.io.formats.netcdf import open_netcdf

@@ -20,7 +20,6 @@ from jaxrad.core.numerics import clamp, lesser, product, ratio, share_power, tot
 from jaxrad.core.record import Scheme, static
 from jaxrad.core.shapes import Layers, PerColumn, Row
 from jaxrad.core.tables import load_table
-from jaxrad.engine import kernel
 from jaxrad.optics.cloud import particles, visible_depth
 from jaxrad.records.state import Clouds
 from jaxrad.solvers.tiers import Tiers
@@ -153,7 +152,6 @@ class TierOverlap(Scheme):
         clear = weights[(0,) * (weights.ndim - 1)]
         return Tiers(water=_clear_and(water), tier=tier, weights=weights, cover=1 - clear)
 
-    @kernel
     def in_sunlight(
         self, layout: Tiers, air: Air, clouds: Clouds, cos_zenith: Row, albedo: Row
     ) -> Tiers:

@@ -2,7 +2,6 @@
 
 import contextlib
 import contextvars
-import copy
 import dataclasses
 import functools
 import json
@@ -134,19 +133,6 @@ class Scheme(Record):
         for name in field_axes(self):
             if type(value := getattr(self, name)) is float:
                 vars(self)[name] = np.float64(value)
-
-
-def remembering(record: Tree, function: Callable[[Tree], Any]) -> Tree:
-    """A copy of a record that carries a result for `recalled`. A changed copy of it does not."""
-    record = copy.copy(record)
-    vars(record)[f"_{function.__name__}"] = function(record)
-    return record
-
-
-def recalled(record: Tree, function: Callable[[Tree], Any]) -> Any:
-    """`function(record)`, which is computed only if the record does not carry it."""
-    known = vars(record).get(f"_{function.__name__}")
-    return function(record) if known is None else known
 
 
 @contextlib.contextmanager

@@ -1,39 +1,25 @@
-"""The code that makes the physics fast. Only this package knows XLA or JAX's extension points.
+"""Mapping a function of one column over a batch, with its derivatives, on any mesh.
 
-The physics asks it to compile a formula as one `kernel`, to scan a step over the layers
-(`scan_down`, `scan_up`), to map a calculation over columns (`map_columns`), and to leave out work
-that cannot matter (`skip_if`, `Shortcut`). None of these changes a value by more than rounding.
+On a CPU, `native` compiles the function to machine code. Everywhere else XLA compiles it, in
+`blocks` of columns. Only this package knows either compiler, and it imports no physics.
+
+The physics is plain JAX with a last axis of columns, which may have any length. It leaves the order
+of its loops (`scans`) and the work that cannot matter (`skipping`) to the engine.
 """
 
 from jaxrad.engine.assertions import with_assertions
 from jaxrad.engine.columns import all_at_once, map_columns
 from jaxrad.engine.cores import use_all_cores
 from jaxrad.engine.jobs import Task
-from jaxrad.engine.kernels import kernel
 from jaxrad.engine.layout import each_column
 from jaxrad.engine.modes import plain_mode
-from jaxrad.engine.pieces import in_pieces, needs_plain_mode
-from jaxrad.engine.scans import Along, Shortcut, for_each_layer, scan_down, scan_up, stacked
-from jaxrad.engine.skipping import can_skip, needless, skip_if
+from jaxrad.engine.pieces import in_pieces
+from jaxrad.engine.scans import scan_down, scan_up, stacked, sum_over_terms
+from jaxrad.engine.skipping import can_skip, everywhere, needless, simplified, skip_if
 
 __all__ = [
-    "Along",
-    "Shortcut",
-    "Task",
-    "all_at_once",
-    "can_skip",
-    "each_column",
-    "for_each_layer",
-    "in_pieces",
-    "kernel",
-    "map_columns",
-    "needless",
-    "needs_plain_mode",
-    "plain_mode",
-    "scan_down",
-    "scan_up",
-    "skip_if",
-    "stacked",
-    "use_all_cores",
-    "with_assertions",
+    *("Task", "all_at_once", "each_column", "in_pieces", "map_columns", "with_assertions"),
+    *("can_skip", "everywhere", "needless", "simplified", "skip_if"),
+    *("plain_mode", "use_all_cores"),
+    *("scan_down", "scan_up", "stacked", "sum_over_terms"),
 ]

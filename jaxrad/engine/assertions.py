@@ -4,6 +4,7 @@
 call and cannot be serialised. This primitive is an identity to everything but `checkify`.
 """
 
+import contextlib
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -13,12 +14,12 @@ from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
 from jaxtyping import Array
 
-from jaxrad.engine.modes import is_plain, is_tested_jax
+from jaxrad.engine.modes import is_plain
 
 
 def with_assertions(carrier: Array, assertions: Callable[[Any, Any], None], tree: Any) -> Array:
     """Give back the carrier. If it is used under `checkify`, `assertions(tree, check)` is run."""
-    if is_plain() or not is_tested_jax():
+    if is_plain():
         return carrier
     leaves, structure = jax.tree.flatten(tree)
 
@@ -59,7 +60,8 @@ assert_p.def_abstract_eval(lambda carrier, *_, run: carrier)
 ad.primitive_jvps[assert_p] = _jvp
 batching.primitive_batchers[assert_p] = _batch
 mlir.register_lowering(assert_p, lambda context, carrier, *_, run: [carrier])
-if is_tested_jax():
+# JAX has no public table for these rules. Without it, impossible columns still come out as NaN.
+with contextlib.suppress(ImportError):
     from jax._src.checkify import error_checks
 
     error_checks[assert_p] = _checkify

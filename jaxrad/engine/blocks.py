@@ -1,9 +1,9 @@
-"""Running a job on one device, a block of columns at a time.
+"""The XLA back end: a job in blocks of columns that fill a device and that fit its memory.
 
-Each block is written into the output in place, and a derivative recomputes the block's values. So
-the working memory is one block's.
+No work is skipped, so the columns are taken in their own order. Plain mode has only one block.
 """
 
+import collections
 import dataclasses
 import functools
 import math
@@ -13,151 +13,159 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Int
+from jax.extend.core import Jaxpr, Literal
+from jaxtyping import Array, Bool
 
-from jaxrad.engine.accelerators.blocks import in_large_blocks
-from jaxrad.engine.fallback import has_symbolic_size
-from jaxrad.engine.formula import merge, split
-from jaxrad.engine.fusion import store_together
+from jaxrad.engine.accelerators.unrolled import with_unrolled_scans
+from jaxrad.engine.formula import Formula, inner_programs, merge, split
 from jaxrad.engine.jobs import Block, Job
-from jaxrad.engine.modes import is_plain, jax_version, plain_mode, vector_lanes
+from jaxrad.engine.modes import Target
 from jaxrad.engine.varying import vary_like
 
-_CPU_CELLS = 1100  # layers times columns in a block, which is small so as to stay in the cache
-# Before JAX 0.12 each kernel of a scan is slow to start, so blocks are wider. The last is for a
-# lone device, whose larger kernels XLA shares among the idle cores.
-_OLD_CPU_CELLS, _OLD_LEAST, _OLD_LEAST_ALONE = 3200, 40, 88
-# Layers times columns. In a smaller batch, skipping would save less than it takes to compile.
-_LEAST_TO_SKIP = 8000
-_NO_NEGATIVE_ROWS: dict[str, Any] = {"wrap_negative_indices": False}
+# From a block's inputs, and the mask of its columns that count in a sum, to its results.
+Solve = Callable[[list[Array], Bool[Array, "column"]], list[Array]]
+
+_CELLS = 2**21  # layers times columns; a larger block is no quicker
+_CPU_CELLS = 2**12  # the same, for a CPU's cache
+_SMALL_CARD = 6 * 10**9  # bytes that JAX takes of a card of 8 GB
+_SHARE = 3 / 4  # of the memory that inputs and results leave; the rest is for the user's own work
+_BYTES_PER_CELL = 1450  # about what the default model's fluxes need; each derivative triples it
+_ALIGNED = 64  # columns; each row of an array then starts at a boundary of the card's cache
 
 
-def block_width(layers: int, columns: int, bulk: int) -> int:
-    """Columns in a CPU's block: near the best, and such that the last block wastes little."""
-    layers, lanes = max(layers, 16), 8
-    if jax_version() >= (0, 12):
-        best: float = _CPU_CELLS // layers
-        lanes = vector_lanes() if bulk == 1 else lanes
-    else:
-        alone = bulk == 1 and not jax.sharding.get_abstract_mesh().manual_axes
-        best = max(_OLD_CPU_CELLS / layers, _OLD_LEAST_ALONE if alone else _OLD_LEAST)
-    blocks = max(math.ceil(columns / _odd_vectors(best / bulk, lanes)), 1)
-    return min(_odd_vectors(columns / blocks, lanes), columns)
+def memory_of_card() -> int:
+    """The bytes that JAX may use. A program for another machine is made to fit a small card."""
+    statistics = jax.local_devices()[0].memory_stats() or {}
+    return statistics.get("bytes_limit", _SMALL_CARD)
 
 
-def _odd_vectors(least: float, lanes: int) -> int:
-    """Whole vectors, but no large power of two, at which a kernel's rows collide in the cache."""
-    vectors = max(math.ceil(least / lanes), 1)
-    return lanes * (vectors if vectors * lanes <= 16 else vectors | 1)
-
-
-def run_blocks(
-    job: Job, arrays: Sequence[Array], on_cpu: bool, real: Array | None = None, members: int = 1
+def run_in_blocks(
+    job: Job, arrays: Sequence[Array], target: Target, real: Array | None, members: int = 1
 ) -> list[Array]:
-    """The job's outputs. Only the first `real` columns count in those that are sums.
-
-    The given number of an ensemble's members run at once, and share the memory.
-    """
+    """The given number of an ensemble's members run at once, and share the memory."""
     leading = job.leading(arrays)
-    if has_symbolic_size(leading) and not is_plain():
-        with plain_mode():
-            return run_blocks(job, arrays, on_cpu, real)
-    shapes = job.shapes(leading)
-    if math.prod(leading) == 0:
-        zeros = [jnp.zeros(shape, x.dtype) for shape, x in zip(shapes, job.results, strict=True)]
-        return vary_like(zeros, arrays)
     if job.ensemble:
         inner = dataclasses.replace(job, ensemble=job.ensemble - 1)
         axes = [None if x.shape[0] == 1 else 0 for x in arrays]
         each = [x[0] if x.shape[0] == 1 else x for x in arrays]
         run = functools.partial(
-            run_blocks, inner, on_cpu=on_cpu, real=real, members=members * leading[0]
+            run_in_blocks, inner, target=target, real=real, members=members * leading[0]
         )
         return jax.vmap(run, (axes,), axis_size=leading[0])(each)
-    results = _run_columns(job, job.with_one_column_axis(arrays), on_cpu, real, members)
-    return [x.reshape(shape) for x, shape in zip(results, shapes, strict=True)]
-
-
-def _run_columns(
-    job: Job, arrays: list[Array], on_cpu: bool, real: Array | None, members: int
-) -> list[Array]:
-    (count,) = job.leading(arrays)
+    arrays, count = job.with_one_column_axis(arrays), math.prod(leading)
     varies = [x.shape[0] != 1 for x in arrays]
     varying, shared = split(arrays, varies)
     shared = [x[0] for x in shared]
-    if varying and not (on_cpu or is_plain()):
 
-        def solve_large(block: list[Array], live: Array) -> list[Array]:
-            return job.solve(Block(len(live), False, None, live), merge(varies, block, shared))
+    def solve(block: list[Array], live: Array | None) -> list[Array]:
+        width = block[0].shape[0] if block else count
+        return job.solve(Block(width, target, None, live), merge(varies, block, shared))
 
-        return in_large_blocks(job, solve_large, varying, count if real is None else real, members)
-
-    width = count if is_plain() else block_width(job.layers, count, job.bulk)
-    is_large = width < count and count * job.layers >= _LEAST_TO_SKIP
-    order = job.derivatives if is_large and job.derivatives < 2 else None
-
-    def solve(block: list[Array], rows: Int[Array, "column"]) -> list[Array]:
-        live = None if real is None else rows < real
-        return job.solve(Block(width, on_cpu, order, live), merge(varies, block, shared))
-
-    rows = jnp.arange(count, dtype=jnp.int32)
-    if width == count:
-        return solve(varying, rows)
-    key = job.key(merge(varies, varying, shared)[: job.primals])
-    rows = jnp.argsort(jnp.broadcast_to(key, (count,))).astype(jnp.int32)
-    if count % width:
-        rows = jnp.pad(rows, (0, -count % width), constant_values=count)
-        real = jnp.int32(count) if real is None else jnp.minimum(real, count)
-    return _in_blocks(job, solve, varying, rows.reshape(-1, width))
+    if target == "plain" or not varying:
+        results = solve(
+            varying, None if real is None else jnp.arange(count, dtype=real.dtype) < real
+        )
+    else:
+        results = _in_turn(job, solve, varying, count if real is None else real, members, target)
+    return [x.reshape(shape) for x, shape in zip(results, job.shapes(leading), strict=True)]
 
 
-def _in_blocks(
-    job: Job,
-    solve: Callable[[list[Array], Array], list[Array]],
-    inputs: list[Array],
-    blocks: Int[Array, "block column"],
+def _in_turn(
+    job: Job, solve: Solve, inputs: list[Array], real: Array | int, members: int, target: Target
 ) -> list[Array]:
-    """Rows beyond the last are read as the last, and are not written."""
+    """The results for inputs that have a column axis, of which the first `real` columns count.
+
+    Where the blocks do not divide the columns evenly, the last overlaps the one before it. The
+    columns in that overlap count only in the last, which overwrites their results.
+    """
     count, summed = len(inputs[0]), [x.summed for x in job.results]
+    kinds = [
+        jax.ShapeDtypeStruct(x.shape if x.summed else (count, *x.shape), x.dtype)
+        for x in job.results
+    ]
+    memory = memory_of_card() / members
+    left = max(memory - _bytes([*inputs, *kinds]), memory / 16)
+    block, width = _fitting(job, solve, inputs, target, _SHARE * left)
+    if width == count:
+        return block(jnp.arange(count, dtype=jnp.int32) < real, *inputs)
 
-    def transposed(arrays: list[Array]) -> list[Array]:
-        """The block's own transposes then cancel, and a few loops do the work of them all."""
-        return store_together([x.T for x in arrays])
+    blocks = np.int32(math.ceil(count / width))
 
-    def fill(totals: list[Array], here: tuple[Array, Array]) -> tuple[list[Array], None]:
-        rows, used = here
-        block = transposed([x.at[rows].get(mode="clip", **_NO_NEGATIVE_ROWS) for x in inputs])
-        sums, parts = split(solve([x.T for x in block], rows), summed)
-        parts = transposed([x.T for x in parts])
-        sums = list(map(jnp.add, split(totals, summed)[0], sums))
-        return merge(summed, sums, _put(split(totals, summed)[1], parts, rows, used)), None
-
-    # Not counted from the rows: under `vmap`, a loop's length must be the same for all members.
-    used = np.minimum(count - blocks.shape[1] * np.arange(len(blocks)), blocks.shape[1])
-    zeros = [jnp.zeros(x.shape if x.summed else (count, *x.shape), x.dtype) for x in job.results]
-    return jax.lax.scan(fill, vary_like(zeros, inputs), (blocks, jnp.int32(used)))[0]
-
-
-def _put(
-    arrays: list[Array], parts: list[Array], rows: Int[Array, "column"], used: Array
-) -> list[Array]:
-    """Write the rows of a block into the outputs. Only the first are `used`."""
-    pairs = list(zip(arrays, parts, strict=True))
-    if not (pairs and jax_version() >= (0, 12)):
-        return [x.at[rows].set(part, mode="drop", **_NO_NEGATIVE_ROWS) for x, part in pairs]
-
-    def put_row(n: Array, arrays: list[Array]) -> list[Array]:
-        """In one compiled loop, these copies are quicker than a scatter for each array."""
-        row = jax.lax.rem(rows[n], jnp.int32(len(arrays[0])))
+    def fill(index: Array, totals: list[Array]) -> list[Array]:
+        first = jnp.minimum(index * width, count - width)
+        rows = first + jnp.arange(width, dtype=jnp.int32)
+        own = [jax.lax.dynamic_slice_in_dim(x, first, width) for x in inputs]
+        taken_again = (rows >= count - width) & (index < blocks - 1)
+        results = block(~taken_again & (rows < real), *own)
         return [
-            jax.lax.dynamic_update_index_in_dim(
-                x,
-                jax.lax.dynamic_index_in_dim(part, n, allow_negative_indices=False),
-                row,
-                0,
-                allow_negative_indices=False,
-            )
-            for x, part in zip(arrays, parts, strict=True)
+            x + part if is_sum else jax.lax.dynamic_update_slice_in_dim(x, part, first, 0)
+            for x, part, is_sum in zip(totals, results, summed, strict=True)
         ]
 
-    return jax.lax.fori_loop(jnp.int32(0), used, put_row, arrays)
+    zeros = [jnp.zeros(x.shape, x.dtype) for x in kinds]
+    return jax.lax.fori_loop(np.int32(0), blocks, fill, vary_like(zeros, inputs))
+
+
+def _fitting(
+    job: Job, solve: Solve, inputs: list[Array], target: Target, budget: float
+) -> tuple[Formula, int]:
+    """A block's program and its width. A guess is tried, since users' optics may need anything."""
+    count, summed = len(inputs[0]), [x.summed for x in job.results]
+
+    def block(live: Array, *arrays: Array) -> list[Array]:
+        sums, parts = split(solve(list(map(_columns_innermost, arrays)), live), summed)
+        return merge(summed, sums, map(_columns_innermost, parts))
+
+    cells = _CELLS if target == "accelerator" else _CPU_CELLS
+    cells = min(cells, budget / (_BYTES_PER_CELL * job.bulk * 3**job.derivatives))
+    most = cells / max(job.layers, 16)
+    while True:
+        width = _even_width(count, most)
+        formula = Formula.trace(block, [jnp.ones(width, bool), *(x[:width] for x in inputs)])
+        if target == "accelerator":
+            formula = Formula.trace(functools.partial(with_unrolled_scans, formula), formula.kinds)
+        formula = formula.pruned()[0]
+        needed = working_bytes(formula.jaxpr)
+        if needed <= budget or width == 1:
+            return formula, width
+        most = 0.9 * width * budget / needed
+
+
+def _even_width(count: int, most: float) -> int:
+    """The width of the fewest equal blocks that are no wider than `most`."""
+    step = _ALIGNED if most >= _ALIGNED else 1
+    blocks = math.ceil(count / max(step * (most // step), 1))
+    return min(step * math.ceil(count / blocks / step), count)
+
+
+def _columns_innermost(array: Array) -> Array:
+    """The same array, stored as its transpose. Neighbouring threads then read neighbouring words.
+
+    XLA chooses the order of each array's axes in memory, and has no choice for a flat one.
+    """
+    if array.ndim < 2:
+        return array
+    return jax.lax.optimization_barrier(array.T.ravel()).reshape(array.shape[::-1]).T
+
+
+def working_bytes(jaxpr: Jaxpr) -> int:
+    """The most memory that a program's values take at once, if none of them is fused away."""
+    uses = collections.Counter(x for each in jaxpr.eqns for x in _variables(each.invars))
+    uses.update(_variables(jaxpr.outvars))
+    uses.update([*jaxpr.invars, *jaxpr.constvars])  # those are the caller's, and are never freed
+    held = most = 0
+    for each in jaxpr.eqns:
+        inside = list(map(working_bytes, inner_programs(each)))
+        made = _bytes([x.aval for x in each.outvars])
+        most, held = max(most, held + max([made, *inside])), held + made
+        uses.subtract(read := _variables(each.invars))
+        held -= _bytes([x.aval for x in {*read, *each.outvars} if not uses[x]])
+    return most
+
+
+def _variables(atoms: Sequence[Any]) -> list[Any]:
+    return [x for x in atoms if not isinstance(x, Literal)]
+
+
+def _bytes(kinds: Sequence[Any]) -> int:
+    return sum(x.size * x.dtype.itemsize for x in kinds if hasattr(x, "dtype"))  # a token has none

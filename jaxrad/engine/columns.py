@@ -12,20 +12,18 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jax.interpreters import ad
+from jax.extend.core import JaxprEqn, Primitive
+from jax.interpreters import ad, batching, mlir, partial_eval
 from jaxtyping import Array
 
 from jaxrad.core.record import Axes, Tree, list_fields, map_fields
-from jaxrad.engine.blocks import run_blocks
-from jaxrad.engine.cores import core_mesh
-from jaxrad.engine.formula import Formula, Mask, merge, nonzero, split
-from jaxrad.engine.hooks import Pruned, without_dead_code
+from jaxrad.engine.backends import run_job
+from jaxrad.engine.formula import Mask, merge, split
 from jaxrad.engine.jobs import Job, Result, Task
 from jaxrad.engine.layout import as_one_block, batch_part
-from jaxrad.engine.modes import is_plain
+from jaxrad.engine.modes import Target, is_plain, platform_of
 from jaxrad.engine.partitioning import as_partitioned, on_one_device
-from jaxrad.engine.primitives import define
-from jaxrad.engine.sharding import alike, is_divisible, mesh_of, output_types, over_devices
+from jaxrad.engine.sharding import alike, mesh_of, output_types, over_devices
 from jaxrad.engine.varying import vary_like
 
 
@@ -34,14 +32,16 @@ def map_columns(task: Task, tree: Any) -> Any:
     job, structure = Job.of(task, tree), jax.tree.structure(jax.eval_shape(task.blank, tree))
     arrays = job.aligned(jax.tree.leaves(vary_like(tree, tree)))
     if not is_plain():
-        return jax.tree.unflatten(structure, _bind(job, arrays, core_mesh()))
-    run = functools.partial(run_blocks, on_cpu=False)
+        return jax.tree.unflatten(structure, _bind(job, arrays))
+    run = functools.partial(run_job, target="plain")
     return jax.tree.unflatten(
         structure, over_devices(run, job, alike(job, arrays), mesh_of(arrays))
     )
 
 
-def all_at_once(solve: Callable[[Any], Tree], tree: Any, pressure: Callable[[Any], Any]) -> Tree:
+def all_at_once(
+    solve: Callable[[Any], Tree], tree: Any, pressure: Callable[[Any], Any], native: bool = True
+) -> Tree:
     """`map_columns`, for a function of a block that is cheap to trace and may also give tables."""
     if is_plain() and mesh_of(jax.tree.leaves(tree)) is None:
         return as_one_block(solve, tree, pressure)
@@ -63,53 +63,46 @@ def all_at_once(solve: Callable[[Any], Tree], tree: Any, pressure: Callable[[Any
         solve=lambda block: without_tables(solve(block)),
         blank=lambda _: [jnp.zeros(x.shape, x.dtype) for x in profiles],
         pressure=pressure,
-        idle=lambda _: False,
+        native=native,
     )
     leaves = merge(is_table, tables, map_columns(task, tree))
     return jax.tree.unflatten(jax.tree.structure(example), leaves)
 
 
-def _bind(job: Job, arrays: Sequence[Array], cores: Any) -> list[Array]:
-    """`cores` is the mesh for a batch that has none of its own."""
-    arrays, leading = alike(job, arrays), job.leading(arrays)
-    if (
-        cores is not None
-        and mesh_of(arrays) in (None, cores.abstract_mesh)
-        and is_divisible(leading)
-    ):
-        # This constrains nothing, but tells `jit` which devices to compile for. A type that names
-        # the mesh does not, if it comes from an array that the function has closed over.
-        anywhere = jax.NamedSharding(cores, jax.P(*[jax.P.UNCONSTRAINED] * arrays[0].ndim))
-        arrays[0] = jax.lax.with_sharding_constraint(arrays[0], anywhere)
-    return columns_p.bind(*arrays, job=job, cores=cores)
+def _bind(job: Job, arrays: Sequence[Array]) -> list[Array]:
+    return columns_p.bind(*alike(job, arrays), job=job)
 
 
-def _run(*arrays: Array, job: Job, cores: Any, on_cpu: bool) -> list[Array]:
-    mesh = mesh_of(arrays) or cores
-    return over_devices(functools.partial(_run_wanted, on_cpu=on_cpu), job, arrays, mesh)
+def _run(*arrays: Array, job: Job, target: Target | None = None) -> list[Array]:
+    target = target or ("native" if platform_of(arrays) == "cpu" else "accelerator")
+    return over_devices(functools.partial(run_job, target=target), job, arrays, mesh_of(arrays))
 
 
-def _run_wanted(
-    job: Job, arrays: Sequence[Array], real: Array | None = None, *, on_cpu: bool
-) -> list[Array]:
-    formula = Formula.trace(lambda *arrays: run_blocks(job, arrays, on_cpu, real), arrays)
-    return without_dead_code(formula)(*arrays)
-
-
-def _lower(context: Any, *values: Any, job: Job, cores: Any, on_cpu: bool) -> Any:
+def _lower(context: Any, *values: Any, job: Job, target: Target) -> Any:
     """Where only the compiler knows how the columns are split, it is asked."""
-    run = functools.partial(_run_wanted, on_cpu=on_cpu)
-    return on_one_device(context, values, run, job) or as_partitioned(context, values, run, job)
+    settings = getattr(context.module_context, "lowering_parameters", None)
+    if target == "native" and getattr(settings, "for_export", False):
+        target = "xla"  # an exported program must run without us
+    run = functools.partial(run_job, target=target)
+    return (
+        on_one_device(context, values, run, job)
+        or as_partitioned(context, values, run, job)
+        or mlir.lower_fun(functools.partial(_run, job=job, target=target))(context, *values)
+    )
 
 
-def _jvp(primals: Sequence[Array], tangents: Sequence[Any], *, job: Job, cores: Any) -> Any:
-    moving = nonzero(tangents)
-    changes = _bind(job.tangent(moving), [*primals, *split(tangents, moving)[0]], cores)
-    return columns_p.bind(*primals, job=job, cores=cores), changes
+def _nonzero(changes: Sequence[Any]) -> list[bool]:
+    return [type(change) is not ad.Zero for change in changes]
 
 
-def _transpose(cotangents: Sequence[Any], *inputs: Any, job: Job, cores: Any) -> list[Any]:
-    given, linear = nonzero(cotangents), [ad.is_undefined_primal(x) for x in inputs]
+def _jvp(primals: Sequence[Array], tangents: Sequence[Any], *, job: Job) -> Any:
+    moving = _nonzero(tangents)
+    changes = _bind(job.tangent(moving), [*primals, *split(tangents, moving)[0]])
+    return columns_p.bind(*primals, job=job), changes
+
+
+def _transpose(cotangents: Sequence[Any], *inputs: Any, job: Job) -> list[Any]:
+    given, linear = _nonzero(cotangents), [ad.is_undefined_primal(x) for x in inputs]
     if not any(given):
         return [None] * len(inputs)
     unknown, fixed = split(inputs, linear)
@@ -126,11 +119,11 @@ def _transpose(cotangents: Sequence[Any], *inputs: Any, job: Job, cores: Any) ->
         return x.sum(shared, keepdims=True) if shared else x
 
     back = job.transposed(linear, given, list(map(result, kinds, split(job.tables, linear)[0])))
-    results = _bind(back, [*fixed, *split(cotangents, given)[0]], cores)
+    results = _bind(back, [*fixed, *split(cotangents, given)[0]])
     return merge(linear, map(summed_to, kinds, results), [None] * len(fixed))
 
 
-def _batch(arrays: Sequence[Array], axes: Sequence[int | None], *, job: Job, cores: Any) -> Any:
+def _batch(arrays: Sequence[Array], axes: Sequence[int | None], *, job: Job) -> Any:
     """The new axis is one of the columns', unless it must be one of an ensemble.
 
     That is so where tables vary along it, since the columns of a block share their tables. It is
@@ -145,20 +138,25 @@ def _batch(arrays: Sequence[Array], axes: Sequence[int | None], *, job: Job, cor
         jnp.expand_dims(x, place) if axis is None else jnp.moveaxis(x, axis, place)
         for x, axis in zip(arrays, axes, strict=True)
     ]
-    return _bind(job, arrays, cores), [place] * len(job.results)
+    return _bind(job, arrays), [place] * len(job.results)
 
 
-def _prune(used: Mask, *, job: Job, cores: Any) -> Pruned:
-    return Pruned([True] * len(job.ranks), used, {"job": job.keeping(used), "cores": cores})
+def _prune(used: Mask, *others: Any) -> tuple[list[bool], JaxprEqn | None]:
+    """Drop the outputs that nothing reads, and so the work for them."""
+    equation = others[-1]  # JAX 0.12 puts another argument before it
+    if any(used) and not all(used):
+        job = equation.params["job"].keeping(used)
+        equation = equation.replace(outvars=split(equation.outvars, used)[0], params={"job": job})
+    return [any(used)] * len(equation.invars), equation if any(used) else None
 
 
-columns_p = define(
-    "jaxrad_columns",
-    run=_run,
-    types=lambda *kinds, job, cores: output_types(job, kinds),
-    jvp=_jvp,
-    transpose=_transpose,
-    batch=_batch,
-    prune=_prune,
-    lower=_lower,
-)
+columns_p = Primitive("jaxrad_columns")
+columns_p.multiple_results = True
+columns_p.def_impl(_run)
+columns_p.def_abstract_eval(lambda *kinds, job: output_types(job, kinds))
+ad.primitive_jvps[columns_p] = _jvp
+ad.primitive_transposes[columns_p] = _transpose
+batching.primitive_batchers[columns_p] = _batch
+mlir.register_lowering(columns_p, functools.partial(_lower, target="accelerator"))
+mlir.register_lowering(columns_p, functools.partial(_lower, target="native"), platform="cpu")
+getattr(partial_eval, "dce_rules", {})[columns_p] = _prune  # undocumented, and only saves time

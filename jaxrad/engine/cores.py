@@ -1,104 +1,65 @@
-"""One JAX device for each core, and the mesh over which batches are then shared."""
+"""The cores and the devices that a batch is shared among."""
 
+import ctypes
+import math
+import numbers
 import os
-import re
-import warnings
-from contextlib import AbstractContextManager
+from pathlib import Path
 
 import jax
 import numpy as np
 
-from jaxrad.core.record import Tree
-from jaxrad.engine.modes import default_platform, prefer_wide_vectors
+_LEAST_COLUMNS = 64  # for a device
+_NO_LIMIT = 2**31 - 1
 
-CORE_AXIS = "jaxrad_cores"
-_MOST_DEVICES, _LEAST_COLUMNS = 32, 64
-
-_in_use = False
-_pinned = jax.make_user_context(False)
+# Every kernel reads this when it is called, so that a change needs no compilation.
+MOST_THREADS = ctypes.c_int32(_NO_LIMIT)
 
 
-def use_all_cores(on: bool = True) -> None:
-    """Share the columns of every later call among all the cores of the CPU.
+def use_all_cores(on: bool = True, *, threads: int | None = None) -> None:
+    """Choose how many threads share the columns of each later call on a CPU.
 
-    Call this before any other JAX work. It makes one JAX device for each core, unless you have
-    asked JAX for several. An ordinary `jit`, `grad` or `vmap` of `radiate` then uses them
-    all, for any number of columns. It changes nothing on an accelerator, or for arrays that you
-    have sharded yourself.
-
-    The results of a compiled function then live on all those devices. JAX refuses to mix them with
-    arrays that are pinned to one device by `jax.device_put(x, device)`.
+    With no such call, jaxrad uses every core that the process may use. The choice holds for the
+    whole process, and for functions that are already compiled. It never changes a result.
 
     Args:
-        on: Whether to share the columns. The default is True. False stops the sharing, and leaves
-            the devices as they are.
+        on: Whether to share the columns. The default is True. False leaves them to one thread.
+        threads: The most threads to use. The default is one for each core.
 
-    Warns:
-        UserWarning: If JAX has already started with fewer devices than there are cores.
+    Raises:
+        ValueError: If `threads` is not a whole number of at least 1.
     """
-    global _in_use
-    is_late = on and not make_core_devices(least=2)
-    if is_late and default_platform() == "cpu" and jax.local_device_count() < _device_count():
-        warnings.warn(
-            f"use_all_cores() came too late: JAX has already started with "
-            f"{jax.local_device_count()} CPU device(s) for {core_count()} cores. Call it straight "
-            "after the imports, before any JAX array is made.",
-            UserWarning,
-            stacklevel=2,
-        )
-    if on != _in_use:
-        _in_use = on
-        jax.clear_caches()  # what was traced before has the other choice built in
-
-
-def make_core_devices(least: int = 1) -> bool:
-    """Ask for a CPU device for each core, unless the user has chosen at `least` so many.
-
-    Returns False if JAX has started with neither.
-    """
-    setting = jax.config.jax_num_cpu_devices  # type: ignore[attr-defined]
-    flag = re.search(r"device_count=(\d+)", os.environ.get("XLA_FLAGS", ""))
-    is_chosen = (int(flag[1]) if flag and setting < 0 else setting) >= least
-    try:  # JAX refuses any change to this number once it has started
-        jax.config.update("jax_num_cpu_devices", abs(setting) + 1)
-    except RuntimeError:
-        return is_chosen
-    jax.config.update("jax_num_cpu_devices", setting if is_chosen else _device_count())
-    prefer_wide_vectors()
-    return True
+    if threads is not None and not (isinstance(threads, numbers.Integral) and threads >= 1):
+        raise ValueError(f"threads is {threads!r}, but it must be a whole number of at least 1")
+    MOST_THREADS.value = min(threads or _NO_LIMIT, _NO_LIMIT) if on else 1
 
 
 def core_count() -> int:
-    """The cores that this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """The cores that this process may use, by its affinity and by its container's quota."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return math.ceil(min(cores or 1, cpu_quota()))
 
 
-def _device_count() -> int:
-    return min(core_count(), _MOST_DEVICES)
+def cpu_quota(
+    groups: Path = Path("/proc/self/cgroup"), root: Path = Path("/sys/fs/cgroup")
+) -> float:
+    """In cores: the least of any of Linux's control groups, of either version, that holds us."""
 
+    def words(path: Path) -> list[str]:
+        return path.read_text("utf-8").split() if os.access(path, os.R_OK) else []
 
-def core_mesh() -> jax.sharding.Mesh | None:
-    """The mesh of `use_all_cores`, unless the user has chosen a place for the work."""
-    if not _in_use or _pinned.value or not jax.sharding.get_abstract_mesh().empty:
-        return None
-    if default_platform() != "cpu" or len(devices := jax.local_devices(backend="cpu")) == 1:
-        return None
-    return jax.sharding.Mesh(np.array(devices), CORE_AXIS)
+    quotas = [math.inf]
+    for _, controllers, name in (x.split(":", 2) for x in words(groups) if x.count(":") > 1):
+        own = Path(name.lstrip("/"))
+        for folder in (root / controllers / x for x in (own, *own.parents)):
+            files = ("cpu.max", "cpu.cfs_quota_us", "cpu.cfs_period_us")
+            limit = [x for file in files for x in words(folder / file)]
+            if len(limit) == 2 and limit[0].isdigit():
+                quotas.append(int(limit[0]) / int(limit[1]))
+    return min(quotas)
 
 
 def column_sharding(columns: int) -> jax.NamedSharding:
     """For jaxrad's own jobs: over as many of this process's devices as the columns keep busy."""
     devices = jax.local_devices()[: max(columns // _LEAST_COLUMNS, 1)]
-    mesh = core_mesh() or jax.sharding.Mesh(np.array(devices), "column")
-    return jax.NamedSharding(mesh, jax.P(*mesh.axis_names))
-
-
-def on_all_cores(tree: Tree) -> Tree:
-    """Put arrays where a compiled function will return them, so that a loop compiles only once."""
-    mesh = core_mesh()
-    return tree if mesh is None else jax.device_put(tree, jax.NamedSharding(mesh, jax.P()))
-
-
-def pinned(on: bool) -> AbstractContextManager[None]:
-    """Keep the work on the one device that its inputs are committed to."""
-    return _pinned(on)
+    return jax.NamedSharding(jax.sharding.Mesh(np.array(devices), "column"), jax.P("column"))

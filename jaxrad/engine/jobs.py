@@ -11,7 +11,7 @@ import dataclasses
 import functools
 import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -22,7 +22,7 @@ from jaxrad.core.record import list_fields
 from jaxrad.core.shapes import PerColumn, PerInterface
 from jaxrad.engine.formula import Mask, merge, split
 from jaxrad.engine.layout import caller_layout, kernel_layout
-from jaxrad.engine.modes import tracing_for
+from jaxrad.engine.modes import Target, tracing_for
 from jaxrad.engine.skipping import differentiated
 
 Shape = tuple[int, ...]
@@ -34,13 +34,15 @@ class Task(NamedTuple):
     solve: Callable[[Any], Any]  # one block, from and to records in the kernels' layout
     blank: Callable[[Any], Any]  # zeros like one column's result, far quicker to trace than `solve`
     pressure: Callable[[Any], PerInterface]  # the field that shows which end is the top
-    idle: Callable[[Any], PerColumn]  # a key to sort by, so that a block can skip the same work
+    idle: Callable[[Any], PerColumn] | None = None  # a key to sort by, so that a block skips alike
     bulk: int = 1  # a layer's working memory, in units of the usual
+    native: bool = True  # False for work that XLA does better
+    summed: tuple[int, ...] = ()  # the results that `solve` adds up over its block
 
 
 class Block(NamedTuple):
     width: int
-    on_cpu: bool
+    target: Target
     derivatives: int | None  # the order that the results must be right to; None to skip nothing
     live: Bool[Array, "column"] | None  # False for the copies that fill up the last block
 
@@ -53,18 +55,21 @@ class Result(NamedTuple):
     summed: bool = False  # over the columns
 
 
-@dataclasses.dataclass(frozen=True, eq=False)
+@dataclasses.dataclass(frozen=True)
 class Job:
     """The arrays that `solve` takes and gives have one column axis, or none if they are shared."""
 
-    solve: Callable[[Block, list[Array]], list[Array]]
-    key: Callable[[Sequence[Array]], PerColumn]  # `Task.idle`, from the primal inputs
+    solve: Callable[[Block, list[Array]], list[Array]] = dataclasses.field(compare=False)
+    # `Task.idle`, from the primal inputs
+    key: Callable[[Sequence[Array]], PerColumn] | None = dataclasses.field(compare=False)
+    origin: Hashable  # the task and the steps that led from it, which stand for those functions
     ranks: tuple[int, ...]  # of each input, not counting the leading axes
     tables: tuple[bool, ...]
     results: tuple[Result, ...]
     primals: int  # the inputs of the task itself, which come first
     layers: int
     bulk: int
+    native: bool
     derivatives: int = 0
     ensemble: int = 0  # the number of its axes
 
@@ -74,21 +79,23 @@ class Job:
     @classmethod
     def of(cls, task: Task, tree: Any) -> "Job":
         structure, fields = jax.tree.structure(tree), list_fields(tree)
-        blanks = jax.tree.leaves(jax.eval_shape(task.blank, tree))
+        blanks, idle = jax.tree.leaves(jax.eval_shape(task.blank, tree)), task.idle
 
         def solve(block: Block, leaves: list[Array]) -> list[Array]:
             order = None if block.derivatives is None else jnp.int32(block.derivatives)
-            return _solve_block(task, structure, block.width, block.on_cpu, order, leaves)
+            return _solve_block(task, structure, block.width, block.target, order, leaves)
 
         return cls(
             solve=solve,
-            key=lambda leaves: task.idle(jax.tree.unflatten(structure, leaves)),
+            key=idle and (lambda leaves: idle(jax.tree.unflatten(structure, leaves))),
+            origin=(task, structure),
             ranks=tuple(x.ndim if axes is None else len(axes) for _, axes, x in fields),
             tables=tuple(axes is None for _, axes, _ in fields),
-            results=tuple(Result(x.shape, x.dtype) for x in blanks),
+            results=tuple(Result(x.shape, x.dtype, n in task.summed) for n, x in enumerate(blanks)),
             primals=len(fields),
             layers=task.pressure(tree).shape[-1] - 1,
             bulk=task.bulk,
+            native=task.native,
         )
 
     def aligned(self, arrays: Sequence[Array]) -> list[Array]:
@@ -124,6 +131,7 @@ class Job:
         return dataclasses.replace(
             self,
             solve=lambda block, arrays: split(self.solve(block, arrays), wanted)[0],
+            origin=(self.origin, "keeping", *wanted),
             results=tuple(itertools.compress(self.results, wanted)),
         )
 
@@ -143,6 +151,7 @@ class Job:
         return dataclasses.replace(
             self,
             solve=solve,
+            origin=(self.origin, "tangent", *moving),
             ranks=(*self.ranks, *itertools.compress(self.ranks, moving)),
             tables=(*self.tables, *itertools.compress(self.tables, moving)),
             derivatives=self.derivatives + 1,
@@ -176,6 +185,7 @@ class Job:
         return dataclasses.replace(
             self,
             solve=solve,
+            origin=(forward.origin, "transposed", *linear),
             ranks=(*split(self.ranks, linear)[1], *(len(x.shape) for x in forward.results)),
             tables=(*split(self.tables, linear)[1], *(x.summed for x in forward.results)),
             results=tuple(results),
@@ -191,13 +201,13 @@ def _solve_block(
     task: Task,
     structure: Any,
     width: int,
-    on_cpu: bool,
+    target: Target,
     derivatives: Array | None,
     leaves: list[Array],
 ) -> list[Array]:
     """The order of derivative is an array, so that values and gradients share one trace."""
     tree = jax.tree.unflatten(structure, leaves)
     pressure = task.pressure(tree)
-    with tracing_for(accelerator=not on_cpu), differentiated(derivatives):
+    with tracing_for(target), differentiated(derivatives):
         results = task.solve(kernel_layout(tree, pressure, width))
     return jax.tree.leaves(caller_layout(results, pressure))

@@ -15,9 +15,8 @@ from jaxtyping import Array
 
 from jaxrad.core.record import Axes, Tree, list_fields, map_fields
 from jaxrad.core.shapes import PerInterface, Row
-from jaxrad.engine.fallback import calls_host
-from jaxrad.engine.kernels import kernel
-from jaxrad.engine.modes import is_plain
+from jaxrad.engine.formula import calls_host
+from jaxrad.engine.modes import target
 
 _EXTRA_LEVELS = {"layer": 0, "interface": 1, "inner_interface": -1}
 
@@ -47,7 +46,11 @@ def kernel_layout(tree: Tree, pressure: PerInterface, columns: int) -> Tree:
         levels = level_count(axes[-1], len(pressure) - 1)
         if levels is not None and len(value) > 1:
             value = _top_first(value, pressure)
-        shape = (len(value) if levels is None else levels, *value.shape[1:-1], columns)
+        shape = (
+            len(value) if levels is None or len(value) > 1 else levels,
+            *value.shape[1:-1],
+            columns,
+        )
         return jnp.broadcast_to(value, shape)
 
     def by_column(name: str, axes: Axes, value: Any) -> Any:
@@ -112,7 +115,9 @@ def each_column(function: Callable[[Any], Tree], block: Any, turned: Row, layers
         return [to_block(name, axes, x) for name, axes, x in fields if axes is not None], tables
 
     values = [value for _, axes, value in list_fields(block) if axes is not None]
-    if is_plain() and calls_host(jax.make_jaxpr(one)([x[..., 0] for x in values], turned[0]).jaxpr):
+    if target() == "plain" and calls_host(
+        jax.make_jaxpr(one)([x[..., 0] for x in values], turned[0]).jaxpr
+    ):
         # Most callbacks cannot be vectorised, so the columns go in turn.
         columns = [jnp.moveaxis(x, -1, 0) for x in values]
         stacked, shared = jax.lax.map(lambda inputs: one(*inputs), (columns, turned))
@@ -124,15 +129,8 @@ def each_column(function: Callable[[Any], Tree], block: Any, turned: Row, layers
 
 
 def _map_profiles(convert: Any, tree: Tree, pressure: PerInterface) -> Tree:
-    """Convert the fields that have axes of their own, all in one kernel."""
-    found = [(axes, value) for _, axes, value in list_fields(tree) if axes]
-
-    @kernel
-    def convert_all(values: list[Array], pressure: Array) -> list[Array]:
-        return [convert(axes, x, pressure) for (axes, _), x in zip(found, values, strict=True)]
-
-    profiles = iter(convert_all([value for _, value in found], pressure.T))
-    return map_fields(lambda name, axes, value: next(profiles) if axes else value, tree)
+    """Convert the fields that have axes of their own."""
+    return map_fields(lambda _, axes, x: convert(axes, x, pressure.T) if axes else x, tree)
 
 
 def _top_first(levels: Array, pressure: Array) -> Array:

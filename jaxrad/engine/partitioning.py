@@ -2,7 +2,7 @@
 
 A type does not say whether such a mesh splits longitude, latitude or both, and a wrong guess makes
 the devices exchange columns. `custom_partitioning` is told the split while the program is compiled.
-It needs a lowering context that JAX does not document, so on an untested JAX the guess is used.
+It needs a lowering context that JAX does not document, and without that the guess is used.
 """
 
 import dataclasses
@@ -17,9 +17,7 @@ from jax.experimental.custom_partitioning import ArrayMapping, SdyShardingRule, 
 from jax.interpreters import mlir
 from jaxtyping import Array
 
-from jaxrad.engine.cores import CORE_AXIS
 from jaxrad.engine.jobs import Job, Shape
-from jaxrad.engine.modes import is_tested_jax
 from jaxrad.engine.sharding import (
     Run,
     divides,
@@ -47,9 +45,9 @@ def on_one_device(context: Any, values: Sequence[Any], run: Run, job: Job) -> An
 def as_partitioned(context: Any, values: Sequence[Any], run: Run, job: Job) -> Any:
     """The job's lowering, or None if there is only one way to split it or none to ask."""
     mesh, leading = mesh_of(context.avals_in), job.leading(context.avals_in)
-    if not (_is_ambiguous(mesh, leading) and is_tested_jax()):
-        return None
     module = context.module_context
+    if not (_is_ambiguous(mesh, leading) and hasattr(module.axis_context, "device_assignment")):
+        return None
     if module.lowering_parameters.for_export or mesh.size > jax.device_count():
         return None
     # These devices serve only to name the axes of the split that the compiler reports.
@@ -60,7 +58,7 @@ def as_partitioned(context: Any, values: Sequence[Any], run: Run, job: Job) -> A
 
 
 def _is_ambiguous(mesh: Any, leading: Shape) -> bool:
-    if mesh is None or mesh.explicit_axes or mesh.axis_names == (CORE_AXIS,):
+    if mesh is None or mesh.explicit_axes:
         return False
     ways = sum(n > 1 for n in mesh.axis_sizes)
     return is_divisible(leading) and ways * sum(n > 1 for n in leading) > 1

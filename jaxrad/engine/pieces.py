@@ -9,21 +9,20 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxrad.core.record import Axes, Tree, map_fields
-from jaxrad.engine.accelerators.blocks import memory_of_card
-from jaxrad.engine.cores import core_mesh, pinned
-from jaxrad.engine.fallback import reaches_outside
+from jaxrad.engine.blocks import memory_of_card
+from jaxrad.engine.cores import core_count
 from jaxrad.engine.layout import batch_part, batch_shape
-from jaxrad.engine.modes import plain_mode, platform_of
+from jaxrad.engine.modes import platform_of
 
-# Columns in a piece, for each device. A batch takes the smallest size that it needs only a few of.
-_CPU_SIZES, _ACCELERATOR_SIZES = (8, 176), (1024, 16384)
+# Columns in a piece, for each core or card. A batch takes the smallest that it needs only a few of.
+_CPU_SIZES, _ACCELERATOR_SIZES = (16, 256), (1024, 16384)
 _FEW = 4
 _SHARE_FOR_RESULTS = 1 / 4  # of a card's memory; while they are joined, they take twice as much
 
 
 def columns_per_call(platform: str) -> int:
     """How many columns of a large job to send to one device at a time."""
-    return 1024 if platform == "cpu" else 2 * _ACCELERATOR_SIZES[-1]
+    return 1024 * core_count() if platform == "cpu" else 2 * _ACCELERATOR_SIZES[-1]
 
 
 def in_pieces(compiled: Callable[[Tree], Any], tree: Tree) -> Any:
@@ -38,10 +37,8 @@ def in_pieces(compiled: Callable[[Tree], Any], tree: Tree) -> Any:
     placed = [x for x in leaves if isinstance(x, jax.Array) and x.committed]
     device = next(iter(placed[0].devices())) if placed else None
     on_cpu = platform_of(leaves) == "cpu"
-    sizes = _CPU_SIZES if on_cpu else _ACCELERATOR_SIZES
-    cores = None if placed else core_mesh()
-    sizes_in_all = [size * (1 if cores is None else cores.size) for size in sizes]
-    size = next((size for size in sizes_in_all if count <= _FEW * size), sizes_in_all[-1])
+    sizes = [core_count() * n for n in _CPU_SIZES] if on_cpu else _ACCELERATOR_SIZES
+    size = next((size for size in sizes if count <= _FEW * size), sizes[-1])
 
     def piece(start: int) -> Tree:
         rows = np.unravel_index(np.minimum(start + np.arange(size), count - 1), batch)
@@ -60,12 +57,11 @@ def in_pieces(compiled: Callable[[Tree], Any], tree: Tree) -> Any:
         part = map_fields(cut, tree)
         return part if device is None else jax.device_put(part, device)
 
-    with pinned(bool(placed)):
-        first = compiled(piece(0))
-        total = sum(x.nbytes for x in jax.tree.leaves(first)) * count / size
-        is_too_large = not on_cpu and total > _SHARE_FOR_RESULTS * memory_of_card()
-        keep = jax.device_get if is_too_large else lambda part: part
-        parts = [keep(first), *(keep(compiled(piece(n))) for n in range(size, count, size))]
+    first = compiled(piece(0))
+    total = sum(x.nbytes for x in jax.tree.leaves(first)) * count / size
+    is_too_large = not on_cpu and total > _SHARE_FOR_RESULTS * memory_of_card()
+    keep = jax.device_get if is_too_large else lambda part: part
+    parts = [keep(first), *(keep(compiled(piece(n))) for n in range(size, count, size))]
 
     def join(*parts: Any) -> Any:
         whole = (np if on_cpu or is_too_large else jnp).concatenate(parts)[:count]
@@ -73,17 +69,6 @@ def in_pieces(compiled: Callable[[Tree], Any], tree: Tree) -> Any:
         return whole if is_too_large else jax.device_put(whole, device)
 
     return jax.tree.map(join, *parts)
-
-
-def needs_plain_mode(compiled: Callable[[Tree], Any], tree: Tree) -> bool:
-    """Whether a user's code within a compiled function does what only the plain mode allows."""
-
-    def one_column(name: str, axes: Axes, value: Any) -> jax.ShapeDtypeStruct:
-        kind = jax.typeof(value)
-        return jax.ShapeDtypeStruct(kind.shape[len(batch_part(axes, value)) :], kind.dtype)
-
-    with plain_mode():
-        return reaches_outside(compiled, map_fields(one_column, tree))
 
 
 def _is_on_one_device(value: Any) -> bool:

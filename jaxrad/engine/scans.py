@@ -1,51 +1,24 @@
-"""Scanning through the layers: `lax.scan`, with each step a kernel."""
+"""The loops over layers and over spectral terms, in the order that suits each back end.
+
+A gradient computes each step of them again, which is quicker than storing its workings.
+"""
 
 import dataclasses
 import functools
 from collections.abc import Callable
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Int
 
-from jaxrad.engine.formula import Formula
-from jaxrad.engine.kernels import enclosing, kernel
-from jaxrad.engine.modes import is_for_accelerator, is_plain
-from jaxrad.engine.scan_rules import Loop, scan_p
-from jaxrad.engine.skipping import can_skip
-from jaxrad.engine.stacks import View
+from jaxrad.core.numerics import total
+from jaxrad.engine.modes import target
 from jaxrad.engine.varying import vary_like
 
 State = TypeVar("State")
 Layer = TypeVar("Layer")
 Output = TypeVar("Output")
 Step = Callable[[State, Layer], tuple[State, Output]]
-
-
-class Along(NamedTuple):
-    """An array that a scan reads in place, though its layers are not its whole first axis."""
-
-    array: Array
-    axis: int
-    layers: slice = slice(None)
-
-    def stacked(self) -> Array:
-        return jnp.moveaxis(
-            jax.lax.slice_in_dim(self.array, self.layers.start, self.layers.stop, axis=self.axis),
-            self.axis,
-            0,
-        )
-
-
-class Shortcut(NamedTuple):
-    """A cheaper step that may take the place of the usual one in the top layers.
-
-    Scans that are given the same number of layers all take their shortcuts equally far.
-    """
-
-    layers: Int[Array, ""]
-    step: Step[Any, Any, Any]
 
 
 @jax.tree_util.register_dataclass
@@ -61,53 +34,41 @@ def scan_down(
     step: Step[State, Layer, Output],
     start: State,
     layers: Any,
-    shortcut: Shortcut | None = None,
     *,
     lazy: bool = False,
+    upward: bool = False,
 ) -> tuple[State, Output]:
-    """Pass a state through the layers, first to last. Returns the last state and every output.
-
-    `layers` is a pytree of arrays with the layer axis first, or of `Along`. The output has the
-    layer axis first. `step(state, layer)` gives the next state and the layer's output.
+    """`lax.scan` through the layers, from the first to the last.
 
     A `lazy` output may be read only by another scan or by `stacked`. An accelerator then stores
     the states in its place.
     """
-    return _scan(step, start, layers, shortcut, lazy, upward=False)
+    if lazy and target() == "accelerator":
+        last, states = scan_down(lambda x, at: (step(x, at)[0], x), start, layers, upward=upward)
+        outputs: Any = _Recomputed(lambda here: step(*here)[1], (states, layers))
+        return last, outputs
+    # An array that is given twice is read once, and its cotangent is written once.
+    distinct = {id(x): x for x in jax.tree.leaves(layers)}
+
+    def cross(state: State, arrays: list[Any]) -> tuple[State, Output]:
+        here = dict(zip(distinct, arrays, strict=True))
+        return step(state, _computed(jax.tree.map(lambda x: here[id(x)], layers)))
+
+    cross = cross if target() == "plain" else jax.checkpoint(cross, prevent_cse=False)
+    return jax.lax.scan(
+        cross, vary_like(start, (start, layers)), list(distinct.values()), reverse=upward
+    )
 
 
-def scan_up(
-    step: Step[State, Layer, Output],
-    start: State,
-    layers: Any,
-    shortcut: Shortcut | None = None,
-    *,
-    lazy: bool = False,
-) -> tuple[State, Output]:
-    """`scan_down`, from the last layer to the first."""
-    return _scan(step, start, layers, shortcut, lazy, upward=True)
-
-
-def for_each_layer(function: Callable[[Layer], Output], layers: Any) -> Any:
-    """A function of each of the layers that a scan would read, as a `lazy` output."""
-    if is_for_accelerator():
-        return _Recomputed(function, layers)
-    return kernel(lambda layers: jax.vmap(function)(stacked(layers)))(layers)
+scan_up = functools.partial(scan_down, upward=True)
 
 
 def stacked(layers: Any) -> Any:
-    """What a scan would read, as arrays with the layer axis first."""
-    arrays = jax.tree.map(lambda x: x.stacked() if _is_along(x) else x, layers, is_leaf=_is_along)
-    return _computed(arrays, jax.vmap)
-
-
-def _is_along(node: Any) -> bool:
-    return isinstance(node, Along)
+    """A `lazy` output as arrays with the layer axis first."""
+    return _computed(layers, jax.vmap)
 
 
 def _computed(tree: Any, transform: Callable[[Any], Any] = lambda function: function) -> Any:
-    """The tree with the value of each `_Recomputed` in its place."""
-
     def value(node: Any) -> Any:
         if not isinstance(node, _Recomputed):
             return node
@@ -116,47 +77,17 @@ def _computed(tree: Any, transform: Callable[[Any], Any] = lambda function: func
     return jax.tree.map(value, tree, is_leaf=lambda node: isinstance(node, _Recomputed))
 
 
-def _scan(
-    step: Step[Any, Any, Any],
-    start: Any,
-    layers: Any,
-    shortcut: Shortcut | None,
-    lazy: bool,
-    upward: bool,
-) -> Any:
-    if lazy and is_for_accelerator():
-        last, states = _scan(lambda x, at: (step(x, at)[0], x), start, layers, None, False, upward)
-        return last, _Recomputed(lambda here: step(*here)[1], (states, layers))
-    leaves, structure = jax.tree.flatten(layers, is_leaf=_is_along)
-    every = [x if _is_along(x) else Along(x, 0) for x in leaves]
-    # An array that is given twice is read once, and its cotangent is written once.
-    keys = [(id(x.array), x.axis, x.layers.start) for x in every]
-    distinct = dict(zip(keys, every, strict=True))
-    stacks = list(distinct.values())
-    arrays = [x.array for x in stacks]
-    start, length = vary_like(start, (start, arrays)), len(stacks[0].stacked())
-    if is_plain() or not length:
-        return jax.lax.scan(step, start, stacked(layers), reverse=upward)
-    states, result = jax.tree.leaves(start), None
-    reads = [
-        View(x.axis % x.array.ndim, x.layers.start or 0, x.array.shape[x.axis]) for x in stacks
-    ]
-    count = [] if shortcut is None else [shortcut.layers]
+def sum_over_terms(solve: Callable[[Any], Output], terms: Any) -> Output:
+    """`solve(terms)`, for a function that sums over the first axis of all its arrays.
 
-    def flat(step: Step[Any, Any, Any], *arrays: Array) -> list[Array]:
-        nonlocal result
-        state = jax.tree.unflatten(jax.tree.structure(start), arrays[: len(states)])
-        read = dict(zip(distinct, arrays[len(states) :], strict=False))
-        layer = _computed(jax.tree.unflatten(structure, [read[key] for key in keys]))
-        outputs, result = jax.tree.flatten(step(state, layer))
-        return outputs
-
-    steps = [step] if shortcut is None else [step, shortcut.step]
-    with enclosing():
-        formulas, captured = Formula.close_all(
-            [functools.partial(flat, x) for x in steps],
-            [*states, *map(View.layer_type, reads, arrays), *count],
-        )
-    writes = [View(0, 0, length)] * (len(formulas[0].output_types) - len(states))
-    loop = Loop(formulas, len(states), reads, writes, length, upward, hot=can_skip())
-    return jax.tree.unflatten(result, scan_p.bind(*states, *arrays, *count, *captured, loop=loop))
+    Native code takes one term at a time, whose layers then stay in the processor's cache.
+    """
+    solve = solve if target() == "plain" else jax.checkpoint(solve, prevent_cse=False)
+    if target() != "native":
+        return solve(terms)
+    terms = jax.tree.map(lambda x: x[:, None], terms)
+    kinds = jax.eval_shape(
+        solve, jax.tree.map(lambda x: jax.ShapeDtypeStruct(x.shape[1:], x.dtype), terms)
+    )
+    zeros = jax.tree.map(lambda x: jnp.zeros(x.shape, x.dtype), kinds)
+    return jax.lax.scan(lambda sums, term: (total([sums, solve(term)]), None), zeros, terms)[0]

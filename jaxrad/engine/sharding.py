@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax.sharding import NamedSharding, PartitionSpec
 from jaxtyping import Array
 
-from jaxrad.engine.fallback import has_symbolic_size
+from jaxrad.engine.formula import has_symbolic_size
 from jaxrad.engine.jobs import Job, Result, Shape
 
 Split = Sequence[Any]  # for each leading axis: no mesh axis, one, or a tuple of them

@@ -1,6 +1,6 @@
 """The entry points: they check their inputs, settle the precision and call compiled code."""
 
-import contextlib
+import functools
 import warnings
 from typing import Any
 
@@ -21,11 +21,10 @@ from jaxrad.engine import (
     all_at_once,
     in_pieces,
     map_columns,
-    needs_plain_mode,
-    plain_mode,
     with_assertions,
 )
 from jaxrad.interface import influence
+from jaxrad.interface.user_code import with_user_code
 from jaxrad.optics.properties import Optics
 from jaxrad.records import checks, guards
 from jaxrad.records.checks import InputError, require_type
@@ -47,7 +46,7 @@ from jaxrad.schemes.column import (
     pressure_of,
 )
 from jaxrad.schemes.fitted_ranges import ExtrapolationWarning
-from jaxrad.schemes.model import Model, runs_user_code
+from jaxrad.schemes.model import Model
 from jaxrad.schemes.own_optics import check_types
 from jaxrad.schemes.scene import Day, Scene, Suns, guarded
 from jaxrad.stored.old_models import extrapolations
@@ -176,8 +175,7 @@ def optical_properties(
         TypeError: If an argument is not the record that it should be.
     """
     scene = _checked_scene(atmosphere, *_UNUSED, clouds, model, False, None)
-    with plain_mode() if _is_beyond_engine(_optics, scene) else contextlib.nullcontext():
-        return _optics(scene)
+    return _optics(scene)
 
 
 def lidar_covers(atmosphere: Atmosphere, clouds: Clouds, model: Model | None = None) -> LidarCovers:
@@ -309,24 +307,19 @@ def _fluxes(scene: Scene) -> Fluxes:
     if influence.is_traced(model):
         reasons = influence.idle_in_radiation(model, scene.clouds, scene.sun)
         influence.warn_if_trained(model, reasons, scene.clouds)
-    if _is_beyond_engine(_solve, scene):
-        with plain_mode():
-            return _solve(scene)
     return in_pieces(_solve, scene)
-
-
-def _is_beyond_engine(function: Any, scene: Scene) -> bool:
-    return runs_user_code(scene.model) and needs_plain_mode(function, scene)
 
 
 @jax.jit
 def _solve(scene: Scene) -> Fluxes:
-    return map_columns(column_task(scene), _prepared(scene))
+    task = column_task(scene)
+    return with_user_code(functools.partial(map_columns, task), task.solve, _prepared(scene))
 
 
 @jax.jit
 def _optics(scene: Scene) -> Optics:
-    return all_at_once(guarded(optics_block), _prepared(scene), pressure_of)
+    solve = guarded(optics_block)
+    return with_user_code(lambda x: all_at_once(solve, x, pressure_of), solve, _prepared(scene))
 
 
 @jax.jit

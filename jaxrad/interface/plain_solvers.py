@@ -16,7 +16,7 @@ from jaxrad.core.numerics import clamp
 from jaxrad.core.precision import in_precision_of
 from jaxrad.core.record import Record, static, static_value
 from jaxrad.core.shapes import Layers, PerColumn, PerInterface, PerLayer, RegionLayers
-from jaxrad.engine import Task, in_pieces, kernel, map_columns, with_assertions
+from jaxrad.engine import Task, in_pieces, map_columns, with_assertions
 from jaxrad.records.checks import InputError, check_shapes, check_values, count_layers, require_type
 from jaxrad.records.guards import assert_possible, guarded
 from jaxrad.records.state import Sun
@@ -54,7 +54,6 @@ class _Sunlit(Record):
     albedo: PerColumn
     streams: int = static()
 
-    @kernel
     def layers(self) -> Scatterer:
         method, fields = _METHODS[self.streams], (self.single_scattering_albedo, self.asymmetry)
         depths = method.particles(*map(_as_one_region, (clamp(self.optical_depth), *fields)))
@@ -74,7 +73,6 @@ class _Emitting(Record):
     emissivity: PerColumn
     diffusivity: PerColumn
 
-    @kernel
     def layers(self) -> Emitter:
         top, bottom = self.planck_interface[:-1], self.planck_interface[1:]
         mean = (top + bottom) / 2 if self.planck_layer is None else self.planck_layer
@@ -183,7 +181,7 @@ def _checked(problem: _Sunlit | _Emitting) -> MonochromaticFlux:
 
 @jax.jit
 def _solve(problem: _Sunlit | _Emitting) -> MonochromaticFlux:
-    task = Task(solve=_solve_block, blank=_blank, pressure=_levels, idle=_never)
+    task = Task(solve=_solve_block, blank=_blank, pressure=_levels)
     problem = in_precision_of(problem, problem)
     depth = with_assertions(problem.optical_depth, assert_possible, {"": problem})
     return map_columns(task, problem.replace(optical_depth=depth))
@@ -218,7 +216,3 @@ def _blank(problem: Any) -> MonochromaticFlux:
     levels = zeros(len(_levels(problem)))
     direct = levels if isinstance(problem, _Sunlit) else None
     return MonochromaticFlux(up=levels, down=levels, absorbed=zeros(len(levels) - 1), direct=direct)
-
-
-def _never(problem: Any) -> bool:
-    return False

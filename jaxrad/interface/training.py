@@ -12,7 +12,6 @@ from jaxrad.clouds.overlap import TierOverlap
 from jaxrad.core.arrays import widened
 from jaxrad.core.numerics import Values
 from jaxrad.core.record import list_fields
-from jaxrad.engine.cores import on_all_cores
 from jaxrad.records.checks import InputError
 from jaxrad.schemes.longwave import BandLongwave, FastLongwave
 from jaxrad.schemes.model import ROLES, Model
@@ -127,7 +126,7 @@ def trainable(
         return jax.tree.unflatten(structure, leaves)
 
     starts = {name: [jnp.asarray(leaf.start) for leaf in group] for name, group in groups.items()}
-    return on_all_cores({name: x[0] if len(x) == 1 else x for name, x in starts.items()}), build
+    return {name: x[0] if len(x) == 1 else x for name, x in starts.items()}, build
 
 
 def default_parameters(model: Model) -> list[str]:

@@ -17,7 +17,8 @@ from jaxrad.core.arrays import broadcasting
 from jaxrad.core.record import Record, list_fields
 from jaxrad.engine.modes import default_platform
 from jaxrad.montecarlo import gridded, poisson
-from jaxrad.montecarlo.lanes import MAP_GROUPS, Settings, Tallies
+from jaxrad.montecarlo.lanes import MAP_GROUPS, Bundle, Settings, Tallies
+from jaxrad.montecarlo.majorants import Boxes
 from jaxrad.montecarlo.scene import GriddedClouds, Scene
 from jaxrad.montecarlo.strata import stratify
 from jaxrad.records.checks import InputError
@@ -86,10 +87,7 @@ class Radiation(Record):
 
 
 def default_lanes(platform: str) -> int:
-    """Photons in flight: what fits a CPU's cache, or enough to fill an accelerator.
-
-    At a power of two, a step's many arrays would collide in the cache.
-    """
+    """Photons in flight: enough to fill a CPU's cores, or an accelerator."""
     return 2112 if platform == "cpu" else 2**17
 
 
@@ -215,8 +213,20 @@ def _estimate(
 def _on_devices(
     scene: Scene, seeds: Array, quota: Array, settings: Settings, devices: tuple[Any, ...]
 ) -> Tallies:
-    loop = gridded if isinstance(scene.clouds, GriddedClouds) else poisson
-    run = functools.partial(loop.run_lanes, settings=settings)
+    def run(scene: Scene, seeds: Array, quota: Array) -> Tallies:
+        strata, clouds = stratify(scene), scene.clouds
+        boxes = Boxes.around(clouds, strata) if isinstance(clouds, GriddedClouds) else None
+        return Bundle(
+            seed=seeds[0],
+            other_seed=seeds[1],
+            quota=quota,
+            scene=scene,
+            strata=strata,
+            boxes=boxes,
+            settings=settings,
+            trace=(poisson if boxes is None else gridded).run_lanes,
+        ).run()
+
     if len(devices) < 2:
         return run(scene, seeds, quota)
     row, table, by_group = (jax.P(*[None] * axes, "lane") for axes in (0, 1, 3))

@@ -8,18 +8,17 @@ A flight may cross many interfaces, so it is not the crossings that are tallied,
 adds to each stream. The fluxes are running sums of that.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float, UInt32
+from jaxtyping import Array, Float
 
 from jaxrad.core.numerics import ratio, total
-from jaxrad.engine import kernel
 from jaxrad.montecarlo.hashing import Draws
 from jaxrad.montecarlo.lanes import (
-    MAP_GROUPS,
-    Settings,
+    Bundle,
     Tallies,
     first_where,
     look_up,
@@ -31,8 +30,6 @@ from jaxrad.montecarlo.lanes import (
 from jaxrad.montecarlo.majorants import Boxes, Place
 from jaxrad.montecarlo.media import Index, Mask, choose
 from jaxrad.montecarlo.phase import Direction, Lanes
-from jaxrad.montecarlo.scene import GriddedClouds, Scene
-from jaxrad.montecarlo.strata import stratify
 
 _IN_BOUNDS: dict[str, Any] = {"mode": "promise_in_bounds", "wrap_negative_indices": False}
 
@@ -81,11 +78,14 @@ class _Entry(NamedTuple):
 class _Tracer:
     """One scene's constants, and the step that advances all lanes through it."""
 
-    def __init__(self, scene: Scene, settings: Settings) -> None:
-        assert isinstance(scene.clouds, GriddedClouds)
-        self.scene, self.settings, self.field = scene, settings, scene.clouds.extinction
-        self.strata = stratify(scene)
-        self.boxes = Boxes.around(scene.clouds, self.strata)
+    def __init__(self, bundle: Bundle) -> None:
+        self.scene, self.settings, self.field = (
+            bundle.scene,
+            bundle.settings,
+            bundle.scene.clouds.extinction,
+        )
+        self.strata = bundle.strata
+        self.boxes: Boxes = bundle.boxes
 
     def launch(self, draws: Draws) -> _Photon:
         places = [axis.place(axis.cells * draws.uniform()) for axis in self.boxes.axes]
@@ -162,7 +162,6 @@ class _Tracer:
     def cells(self, photon: _Photon) -> list[Index]:
         return [axis.cell(x) for axis, x in zip(self.boxes.axes, photon.places, strict=True)]
 
-    @kernel
     def step(
         self, photon: _Photon, left: Index, totals: _Totals, seeds: Array, count: Array
     ) -> tuple[_Photon, Index, _Totals, _Entry]:
@@ -221,16 +220,13 @@ class _Loop(NamedTuple):
     left: Index
     totals: _Totals
     gains: Float[Array, "lane*stratum 4"]
-    maps: Float[Array, "group*cell"] | None
+    maps: Float[Array, "cell"] | None
 
 
-def run_lanes(
-    scene: Scene, seeds: UInt32[Array, "2 lane"], quota: Index, settings: Settings
-) -> Tallies:
-    """Trace `quota` photons in each lane."""
-    tracer, lanes = _Tracer(scene, settings), jnp.arange(len(quota), dtype=jnp.int32)
+def run_lanes(bundle: Bundle) -> Tallies:
+    seeds, quota, settings = bundle.seeds, bundle.quota, bundle.settings
+    tracer, lanes = _Tracer(bundle), jnp.arange(len(quota), dtype=jnp.int32)
     strata, shape = len(tracer.strata.cloud_layer), (2, *tracer.field.shape[1:])
-    cells, group = 2 * tracer.field[0].size, settings.lanes // MAP_GROUPS
 
     def advance(now: _Loop) -> _Loop:
         photon, left, totals, entry = tracer.step(
@@ -239,7 +235,7 @@ def run_lanes(
         gains = now.gains.at[lanes * strata + entry.stratum].add(entry.gains.T, **_IN_BOUNDS)
         maps = now.maps
         if maps is not None:
-            maps = maps.at[lanes // group * cells + entry.cell].add(entry.leaving, **_IN_BOUNDS)
+            maps = maps.at[entry.cell].add(entry.leaving, **_IN_BOUNDS)
         return _Loop(now.steps + 1, photon, left, totals, gains, maps)
 
     nothing = jnp.zeros(len(lanes), jnp.float32)
@@ -249,7 +245,7 @@ def run_lanes(
         left=quota,
         totals=_Totals([nothing] * 3, nothing, nothing),
         gains=jnp.zeros((len(lanes) * strata, 4), jnp.float32),
-        maps=jnp.zeros(len(lanes) // group * cells, jnp.float32) if settings.maps else None,
+        maps=jnp.zeros(math.prod(shape), jnp.float32) if settings.maps else None,
     )
     end = until_done(advance, start, lambda now: now.left, settings)
     up, down, direct, absorbed = end.gains.reshape(len(lanes), strata, 4).T
@@ -266,5 +262,5 @@ def run_lanes(
         absorbed=absorbed,
         lost=end.totals.lost,
         lost_photons=end.totals.lost_photons,
-        maps=None if end.maps is None else jnp.moveaxis(end.maps.reshape(-1, *shape), 0, -1),
+        maps=None if end.maps is None else end.maps.reshape(shape),
     )

@@ -7,16 +7,22 @@ independent samples and so give the standard errors.
 
 import itertools
 from collections.abc import Callable
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+import numpy as np
+from jaxtyping import Array, Float, Int, UInt32
 
+from jaxrad.core.arrays import broadcasting
+from jaxrad.core.precision import hide_settings, restore_settings
+from jaxrad.core.record import Record, static
+from jaxrad.engine import Task, everywhere, map_columns
 from jaxrad.montecarlo.hashing import Draws
 from jaxrad.montecarlo.media import Index, Mask, choose
 from jaxrad.montecarlo.phase import Direction, Lanes, henyey_greenstein, rayleigh, turn
 from jaxrad.montecarlo.scene import Scene
+from jaxrad.montecarlo.strata import Strata
 
 State = TypeVar("State")
 
@@ -52,6 +58,60 @@ class Tallies(NamedTuple):
         return cls(*(jnp.zeros(shape, jnp.float32) for shape in shapes))
 
 
+class Bundle(Record):
+    """Lanes, which the engine takes for columns, and the tables that they share."""
+
+    seed: UInt32[Any, "*batch"]
+    other_seed: UInt32[Any, "*batch"]
+    quota: Int[Any, "*batch"]  # of photons
+    scene: Scene
+    strata: Strata
+    boxes: Any  # of gridded clouds
+    settings: Settings = static()
+    trace: Callable[["Bundle"], Tallies] = static()
+
+    @property
+    def seeds(self) -> UInt32[Array, "2 lane"]:
+        return jnp.stack([self.seed, self.other_seed])
+
+    def run(self) -> Tallies:
+        """Trace each lane's quota. The maps are summed over each group of lanes."""
+        summed = (len(Tallies._fields) - 1,) * self.settings.maps
+        task = Task(solve=_traced, blank=_blank, pressure=_no_levels, summed=summed)
+
+        def of_group(seed: Array, other_seed: Array, quota: Array) -> Tallies:
+            own = self.replace(
+                seed=seed, other_seed=other_seed, quota=quota, boxes=hide_settings(self.boxes)
+            )
+            return map_columns(task, own)
+
+        lanes = self.seed, self.other_seed, self.quota
+        if not self.settings.maps:
+            return jax.tree.map(jnp.transpose, of_group(*lanes))
+        *sums, maps = jax.vmap(of_group)(
+            *(x.reshape(-1, self.settings.lanes // MAP_GROUPS) for x in lanes)
+        )
+        return Tallies(
+            *(x.reshape(-1, *x.shape[2:]).T for x in sums), jnp.moveaxis(maps[:, 0], 0, -1)
+        )
+
+
+@broadcasting
+def _traced(lanes: Bundle) -> Tallies:
+    tallies = lanes.trace(restore_settings(lanes))
+    return jax.tree.map(jnp.transpose, tallies)._replace(maps=tallies.maps)
+
+
+def _blank(lanes: Bundle) -> Tallies:
+    tallies = jax.tree.map(lambda x: x[..., 0], Tallies.empty(len(lanes.strata.heights), 1))
+    shape = (2, *lanes.scene.clouds.extinction.shape[1:])
+    return tallies._replace(maps=jnp.zeros(shape, jnp.float32) if lanes.settings.maps else None)
+
+
+def _no_levels(lanes: Bundle) -> np.ndarray:
+    return np.arange(2)
+
+
 def until_done(
     step: Callable[[State], State], start: State, left: Callable[[State], Index], settings: Settings
 ) -> State:
@@ -61,7 +121,7 @@ def until_done(
         return jax.lax.fori_loop(0, settings.steps_at_once, lambda _, x: step(x), state)
 
     body = step if settings.steps_at_once == 1 else several
-    return jax.lax.while_loop(lambda state: left(state).max() > 0, body, start)
+    return jax.lax.while_loop(lambda state: ~everywhere(left(state) <= 0), body, start)
 
 
 def look_up(table: Array, layer: Index) -> Array:

@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float, UInt32
+from jaxtyping import Array, Float
 
 from jaxrad.core.numerics import mean_decay
-from jaxrad.engine import kernel
 from jaxrad.montecarlo.hashing import Draws
 from jaxrad.montecarlo.lanes import (
+    Bundle,
     Settings,
     Tallies,
     first_where,
@@ -23,7 +23,7 @@ from jaxrad.montecarlo.lanes import (
 from jaxrad.montecarlo.media import ClosedEquations, Index, Mask, Medium, Realisations, choose
 from jaxrad.montecarlo.phase import Direction, Lanes
 from jaxrad.montecarlo.scene import PoissonClouds, Scene
-from jaxrad.montecarlo.strata import Coefficients, guide_for, stratify
+from jaxrad.montecarlo.strata import Coefficients, Strata, guide_for
 
 
 class _Photon(NamedTuple):
@@ -52,9 +52,8 @@ def _local(coefficients: Coefficients, layer: Index, density: Lanes) -> tuple[li
 class _Tracer:
     """One scene's constants, and the step that advances all lanes through it."""
 
-    def __init__(self, scene: Scene, settings: Settings) -> None:
-        self.scene, self.settings = scene, settings
-        self.strata = stratify(scene)
+    def __init__(self, scene: Scene, strata: Strata, settings: Settings) -> None:
+        self.scene, self.strata, self.settings = scene, strata, settings
         self.guide = guide_for(self.strata, settings.differentiating)
         self.weighted = settings.differentiating or len(self.strata.share) > 1
         self.medium: Medium
@@ -204,13 +203,13 @@ def _tally(
     )
 
 
-def run_lanes(
-    scene: Scene, seeds: UInt32[Array, "2 lane"], quota: Index, settings: Settings
-) -> Tallies:
-    """Trace `quota` photons in each lane."""
-    tracer, like = _Tracer(scene, settings), jnp.zeros(quota.shape, jnp.float32)
+def run_lanes(bundle: Bundle) -> Tallies:
+    seeds, quota, settings = bundle.seeds, bundle.quota, bundle.settings
+    tracer, like = (
+        _Tracer(bundle.scene, bundle.strata, settings),
+        jnp.zeros(quota.shape, jnp.float32),
+    )
 
-    @kernel
     def step(carry: Any) -> Any:
         count, left, photon, tallies = carry
         draws, live = Draws(seeds, count), left > 0

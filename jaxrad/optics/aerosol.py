@@ -13,7 +13,6 @@ from jaxrad.core.constants import DIFFUSIVITY, WATER_TO_AIR
 from jaxrad.core.numerics import clamp, mix, total
 from jaxrad.core.shapes import ByTerm, Layers, Stacked
 from jaxrad.core.tables import load_table
-from jaxrad.engine import kernel
 from jaxrad.optics.sunlight import SOLAR_WAVELENGTHS
 from jaxrad.optics.terms import Spectrum, term_mean
 from jaxrad.records.state import SPECIES, Aerosol
@@ -47,7 +46,6 @@ def thermal_aerosol(air: Air, spectrum: Spectrum) -> ByTerm | None:
     return total(kinds) if kinds else None
 
 
-@kernel
 def _by_angstrom(air: Air, aerosol: Aerosol, log_wavelength: Array, method: Method) -> Stacked:
     colour = jnp.exp(-aerosol.angstrom_exponent * log_wavelength[:, None, None])
     extinction = air.clipped(aerosol.optical_depth) * colour
@@ -69,7 +67,6 @@ def _of_species(air: Air, spectrum: Spectrum, by_band: Callable[[Any], np.ndarra
     return depths.reshape(-1, len(spectrum), *air.mass.shape)
 
 
-@kernel
 def _paths(air: Air) -> Float[Array, "species_and_range layer column"]:
     """Each species' kg/m2. One that takes up water is shared among the ranges of humidity."""
     tables, paths = load_table("aerosols"), []

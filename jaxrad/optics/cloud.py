@@ -9,10 +9,9 @@ from jaxtyping import Array, Float
 from jaxrad.core.arrays import broadcasting
 from jaxrad.core.constants import ICE_DENSITY, WATER_DENSITY
 from jaxrad.core.numerics import Values, clamp, mix, total
-from jaxrad.core.record import Record, recalled
+from jaxrad.core.record import Record
 from jaxrad.core.shapes import ByTerm, TermLayers
 from jaxrad.core.tables import load_table
-from jaxrad.engine import kernel
 from jaxrad.records.state import Clouds
 
 TYPICAL_RADIUS = {"liquid": 10e-6, "ice": 30e-6, "snow": 100e-6, "rain": 400e-6}  # m
@@ -68,7 +67,6 @@ def _roll_off(size: Values) -> Values:
     return (between - (between - 0.5) ** 2 / 2) / clamp(size, 0.5)
 
 
-@kernel
 def weighted_paths(clouds: Clouds) -> Float[Array, "basis layer column"]:
     """Liquid and then ice paths times `radius_basis`. A table in m2/kg makes them depths."""
     liquid, ice = (
@@ -79,7 +77,7 @@ def weighted_paths(clouds: Clouds) -> Float[Array, "basis layer column"]:
 
 
 def cloud_depth(table: Float[Any, "term basis"], clouds: Clouds) -> ByTerm:
-    return mix(table, recalled(clouds, weighted_paths))
+    return mix(table, weighted_paths(clouds))
 
 
 def unit_depths(table: Float[Any, "term basis"], clouds: Clouds) -> list[ByTerm]:
@@ -89,7 +87,6 @@ def unit_depths(table: Float[Any, "term basis"], clouds: Clouds) -> list[ByTerm]
     return list(map(mix, phases, _bases(clouds)))
 
 
-@kernel
 def _bases(clouds: Clouds) -> list[Float[Array, "basis layer column"]]:
     return [jnp.stack(each.basis()) for each in particles(clouds)]
 

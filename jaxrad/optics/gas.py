@@ -6,24 +6,18 @@ small matrix product.
 Equations G1 to G8 are in docs/derivations/gas_fits.md.
 """
 
-import functools
-import operator
-from typing import Any, NamedTuple
+import itertools
+from typing import Any
 
 import jax
 import jax.numpy as jnp
-import numpy as np
-from jax.custom_derivatives import SymbolicZero
 from jaxtyping import Array, Float
 
 from jaxrad.atmosphere.air import Air
 from jaxrad.core.constants import GRAVITY
-from jaxrad.core.numerics import mix, total
-from jaxrad.core.record import Record, recalled, static
+from jaxrad.core.numerics import mix
+from jaxrad.core.record import Record, static
 from jaxrad.core.shapes import ByTerm, Layers
-from jaxrad.engine import kernel
-
-Predictors = Float[Array, "predictor layer column"]
 
 # Mole fractions to which amounts are scaled. "air" stands for O2 and N2.
 REFERENCE_AMOUNTS = {
@@ -47,24 +41,6 @@ _BENDS = {
 }
 
 
-class _Factor(NamedTuple):
-    """v / scale + offset"""
-
-    gas: str
-    offset: float
-    scale: float = 1.0
-
-
-_AMOUNTS = {gas: _Factor(gas, 1e-12) for gas in REFERENCE_AMOUNTS}
-_LEAN = {gas: _Factor(gas, lean) for gas, (lean, _) in _BENDS.items()}
-_RICH = {gas: _Factor(gas, 1.0, rich) for gas, (_, rich) in _BENDS.items()}
-# Where each factor's logarithm is among the predictors, after the six of the quadratic.
-_ROWS: dict[Any, int] = {
-    x: n for n, x in enumerate([*_LEAN.values(), *_RICH.values(), *_AMOUNTS.values()], start=6)
-}
-_FITTED = 6 + len(_LEAN) + len(_RICH)  # predictors; the others have a fixed power of 1
-
-
 class Absorbers(Record):
     """Effective amounts per unit mass of air: v (v + v₀)^γ₀ (1 + v / v₁)^γ₁ × exp(a quadratic).
 
@@ -78,63 +54,33 @@ class Absorbers(Record):
     exponent_rich: Float[Any, "absorber"] | None = None  # γ₁; default: 0
 
     def amounts(self, air: Air) -> Float[Array, "absorber layer column"]:
-        predictors = recalled(air, gas_predictors)
-        # An absorber has a power of each of its own gas's factors. Some gases have only the first.
-        rows = tuple(
-            tuple(_ROWS.get(factors.get(gas), 0) for gas in self.gases)
-            for factors in (_AMOUNTS, _LEAN, _RICH)
-        )
+        quadratic, by_gas = _predictors(air.pressure, air.temperature, air.gases)
         rich = 0 * self.exponent if self.exponent_rich is None else self.exponent_rich
-        powers = jnp.where(
-            np.transpose(rows) > 0, jnp.stack([1 + 0 * rich, self.exponent, rich], 1), 0
-        )
-        weights = jnp.concatenate([self.shape, powers], axis=1).astype(predictors.dtype)
-        return jnp.exp(_log_amounts(rows, weights, predictors))
+        weights = jnp.column_stack([self.shape, self.exponent, rich])
+        found, start = [], 0
+        for gas, run in itertools.groupby(self.gases):
+            amount, bends = by_gas.get(gas, (None, []))
+            own = weights[start : (start := start + len(list(run))), : 6 + len(bends)]
+            shaped = jnp.exp(mix(own, jnp.stack(quadratic + bends)))  # eq. G2
+            found.append(shaped if amount is None else amount[None] * shaped)
+        return jnp.concatenate(found)
 
 
-@functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
-def _log_amounts(
-    rows: tuple[tuple[int, ...], ...], weights: Float[Array, "absorber 9"], predictors: Predictors
-) -> Float[Array, "absorber layer column"]:
-    """The logarithm of eq. G2. Of all the predictors, each absorber needs only nine."""
-
-    @kernel
-    def sum_terms(c: Array, flat: Array) -> Array:
-        x, y = flat[1:2], flat[2:3]
-        own = (flat[np.array(each)] for each in rows)
-        return total(map(operator.mul, c, [1.0, x, y, x * x, x * y, y * y, *own]))
-
-    flat = sum_terms(weights.T[..., None], predictors.reshape(len(predictors), -1))
-    return flat.reshape(-1, *predictors.shape[1:])
-
-
-@functools.partial(_log_amounts.defjvp, symbolic_zeros=True)
-def _log_amounts_jvp(rows: Any, primals: Any, tangents: Any) -> tuple[Array, Array]:
-    """As a product with the whole matrix, whose transposes are far quicker."""
-    (weights, predictors), (d_weights, d_predictors) = primals, tangents
-    places = np.concatenate([np.tile(np.arange(6), (len(weights), 1)), np.transpose(rows)], axis=1)
-    spread = (places[..., None] == np.arange(len(predictors))).astype(weights.dtype)
-
-    def matrix(weights: Array) -> Array:
-        return (weights[..., None] * spread).sum(1)
-
-    changes = []
-    if not isinstance(d_weights, SymbolicZero):
-        changes.append(mix(matrix(d_weights)[:, :_FITTED], predictors[:_FITTED]))
-    if not isinstance(d_predictors, SymbolicZero):
-        changes.append(mix(matrix(weights), d_predictors))
-    return _log_amounts(rows, *primals), total(changes)
-
-
-@kernel
-def gas_predictors(air: Air) -> Predictors:
-    x = jnp.log((air.pressure + 2.0) / 3e4) / 3
-    y = 2.5 * jnp.tanh((air.temperature - 250) / 125)  # bounded outside the fitted range
-    amounts = [
-        jnp.log(air.gases[gas] * (1 / (scale * REFERENCE_AMOUNTS[gas])) + offset)
-        for gas, offset, scale in _ROWS
-    ]
-    return jnp.stack([jnp.ones_like(x), x, y, x * x, x * y, y * y, *amounts])
+@jax.jit
+def _predictors(
+    pressure: Layers, temperature: Layers, gases: dict[str, Layers]
+) -> tuple[list[Layers], dict[str, tuple[Layers, list[Layers]]]]:
+    """The terms of the quadratic, and for each gas v and the logarithms of its two bends."""
+    x = jnp.log((pressure + 2.0) / 3e4) / 3
+    y = 2.5 * jnp.tanh((temperature - 250) / 125)  # bounded outside the fitted range
+    by_gas = {}
+    for gas, reference in REFERENCE_AMOUNTS.items():
+        v, bends = gases[gas] * (1 / reference), []
+        if gas in _BENDS:
+            lean, rich = _BENDS[gas]
+            bends = [jnp.log(v + lean), jnp.log(1 + v * (1 / rich))]
+        by_gas[gas] = v + 1e-12, bends
+    return [jnp.ones_like(x), x, y, x * x, x * y, y * y], by_gas
 
 
 class GasOptics(Record):

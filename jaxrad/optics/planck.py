@@ -9,10 +9,9 @@ from jaxtyping import Array, Float
 from jaxrad.atmosphere.air import Air
 from jaxrad.core.arrays import broadcasting
 from jaxrad.core.constants import STEFAN_BOLTZMANN
-from jaxrad.core.numerics import clamp, mix, ratio
-from jaxrad.core.shapes import Interfaces, Row
+from jaxrad.core.numerics import by_layer, clamp, mix, ratio
+from jaxrad.core.shapes import Interfaces, Row, TermLayers
 from jaxrad.core.tables import load_table
-from jaxrad.engine import Along, kernel, stacked
 from jaxrad.optics.emitting import emitting_temperatures
 from jaxrad.records.state import Surface
 from jaxrad.solvers.emission import Planck
@@ -39,7 +38,6 @@ class Sources(NamedTuple):
     layers: Float[Array, "term interface column"]  # and, last, the skin
 
 
-@kernel
 def planck_predictors(temperature: Float[Array, "level column"]) -> Float[Array, "5 level column"]:
     """Functions of temperature in which the logarithm of a band's share is nearly linear."""
     coldness = 250 / clamp(temperature, 60.0, 600.0)
@@ -55,13 +53,11 @@ def band_planck(temperature: Float[Array, "level column"]) -> Float[Array, "band
     )
 
 
-@kernel
 def _share_out(temperature: Array, log_shares: Array) -> Float[Array, "band level column"]:
     shares = jnp.exp(log_shares)
     return shares * (STEFAN_BOLTZMANN * temperature**4 / shares.sum(0))
 
 
-@kernel
 def planck_powers(temperature: Float[Array, "level column"]) -> Float[Array, "power level column"]:
     """σT⁴ times the powers of a scaled temperature, in which a band's share is a polynomial."""
     bounded = clamp(temperature, *POLYNOMIAL_RANGE)
@@ -95,7 +91,6 @@ def thermal_sources(
     return planck, Ground(jnp.broadcast_to(1 - emissivity, skin.shape), emissivity * skin)
 
 
-@kernel
 def _temperatures(air: Air, skin: Row) -> tuple[Interfaces, Interfaces]:
     interfaces, layers = emitting_temperatures(air, skin)
     return interfaces, jnp.concatenate([layers, skin[None]])
@@ -106,13 +101,12 @@ def typical_emission(spectrum: Float[Any, "term band"]) -> Float[Array, "term ba
     return spectrum * band_planck(jnp.full((1, 1), 260.0, spectrum.dtype))[:, 0, 0]
 
 
-def top_mean_and_bottom(planck: Sources) -> list[Along]:
-    """Each layer's share of the Planck flux that `thermal_sources` gives, for a scan to read."""
-    (interfaces, layers), count = planck, planck.layers.shape[1] - 1
-    above, below = slice(0, count), slice(1, count + 1)
-    return [Along(interfaces, 1, above), Along(layers, 1, above), Along(interfaces, 1, below)]
+def top_mean_and_bottom(planck: Sources) -> list[TermLayers]:
+    """Each layer's share of the Planck flux that `thermal_sources` gives, layer axis first."""
+    interfaces, layers = map(by_layer, planck)
+    return [interfaces[:-1], layers[:-1], interfaces[1:]]
 
 
 def across_layers(planck: Sources) -> Planck:
     """Each layer's source, with the layer axis first."""
-    return Planck.through(*stacked(top_mean_and_bottom(planck)))
+    return Planck.through(*top_mean_and_bottom(planck))

@@ -8,7 +8,6 @@ from jaxtyping import Array
 
 from jaxrad.core.arrays import as_array
 from jaxrad.core.shapes import TermRow
-from jaxrad.engine import kernel
 from jaxrad.optics.terms import Spectrum, term_mean
 from jaxrad.records.checks import InputError, is_known
 from jaxrad.records.state import SpectralAlbedo, Surface
@@ -50,7 +49,6 @@ def _is_reversed(given: np.ndarray, own: np.ndarray) -> bool:
     return bool(backward < forward / 3)
 
 
-@kernel
 def reflecting_ground(surface: Surface, spectrum: Spectrum) -> Ground:
     """Each term's diffuse and direct albedo."""
     albedo = surface.spectral_albedo or _visible_and_near_ir(surface)

@@ -13,8 +13,6 @@ from jaxrad.core.shapes import ByTerm, Stacked
 
 Spectrum: TypeAlias = Float[Any, "term band"]
 
-_FEW = 4
-
 
 class SolarOptics(NamedTuple):
     """Aerosol and cloud are a `Method`'s depths. Cloud is in-cloud."""
@@ -44,6 +42,4 @@ def band_weights(spectrum: Spectrum) -> Spectrum:
 def term_mean(spectrum: Spectrum, by_band: Float[Any, "band ..."]) -> Float[Array, "term ..."]:
     """Average a property of the bands over each term's own flux."""
     weights, by_band = band_weights(spectrum), by_band.astype(spectrum.dtype)
-    if by_band.ndim == 2 and by_band.shape[1] <= _FEW:  # a matrix product is slow to start
-        return (weights[..., None] * by_band[None]).sum(1)
     return jnp.matmul(weights, by_band, precision="highest")

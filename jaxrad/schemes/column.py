@@ -15,11 +15,10 @@ from jaxrad.clouds.overlap import TierOverlap
 from jaxrad.core.arrays import broadcasting
 from jaxrad.core.numerics import clamp, total
 from jaxrad.core.precision import restore_settings
-from jaxrad.core.record import Tree, remembering
+from jaxrad.core.record import Tree
 from jaxrad.core.shapes import PerColumn, PerInterface
-from jaxrad.engine import Task, can_skip, kernel, needless, skip_if
-from jaxrad.optics.cloud import TYPICAL_RADIUS, particles, weighted_paths
-from jaxrad.optics.gas import gas_predictors
+from jaxrad.engine import Task, can_skip, needless, skip_if
+from jaxrad.optics.cloud import TYPICAL_RADIUS, particles
 from jaxrad.optics.planck import BAND_EDGES
 from jaxrad.optics.properties import Optics
 from jaxrad.optics.sunlight import SOLAR_BAND_EDGES
@@ -29,7 +28,7 @@ from jaxrad.schemes.longwave import BandLongwave
 from jaxrad.schemes.longwave_bands import with_bands
 from jaxrad.schemes.model import has_curvature, runs_user_code
 from jaxrad.schemes.own_optics import OwnOptics
-from jaxrad.schemes.scene import Scene, guarded, in_turn
+from jaxrad.schemes.scene import Scene, guarded, in_turn, usable
 from jaxrad.solvers.layout import Layout, Skies
 from jaxrad.solvers.regions import Regions
 from jaxrad.solvers.tiers import Tiers
@@ -48,10 +47,9 @@ def solve_block(scene: Scene) -> Fluxes:
     if _shows_air_above(scene):
         return _with_more_layers(solve_block, scene)
     model, air = scene.model, Air.from_block(scene.atmosphere)
-    air = remembering(air.replace(above=air_above(scene.atmosphere)), gas_predictors)
+    air = air.replace(above=air_above(scene.atmosphere))
     clouds, layout = arrange_clouds(air, scene.clouds, model.overlap)
     if clouds is not None:
-        clouds = remembering(clouds, weighted_paths)
         layout = _with_cloud_top(scene, clouds, layout)
     own = _own_optics(scene, air, clouds)
     thermal, solar = _options(scene, own)
@@ -70,7 +68,7 @@ def solve_block(scene: Scene) -> Fluxes:
         return model.shortwave.fluxes(air, scene.surface, sun, clouds, lit, **solar)
 
     def by_day(sun: Sun) -> Skies[ShortwaveFlux]:
-        return skip_if(is_dark(sun.cos_zenith, has_curvature(model)).all(), lambda: in_sun(sun))
+        return skip_if(is_dark(sun.cos_zenith, has_curvature(model)), lambda: in_sun(sun))
 
     if isinstance(scene.sun, Sun):
         sw, sw_clear = by_day(scene.sun)
@@ -97,16 +95,15 @@ def _with_cloud_top(scene: Scene, clouds: Clouds, layout: Layout) -> Layout:
     if not (can_skip() and is_known and isinstance(layout, Tiers | Regions)):
         return layout
     has_own_optics = scene.optics is None and scene.model.optics is None
-    return layout.replace(top=_cloudless_layers(clouds, layout, has_own_optics))
+    return layout.replace(cloudless=_cloudless_layers(clouds, layout, has_own_optics))
 
 
-@kernel
 def _cloudless_layers(clouds: Clouds, layout: Tiers | Regions, has_own_optics: bool) -> Array:
     """The fluxes do not depend on unused cloud. Their derivatives do, unless it has no water."""
     water = total(each.path for each in particles(clouds))
     is_clear = needless(for_values=layout.is_unused(), for_slopes=(water == 0) & has_own_optics)
     layers = jnp.arange(len(water), dtype=jnp.int32)[:, None]
-    return jnp.maximum(jnp.where(is_clear, len(water), layers).min() - _MARGIN, 0)
+    return layers < jnp.where(is_clear, len(water), layers).min(0, keepdims=True) - _MARGIN
 
 
 @broadcasting
@@ -122,6 +119,18 @@ def optics_block(scene: Scene) -> Optics:
 
 
 @broadcasting
+def changes_block(scene: Scene) -> Optics:
+    """What `Model.optics` makes of the optical properties, for `Scene.changes`."""
+    scene = restore_settings(usable(scene))
+    if _shows_air_above(scene):
+        atmosphere, clouds = extended(scene.atmosphere, scene.clouds)
+        scene = scene.replace(atmosphere=atmosphere, clouds=clouds)
+    air = Air.from_block(scene.atmosphere)
+    clouds = scene.clouds and _clipped(air, scene.clouds)
+    return _own_optics(scene.replace(optics=None), air, clouds).changes
+
+
+@broadcasting
 def lidar_block(scene: Scene) -> LidarCovers:
     scene = restore_settings(scene)
     air, overlap = Air.from_block(scene.atmosphere), scene.model.overlap
@@ -129,7 +138,6 @@ def lidar_block(scene: Scene) -> LidarCovers:
     return seen_from_above(layout, air, cast(Clouds, clouds), getattr(overlap, "smooth", True))
 
 
-@kernel
 def arrange_clouds(air: Air, clouds: Clouds | None, overlap: Any) -> tuple[Clouds | None, Layout]:
     """Clouds clipped to their physical range, and their arrangement across the cell."""
     if clouds is None:
@@ -147,8 +155,10 @@ def _clipped(air: Air, clouds: Clouds) -> Clouds:
 
 
 def _own_optics(scene: Scene, air: Air, clouds: Clouds | None) -> OwnOptics:
-    own = OwnOptics(scene.model, air, clouds, Optics())
-    return own.after_model(scene.atmosphere, scene.surface_first).overridden(scene.optics)
+    own = OwnOptics(scene.model, air, clouds, scene.changes or Optics())
+    if scene.changes is None:
+        own = own.after_model(scene.atmosphere, scene.surface_first)
+    return own.overridden(scene.optics)
 
 
 def _options(scene: Scene, own: OwnOptics) -> tuple[dict[str, Any], ...]:

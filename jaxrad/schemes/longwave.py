@@ -1,7 +1,7 @@
 """The two longwave schemes."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -12,9 +12,9 @@ from jaxrad.atmosphere.air_above import continued_depths
 from jaxrad.core.constants import DIFFUSIVITY
 from jaxrad.core.numerics import by_layer, total
 from jaxrad.core.record import Scheme, static
-from jaxrad.core.shapes import ByTerm, Layers, PerColumn, TermLayers, TermRow
+from jaxrad.core.shapes import PerColumn, TermLayers, TermRow
 from jaxrad.core.tables import shipped
-from jaxrad.engine import kernel, skip_if
+from jaxrad.engine import skip_if, sum_over_terms
 from jaxrad.optics.aerosol import thermal_aerosol
 from jaxrad.optics.cloud import (
     DENSITY,
@@ -38,9 +38,11 @@ from jaxrad.records.state import Clouds, Surface
 from jaxrad.solvers.adding import falling_from
 from jaxrad.solvers.bands import AirAbove, band_absorption, solve_bands
 from jaxrad.solvers.emission import Emitter, Planck, grey_emitter, scattering_emitter
-from jaxrad.solvers.layout import Layout, Skies, Sky, in_regions
+from jaxrad.solvers.layout import Ground, Layout, Skies, Sky, in_regions
 from jaxrad.solvers.medium import Medium, Water, layer_by_layer
 from jaxrad.solvers.pairs import BandFlux, GasPath
+
+GasOf = Callable[[Air], Any]  # its optical depth in each term
 
 
 class BandLongwave(Scheme):
@@ -88,16 +90,15 @@ class BandLongwave(Scheme):
             Dimensionless slant amounts, of shape (layer, band, column).
         """
 
-        @kernel
-        def in_layers(mass: Layers, weak: ByTerm, strong: ByTerm, grey: ByTerm) -> GasPath:
-            sets = len(weak) // len(grey)
-            paths = GasPath(jnp.split(weak, sets), jnp.split(strong, sets), grey)
-            return jax.tree.map(lambda amounts: by_layer(amounts) * mass[:, None], paths)
+        weak, strong, grey = (
+            self.weak.amounts(air),
+            self.strong.amounts(air),
+            self.continuum.unit_depth(air),
+        )
+        sets, mass = len(weak) // len(grey), relative_mass(air)
+        paths = GasPath(jnp.split(weak, sets), jnp.split(strong, sets), grey)
+        return jax.tree.map(lambda amounts: by_layer(amounts) * mass[:, None], paths)
 
-        amounts = self.weak.amounts(air), self.strong.amounts(air), self.continuum.unit_depth(air)
-        return in_layers(relative_mass(air), *amounts)
-
-    @kernel
     def cloud_depth(self, clouds: Clouds) -> TermLayers:
         """Compute the slant in-cloud optical depth, in which the two phases add (eq. 22).
 
@@ -154,7 +155,7 @@ class BandLongwave(Scheme):
         """
         optics = optics or self.optics(air, clouds)
         if optics.gas is not None:
-            return _broadband(term_skies(air, surface, layout, optics), air)
+            return _term_fluxes(air, surface, layout, optics)
         gas = self.gas_path(air)
         if optics.aerosol is not None:
             gas = gas._replace(grey=gas.grey + by_layer(optics.aerosol))
@@ -163,14 +164,13 @@ class BandLongwave(Scheme):
         overhead = None
         if (above := air.above) is not None:
             overhead = AirAbove(
-                above.empty.all(), lambda: (self.gas_path(above), across_layers(_sources(above)))
+                above.empty, lambda: (self.gas_path(above), across_layers(_sources(above)))
             )
         cloud, sources = in_regions(layout, cloud), across_layers(planck)
         skies = solve_bands(gas, cloud, sources, ground, layout, overhead)
         return Skies._make(_from_bands(up, down, air) for up, down in skies)
 
 
-@kernel
 def _from_bands(up: BandFlux, down: BandFlux, air: Air) -> LongwaveFlux:
     heating_rate = air.heating_rate(band_absorption(up, down, air.mass))
     return LongwaveFlux(
@@ -242,7 +242,7 @@ class FastLongwave(Scheme):
         """
         optics = optics or self.optics(air, clouds)
         gas = None if has_other_terms(self, optics) else lambda above: self.optics(above, None).gas
-        return _broadband(term_skies(air, surface, layout, optics, gas), air)
+        return _term_fluxes(air, surface, layout, optics, gas)
 
 
 def has_other_terms(scheme: Any, optics: ThermalOptics) -> bool:
@@ -250,28 +250,62 @@ def has_other_terms(scheme: Any, optics: ThermalOptics) -> bool:
     return optics.gas is not None and len(optics.gas) != len(getattr(scheme, "spectrum", ()))
 
 
+class _Terms(NamedTuple):
+    """All that differs between the spectral terms, with the term axis first."""
+
+    optics: ThermalOptics
+    planck: Sources
+    ground: Ground
+    falling: TermRow | None  # from the air above
+
+    @classmethod
+    def of(
+        cls, air: Air, surface: Surface, optics: ThermalOptics, gas_above: GasOf | None
+    ) -> "_Terms":
+        """Without `gas_above`, the air above is like the top layers."""
+
+        def from_above(above: Air) -> TermRow:
+            own: Any = optics.gas
+            depth = gas_above(above) if gas_above else continued_depths(own, air, above)
+            clear = ThermalOptics(None, depth, None, None, None)
+            return falling_from(_medium(clear, _sources(above, optics.spectrum)))
+
+        above = air.above
+        falling = None if above is None else skip_if(above.empty, lambda: from_above(above))
+        planck, ground = thermal_sources(air, surface, optics.spectrum)
+        return cls(optics._replace(spectrum=None), planck, ground, falling)
+
+    def skies(self, layout: Layout, by_term: bool = False) -> Skies[Sky]:
+        return layout.emit(_medium(self.optics, self.planck), self.ground, by_term, self.falling)
+
+
 def term_skies(
+    air: Air, surface: Surface, layout: Layout, optics: ThermalOptics, by_term: bool = False
+) -> Skies[Sky]:
+    """The solution in spectral terms."""
+    return _Terms.of(air, surface, optics, None).skies(layout, by_term)
+
+
+def _term_fluxes(
     air: Air,
     surface: Surface,
     layout: Layout,
     optics: ThermalOptics,
-    gas_above: Callable[[Air], Any] | None = None,
-    by_term: bool = False,
-) -> Skies[Sky]:
-    """The solution in spectral terms. Without `gas_above`, the air above is like the top layers."""
-    planck, ground = thermal_sources(air, surface, optics.spectrum)
-    inputs = layer_by_layer(optics._replace(spectrum=None)), top_mean_and_bottom(planck)
+    gas_above: GasOf | None = None,
+) -> Skies[LongwaveFlux]:
+    warming = air.heating_rate(jnp.ones_like(air.mass))  # by 1 W/m2
 
-    def from_above(above: Air) -> TermRow:
-        own: Any = optics.gas
-        depth = gas_above(above) if gas_above else continued_depths(own, air, above)
-        sources = top_mean_and_bottom(_sources(above, optics.spectrum))
-        clear = layer_by_layer(ThermalOptics(None, depth, None, None, None)), sources
-        return falling_from(Medium.of_optics(clear, _emitter).clear_layers)
+    def fluxes(terms: _Terms) -> Skies[LongwaveFlux]:
+        return Skies._make(
+            LongwaveFlux(up=sky.up, down=sky.down, heating_rate=warming * sky.streams.absorbed)
+            for sky in terms.skies(layout)
+        )
 
-    above = air.above
-    falling = None if above is None else skip_if(above.empty.all(), lambda: from_above(above))
-    return layout.emit(Medium.of_optics(inputs, _emitter), ground, by_term, falling)
+    return sum_over_terms(fluxes, _Terms.of(air, surface, optics, gas_above))
+
+
+def _medium(optics: ThermalOptics, planck: Sources) -> Medium[Emitter]:
+    return Medium((layer_by_layer(optics), top_mean_and_bottom(planck)), _emitter)
 
 
 def _sources(air: Air, spectrum: Spectrum | None = None) -> Sources:
@@ -289,11 +323,3 @@ def _emitter(layer: tuple[ThermalOptics, list[TermRow]], water: Water | None) ->
         return grey_emitter(depth, source)
     backscatter = 0 * depth if water is None else water[:, None] * optics.cloud_backscatter
     return scattering_emitter(depth, backscatter, source)
-
-
-@kernel
-def _broadband(skies: Skies[Sky], air: Air) -> Skies[LongwaveFlux]:
-    return Skies._make(
-        LongwaveFlux(up=sky.up, down=sky.down, heating_rate=air.heating_rate(sky.streams.absorbed))
-        for sky in skies
-    )

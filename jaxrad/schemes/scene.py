@@ -15,7 +15,6 @@ from jaxrad.core.arrays import broadcasting
 from jaxrad.core.missing import Gaps
 from jaxrad.core.record import Record, Tree, static
 from jaxrad.core.shapes import PerColumn, Row
-from jaxrad.engine import kernel
 from jaxrad.optics.properties import Optics
 from jaxrad.records.guards import EVERYTHING, Reach, with_gaps, with_stand_ins
 from jaxrad.records.state import Atmosphere, Clouds, Orbit, Sun, Surface
@@ -59,6 +58,7 @@ class Scene(Record):
     clouds: Clouds | None
     model: Model
     optics: Optics | None = None
+    changes: Optics | None = None  # the results of `Model.optics`, if it has been run apart
     surface_first: PerColumn | None = None  # 1 or 0; `Model.optics` sees the caller's order
     per_band: bool = static(default=False)
 
@@ -91,13 +91,17 @@ def guarded(solve: Callable[[Scene], Tree], of_fluxes: bool = False) -> Callable
     """
 
     def solve_usable(scene: Scene) -> Tree:
-        usable, gaps = _screened(scene, of_fluxes)
-        return kernel(with_gaps)(solve(scene.with_inputs(usable)), gaps, level_axis=0)
+        inputs, gaps = _screened(scene, of_fluxes)
+        return with_gaps(solve(scene.with_inputs(inputs)), gaps, level_axis=0)
 
     return solve_usable
 
 
-@kernel
+def usable(scene: Scene) -> Scene:
+    """With a harmless value in place of each that is missing or impossible."""
+    return scene.with_inputs(_screened(scene, True)[0])
+
+
 @broadcasting
 def _screened(scene: Scene, of_fluxes: bool) -> tuple[dict[str, Any], dict[Reach, Gaps]]:
     usable, gaps = with_stand_ins(scene.inputs(), 0, functools.partial(_reach, scene, of_fluxes))

@@ -1,8 +1,10 @@
 """The two shortwave schemes: the same fitted spectral terms, solved by two streams or by four."""
 
 import dataclasses
+from collections.abc import Callable
 from typing import Any, ClassVar, NamedTuple, Self
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
@@ -10,11 +12,12 @@ from jaxtyping import Array, Float
 from jaxrad.atmosphere.air import Air
 from jaxrad.atmosphere.air_above import continued_depths
 from jaxrad.atmosphere.curvature import Beam, curved_beam
+from jaxrad.core.missing import filled
 from jaxrad.core.numerics import by_layer, choose, clamp, mix, parts, scaled, total
 from jaxrad.core.record import Scheme, static
-from jaxrad.core.shapes import ByTerm, Row, Stacked, TermLayers, TermRow
+from jaxrad.core.shapes import ByTerm, Layers, Row, Stacked, TermLayers, TermRow
 from jaxrad.core.tables import load_table, shipped
-from jaxrad.engine import kernel, skip_if
+from jaxrad.engine import skip_if, sum_over_terms
 from jaxrad.optics.aerosol import solar_aerosol
 from jaxrad.optics.cloud import cloud_depth, particles, unit_depths
 from jaxrad.optics.gas import GasOptics, relative_mass
@@ -24,7 +27,7 @@ from jaxrad.records.fluxes import ShortwaveFlux
 from jaxrad.records.state import Clouds, Sun, Surface
 from jaxrad.solvers.adding import as_overhead
 from jaxrad.solvers.eddington import Depths, Scatterer, without_scaling
-from jaxrad.solvers.layout import Layout, Overhead, Skies, Sky
+from jaxrad.solvers.layout import Ground, Layout, Overhead, Skies, Sky
 from jaxrad.solvers.medium import Medium, Water, layer_by_layer
 from jaxrad.solvers.methods import FOUR_STREAM, TWO_STREAM, Method
 
@@ -34,6 +37,16 @@ class _Sunlit(NamedTuple):
 
     incoming: Row | TermRow  # the flux from space, as a share of the irradiance
     secant: Row | TermLayers
+    overhead: Overhead | None
+
+
+class _Terms(NamedTuple):
+    """All that differs between the spectral terms, with the term axis first."""
+
+    optics: SolarOptics  # with its aerosol and its cloud as lists
+    secant: ByTerm | None  # if it does differ
+    ground: Ground
+    sun: TermRow
     overhead: Overhead | None
 
 
@@ -148,17 +161,8 @@ class Shortwave(Scheme):
         Returns:
             The all-sky and the clear-sky solution (W/m²).
         """
-        optics = optics or self.optics(air, clouds)
-        shares = optics.spectrum.sum(1, keepdims=True) / optics.spectrum.sum()  # eq. G5
-        sunlit = self._curved_sunlight if self.curvature else self._flat_sunlight
-        incoming, secant, overhead = sunlit(air, optics, sun.cos_zenith)
-        layers, ground = (
-            _medium(optics, secant, self.method),
-            reflecting_ground(surface, optics.spectrum),
-        )
-        return layout.scatter(
-            layers, ground, shares * (incoming * sun.irradiance), by_term, overhead
-        )
+        terms, solve = self._terms(air, surface, sun, layout, optics or self.optics(air, clouds))
+        return solve(terms, by_term)
 
     def broadband(self, sky: Sky, air: Air) -> ShortwaveFlux:
         """Turn one solution of `skies` into fluxes and heating rates.
@@ -170,7 +174,9 @@ class Shortwave(Scheme):
         Returns:
             Fluxes (W/m²) and heating rates (K/s), with the level axis first.
         """
-        return _broadband(sky, air, self.spectrum)
+        return _without_noise(
+            _broadband(sky, air.heating_rate(jnp.ones_like(air.mass)), self.spectrum)
+        )
 
     def fluxes(
         self,
@@ -196,9 +202,40 @@ class Shortwave(Scheme):
         Returns:
             All-sky and clear-sky fluxes (W/m²) and heating rates (K/s), with the level axis first.
         """
-        skies = self.skies(air, surface, sun, clouds, layout, optics, per_band)
+        terms, solve = self._terms(air, surface, sun, layout, optics or self.optics(air, clouds))
         describe = _with_bands if per_band else _broadband
-        return Skies._make(describe(sky, air, (optics or self).spectrum) for sky in skies)
+        warming = air.heating_rate(jnp.ones_like(air.mass))  # by 1 W/m2
+
+        def fluxes(terms: _Terms) -> Skies[ShortwaveFlux]:
+            skies = solve(terms, per_band)
+            return Skies._make(describe(sky, warming, terms.optics.spectrum) for sky in skies)
+
+        return Skies._make(map(_without_noise, sum_over_terms(fluxes, terms)))
+
+    def _terms(
+        self, air: Air, surface: Surface, sun: Sun, layout: Layout, optics: SolarOptics
+    ) -> tuple[_Terms, Callable[[_Terms, bool], Skies[Sky]]]:
+        """The spectral terms, and a function that solves any number of them."""
+        optics = _in_lists(optics)
+        shares = optics.spectrum.sum(1, keepdims=True) / optics.spectrum.sum()  # eq. G5
+        sunlit = self._curved_sunlight if self.curvature else self._flat_sunlight
+        incoming, secant, overhead = sunlit(air, optics, sun.cos_zenith)
+
+        def solve(terms: _Terms, by_term: bool) -> Skies[Sky]:
+            layers = _medium(
+                terms.optics,
+                secant if terms.secant is None else by_layer(terms.secant),
+                self.method,
+            )
+            return layout.scatter(layers, terms.ground, terms.sun, by_term, terms.overhead)
+
+        ground, beam = (
+            reflecting_ground(surface, optics.spectrum),
+            shares * (incoming * sun.irradiance),
+        )
+        return _Terms(
+            optics, by_layer(secant) if self.curvature else None, ground, beam, overhead
+        ), solve
 
     def _flat_sunlight(self, air: Air, optics: SolarOptics, cos_zenith: Row) -> _Sunlit:
         incoming, secant = jnp.where(cos_zenith <= 0, 0.0, cos_zenith), 1 / clamp(cos_zenith, 1e-4)
@@ -207,9 +244,9 @@ class Shortwave(Scheme):
 
         def overhead() -> Overhead:
             aloft = self._above(air, above, optics)
-            return as_overhead(_medium(aloft, secant, self.method).clear_layers)
+            return as_overhead(_medium(aloft, secant, self.method))
 
-        return _Sunlit(incoming, secant, skip_if(above.empty.all(), overhead))
+        return _Sunlit(incoming, secant, skip_if(above.empty, overhead))
 
     def _curved_sunlight(self, air: Air, optics: SolarOptics, cos_zenith: Row) -> _Sunlit:
         extinction = _extinction(optics, self.method)
@@ -222,16 +259,16 @@ class Shortwave(Scheme):
             thickness = jnp.concatenate([above.thickness, air.thickness])
             depths = jnp.concatenate([_extinction(aloft, self.method), extinction])
             incoming, secant = curved_beam(thickness, depths, cos_zenith)
-            overhead = as_overhead(_medium(aloft, secant[:count], self.method).clear_layers)
+            overhead = as_overhead(_medium(aloft, secant[:count], self.method))
             return Beam(incoming, secant[count:]), overhead
 
-        beam, overhead = skip_if(above.empty.all(), together)
+        beam, overhead = skip_if(above.empty, together)
         return _Sunlit(*choose(above.empty.all(0), alone, beam), overhead)
 
     def _above(self, air: Air, above: Air, optics: SolarOptics) -> SolarOptics:
         """The optics of the air above. On a user's own terms, it is like the top layers."""
         if len(optics.spectrum) == len(self.spectrum):
-            return self.optics(above, None)
+            return _in_lists(self.optics(above, None))
         gas, rayleigh = (continued_depths(x, air, above) for x in (optics.gas, optics.rayleigh))
         return SolarOptics(optics.spectrum, gas, rayleigh, None, None)
 
@@ -326,7 +363,6 @@ class FourStream(Shortwave):
         return scheme.replace(cloud=with_true_scattering(other.spectrum, other.cloud))
 
 
-@kernel
 def _rescaled(kinds: list[Stacked], paths: list[Array], method: Method) -> Stacked:
     # The absorption is kept as it is, since an albedo so near 1 cannot hold its digits.
     per_mass = (
@@ -338,11 +374,15 @@ def _rescaled(kinds: list[Stacked], paths: list[Array], method: Method) -> Stack
     )
 
 
+def _in_lists(optics: SolarOptics) -> SolarOptics:
+    """With an array for each quantity of the aerosol and of the cloud."""
+    aerosol, cloud = jax.tree.map(parts, (optics.aerosol, optics.cloud))
+    return optics._replace(aerosol=aerosol, cloud=cloud)
+
+
 def _clear_depths(optics: SolarOptics, method: Method) -> Any:
     gases = method.molecules(optics.gas, optics.rayleigh)
-    return (
-        gases if optics.aerosol is None else total([gases, method.depths(*parts(optics.aerosol))])
-    )
+    return gases if optics.aerosol is None else total([gases, method.depths(*optics.aerosol)])
 
 
 def _extinction(optics: SolarOptics, method: Method) -> TermLayers:
@@ -355,15 +395,14 @@ def _medium(optics: SolarOptics, secant: Row | TermLayers, method: Method) -> Me
         optics, own_secant = layer
         depths = _clear_depths(optics, method)
         if optics.cloud is not None and water is not None:
-            depths = total([depths, scaled(water[:, None], method.depths(*parts(optics.cloud)))])
+            depths = total([depths, scaled(water[:, None], method.depths(*optics.cloud))])
         return method.layer(depths, secant if own_secant is None else own_secant)
 
     inputs = layer_by_layer(optics._replace(spectrum=None)), secant if secant.ndim > 1 else None
-    return Medium.of_optics(inputs, scatterer)
+    return Medium(inputs, scatterer)
 
 
-@kernel
-def _broadband(sky: Sky, air: Air, spectrum: Spectrum) -> ShortwaveFlux:
+def _broadband(sky: Sky, warming: Layers, spectrum: Spectrum) -> ShortwaveFlux:
     def in_bands(shares: Array, by_term: Array) -> Row:
         return (shares[:, None] * by_term).sum(0)
 
@@ -371,10 +410,10 @@ def _broadband(sky: Sky, air: Air, spectrum: Spectrum) -> ShortwaveFlux:
     par, visible, near_ir, uv = term_mean(spectrum, bands).T
     direct, diffuse = sky.surface_direct, clamp(sky.surface_down - sky.surface_direct)
     return ShortwaveFlux(
-        up=clamp(sky.up),  # four streams leave rounding errors of either sign in the dark
-        down=clamp(sky.down),
+        up=sky.up,
+        down=sky.down,
         direct=sky.direct,
-        heating_rate=air.heating_rate(sky.streams.absorbed),
+        heating_rate=warming * sky.streams.absorbed,
         surface_par=in_bands(par, direct + diffuse),
         surface_visible_direct=in_bands(visible, direct),
         surface_visible_diffuse=in_bands(visible, diffuse),
@@ -384,12 +423,19 @@ def _broadband(sky: Sky, air: Air, spectrum: Spectrum) -> ShortwaveFlux:
     )
 
 
-def _with_bands(sky: Sky, air: Air, spectrum: Spectrum) -> ShortwaveFlux:
+def _without_noise(flux: ShortwaveFlux) -> ShortwaveFlux:
+    """Four streams leave rounding errors of either sign in the dark."""
+    return flux.replace(
+        up=filled(flux.up, flux.up < 0, 0.0), down=filled(flux.down, flux.down < 0, 0.0)
+    )
+
+
+def _with_bands(sky: Sky, warming: Layers, spectrum: Spectrum) -> ShortwaveFlux:
     """A term's flux is shared among the bands as its sunlight is."""
 
     def by_band(by_term: ByTerm) -> Array:
         return by_layer(mix(band_weights(spectrum).T, by_layer(clamp(by_term))))
 
-    return _broadband(sky.summed(), air, spectrum).replace(
+    return _broadband(sky.summed(), warming, spectrum).replace(
         band_up=by_band(sky.up), band_down=by_band(sky.down), band_direct=by_band(sky.direct)
     )

@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 
 from jaxrad.core.numerics import Values
-from jaxrad.engine import scan_down, stacked
+from jaxrad.engine import scan_down
 from jaxrad.solvers.diffuse import (
     Light,
     Response,
@@ -24,6 +24,7 @@ from jaxrad.solvers.diffuse import (
 from jaxrad.solvers.eddington import Scatterer
 from jaxrad.solvers.emission import Emitter
 from jaxrad.solvers.layout import Ground, Overhead, Streams
+from jaxrad.solvers.medium import Medium
 
 Share = Values | float
 Added = TypeVar("Added", contravariant=True)
@@ -227,22 +228,23 @@ def as_slab(layer: Scatterer) -> ScatteringSlab:
     )
 
 
-def as_overhead(layers: Any) -> Overhead:
-    """Add up the air above a column, given each layer's `Scatterer` for a scan to read."""
-    top: Scatterer = jax.tree.map(lambda x: x[0], stacked(layers))
-    empty = ScatteringSlab.empty(top.absorptance)
-    empty = jax.tree.map(lambda x: jnp.full_like(top.beam_transmittance, x), empty)
-    slab, _ = scan_down(lambda slab, layer: (slab.above(layer), None), empty, layers)
+def as_overhead(air: Medium[Scatterer]) -> Overhead:
+    """Add up the clear air above a column."""
+    like = air.example
+    empty = ScatteringSlab.empty(like.absorptance)
+    empty = jax.tree.map(lambda x: jnp.full_like(like.beam_transmittance, x), empty)
+    slab, _ = scan_down(lambda slab, layer: (slab.above(air.clear(layer)), None), empty, air.layers)
     return Overhead(1 - slab.beam, slab.beam_scattered_down, slab.reflectance_bottom)
 
 
-def falling_from(layers: Any) -> Values:
-    """What leaves the bottom of layers that do not reflect, given as an `Emitter` for a scan."""
+def falling_from(air: Medium[Emitter]) -> Values:
+    """What leaves the bottom of clear air, which does not reflect."""
 
-    def descend(down: Values, layer: Emitter) -> tuple[Values, None]:
+    def descend(down: Values, optics: Any) -> tuple[Values, None]:
+        layer = air.clear(optics)
         return layer.transmittance * down + layer.emitted_down, None
 
-    return scan_down(descend, jnp.zeros_like(stacked(layers).emitted_down[0]), layers)[0]
+    return scan_down(descend, jnp.zeros_like(air.example.emitted_down), air.layers)[0]
 
 
 def join_scattering(

@@ -16,7 +16,7 @@ from jaxtyping import Array, Bool
 
 from jaxrad.core.numerics import clamp, ratio
 from jaxrad.core.shapes import Layers, RegionLayers, TermLayers, TermRow
-from jaxrad.engine import kernel, scan_down, skip_if
+from jaxrad.engine import scan_down, skip_if
 from jaxrad.solvers.emission import Emitter, Planck, attenuate
 from jaxrad.solvers.layout import Ground, Layout, Skies
 from jaxrad.solvers.pairs import BandFlux, Edges, GasPath, Source, exchange
@@ -29,7 +29,7 @@ _FLUX_SCALE = 600.0  # W/m2; rounding in a flux difference stays below this many
 class AirAbove(NamedTuple):
     """The clear air between space and the column, which is described only if there is any."""
 
-    is_empty: Bool[Array, ""]
+    is_empty: Bool[Array, "layer column"]
     layers: Callable[[], tuple[GasPath, Planck]]
 
 
@@ -85,7 +85,6 @@ def _from_above(
     return Skies(clear * passed.all_sky.down, clear), seen[-1]
 
 
-@kernel
 def _seen_from_ground(from_top: GasPath, cloud: RegionLayers, source: Source) -> Emitter:
     """The gas as a stack of grey layers, which it is when seen from one level (eq. B9).
 
@@ -101,7 +100,6 @@ def _seen_from_ground(from_top: GasPath, cloud: RegionLayers, source: Source) ->
     return Emitter(1 - step * cloud, jnp.zeros_like(cloud), emitted_down)
 
 
-@kernel
 def band_absorption(up: BandFlux, down: BandFlux, mass: Layers) -> Layers:
     """Net flux convergence (eq. B10), kept clear of rounding noise in very thin layers.
 
@@ -128,7 +126,6 @@ def _running_sum(gas: GasPath) -> GasPath:
     return scan_down(add, jax.tree.map(lambda x: jnp.zeros_like(x[0]), gas), padded)[1]
 
 
-@kernel
 def _describe_layers(
     gas: GasPath, cloud_depth: RegionLayers, planck: Planck
 ) -> tuple[Source, RegionLayers]:

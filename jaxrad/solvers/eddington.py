@@ -16,7 +16,6 @@ from jaxrad.core.numerics import (
     ratio,
     reciprocal,
 )
-from jaxrad.engine import kernel
 from jaxrad.solvers.diffuse import Light, Response
 
 _MOST_ASYMMETRY = 0.98  # the cloud tables of a version 1 file can imply more than 1
@@ -61,7 +60,6 @@ def molecular_depths(absorption: Values, scattering: Values) -> Depths:
     return Depths(absorption, scattering, jnp.zeros_like(scattering))
 
 
-@kernel
 def eddington(depths: Depths, secant: Values) -> Scatterer:
     """Solve the two-stream equations (eq. A3) in a uniform layer, for `secant` = 1 / μ₀.
 

@@ -8,7 +8,6 @@ from typing import NamedTuple
 import jax.numpy as jnp
 
 from jaxrad.core.numerics import Values, decay_series, near_zero, ratio, reciprocal
-from jaxrad.engine import kernel
 
 
 class Ramp(NamedTuple):
@@ -63,7 +62,6 @@ def attenuate(depth: Values) -> tuple[Values, Values]:
     return absorptance, mean_absorptance
 
 
-@kernel
 def grey_emitter(depth: Values, planck: Planck) -> Emitter:
     """A layer of slant optical depth `depth`, with a Planck flux linear in it (eq. A9)."""
     absorptance, mean_absorptance = attenuate(depth)
@@ -71,7 +69,6 @@ def grey_emitter(depth: Values, planck: Planck) -> Emitter:
     return Emitter(absorptance, emitted_up=up, emitted_down=down)
 
 
-@kernel
 def scattering_emitter(absorption: Values, backscatter: Values, planck: Planck) -> Emitter:
     """A layer that also scatters, to first order in the backscatter (eq. A10).
 

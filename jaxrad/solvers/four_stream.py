@@ -17,7 +17,6 @@ import jax
 import jax.numpy as jnp
 
 from jaxrad.core.numerics import Values, decay_series, mean_decay, near_zero, reciprocal
-from jaxrad.engine import kernel
 from jaxrad.solvers.diffuse import (
     COSINES,
     Matrix,
@@ -136,7 +135,6 @@ def _each(a: Pair, b: Pair) -> Pair:
     return jax.tree.map(jnp.multiply, a, b)
 
 
-@kernel
 def four_stream(moments: Moments, secant: Values) -> Scatterer:
     """Solve a uniform layer, for `secant` = 1 / μ₀.
 

@@ -17,7 +17,7 @@ from jaxtyping import Array, Float
 
 from jaxrad.core.numerics import Values, reciprocal
 from jaxrad.core.shapes import RegionLayers
-from jaxrad.engine import kernel, scan_down
+from jaxrad.engine import scan_down
 from jaxrad.solvers.emission import Planck
 from jaxrad.solvers.layout import Layout, LinesOfSight, Skies
 
@@ -143,7 +143,6 @@ def exchange(
     nothing = [zeros] * min(regions, 2)
     triangle = np.tri(size, size + 1, dtype=cloud.dtype)[..., None]
 
-    @kernel
     def set_up(lines: Lines, near: Array, far: Array) -> tuple[Observers, View, FarLayer]:
         fresh = Lines(zeros, zeros + 1, tuple(zeros + x[near, 0] for x in starts))
         lines = jax.tree.map(functools.partial(jnp.where, near == far), fresh, lines)

@@ -4,7 +4,6 @@ This is the Tripleclouds method of Shonk & Hogan (2008). Reflected light goes ba
 region that it came down through. A region's fluxes are per unit area of the whole cell.
 
 The clear sky goes along as one more region, which fills the cell and exchanges with no other.
-Above the highest cloud of a block of columns, the regions are all alike, and go as one.
 
 Equations T1 to T12 are in docs/derivations/three_regions.md.
 """
@@ -14,12 +13,12 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, Bool, Float
 
 from jaxrad.core.numerics import product, scaled, total
 from jaxrad.core.record import Record, static
 from jaxrad.core.shapes import Row, TermRow
-from jaxrad.engine import kernel, scan_down, scan_up
+from jaxrad.engine import scan_down, scan_up, simplified
 from jaxrad.solvers.adding import (
     Albedo,
     Share,
@@ -42,7 +41,7 @@ from jaxrad.solvers.layout import (
     by_sky,
     streams_by_sky,
 )
-from jaxrad.solvers.medium import Medium, with_blanks
+from jaxrad.solvers.medium import Medium
 
 # For each destination and each origin, the share of the origin's light that goes there.
 Transfers = Sequence[Sequence[Float[Array, "*layer column"]]]
@@ -60,6 +59,26 @@ class _Rising(NamedTuple):
         return Skies(total([all_sky, *map(jnp.multiply, self.albedos or (), downs)]), clear)
 
 
+class _Shares(NamedTuple):
+    """How a layer is divided, and how light crosses its bottom."""
+
+    areas: list[Row]
+    downward: Transfers
+    upward: Transfers
+    cloudless: Bool[Array, "column"] | None
+
+    def with_regions(self, regions: list[Item]) -> tuple[Any, ...]:
+        """Each region's response, and the first three fields. A cloudless layer has one region."""
+        first = [1.0, *[0.0] * (len(regions) - 1)]
+        blank = jax.tree.map(lambda _: 0.0, regions[0])
+        alone = [regions[0], *[blank] * (len(regions) - 1)], first
+        downward, upward = (
+            [[x * y for y in first] for x in first],
+            [[x] * len(first) for x in first],
+        )
+        return simplified(self.cloudless, (*alone, downward, upward), (regions, *self[:3]))
+
+
 class Regions(Record):
     """A `Layout` in which each region covers its own part of each layer."""
 
@@ -68,7 +87,7 @@ class Regions(Record):
     # Across the bottom of each layer. Each origin sums to 1; at the ground, nothing moves.
     downward: Transfers
     upward: Transfers
-    top: Int[Array, ""] | None = None  # how many of the first layers are clear in every column
+    cloudless: Bool[Array, "layer column"] | None = None  # may be solved as clear air
     longwave_entrapment: bool = static(default=False)  # as in `ExponentialOverlap`
 
     @property
@@ -84,44 +103,28 @@ class Regions(Record):
         above: Overhead | None = None,
     ) -> Skies[Sky]:
         """Go up for the albedo under each region (eq. T9), and down with the sunlight (eq. T10)."""
-        medium, count = Medium.of(layers, self.top), self.area.shape[1]
+        medium, shares = Medium.of(layers), self._shares(layers)
 
         def reflect(below: list[Albedo], here: Any) -> tuple[list[Albedo], Any]:
-            regions, downward = medium.regions(here[0]), here[1]
+            layer, water, shares = here
+            regions, _, downward, _ = shares.with_regions(medium.regions(layer, water))
             under = _exchange(zip(*downward, strict=True), below)
-            albedos = map(Albedo.under, under, map(as_slab, _with_clear_sky(regions)))
+            albedos = map(Albedo.under, under, map(as_slab, _with_clear_sky(regions)))  # eq. T9
             return list(albedos), (regions, under)
 
-        def reflect_clear(below: list[Albedo], here: Any) -> tuple[list[Albedo], Any]:
-            regions = with_blanks(here[0][0], count)
-            all_sky, clear = (x.under(as_slab(regions[0])) for x in (below[0], below[-1]))
-            return [*[all_sky] * count, clear], (regions, _as_regions(below[0], below[-1], count))
-
         def descend(entering: list[Sunlight], here: Any) -> tuple[list[Sunlight], Skies[Streams]]:
-            (regions, under), downward = here
-            passed = map(_pass_down, _with_clear_sky(regions), under, entering)
+            (regions, under), shares = here
+            regions, _, downward, _ = shares.with_regions(regions)
+            passed = map(_pass_down, _with_clear_sky(regions), under, entering)  # eq. T10
             leaving, streams = zip(*passed, strict=True)
             return _exchange(downward, leaving), streams_by_sky(streams, by_term)
 
-        def descend_clear(entering: list[Sunlight], here: Any) -> tuple[list[Sunlight], Any]:
-            ((layer, *_), under), _ = here
-            passed = map(_pass_down, [layer] * 2, (under[0], under[-1]), by_sky(entering))
-            (all_sky, clear), streams = zip(*passed, strict=True)
-            return _as_regions(all_sky, clear, count), streams_by_sky(streams, by_term)
-
-        like = medium.clear.beam_reflectance
+        like = medium.example.beam_reflectance
         surface = Albedo.of_ground(Ground(*jnp.broadcast_arrays(*ground, sun)[:2]), like)
-        planetary, solved = scan_up(
-            reflect,
-            [surface] * (count + 1),
-            (medium.layers(self.water), self.downward),
-            medium.above_cloud(reflect_clear),
-            lazy=True,
-        )
-        incoming, at_top = _at_top(sun, above, self.area[0], planetary)
-        at_ground, streams = scan_down(
-            descend, incoming, (solved, self.downward), medium.above_cloud(descend_clear)
-        )
+        start = [surface] * (len(shares.areas) + 1)
+        planetary, solved = scan_up(reflect, start, (medium.layers, self.water, shares), lazy=True)
+        incoming, at_top = _at_top(sun, above, _top_areas(shares), planetary)
+        at_ground, streams = scan_down(descend, incoming, (solved, shares))
         return Skies._make(
             Sky(sky, top_up, down.flux, down.beam)
             for sky, top_up, down in zip(streams, at_top, by_sky(at_ground), strict=True)
@@ -135,62 +138,46 @@ class Regions(Record):
         above: TermRow | None = None,
     ) -> Skies[Sky]:
         """Go down with the layers' emission (eq. T7), and up with the ground's as well (eq. T8)."""
-        medium, count = Medium.of(layers, self.top), self.area.shape[1]
+        medium, shares = Medium.of(layers), self._shares(layers)
 
         def descend(entering: list[TermRow], here: Any) -> tuple[list[TermRow], Any]:
-            layer, areas, downward = here
-            regions = medium.regions(layer)
-            leaving = map(_emit_down, _with_clear_sky(regions), entering, _areas(areas))
+            layer, water, shares = here
+            regions, areas, downward, _ = shares.with_regions(medium.regions(layer, water))
+            leaving = map(_emit_down, _with_clear_sky(regions), entering, [*areas, 1.0])  # eq. T7
             return _exchange(downward, list(leaving)), (regions, entering)
 
-        def descend_clear(entering: list[TermRow], here: Any) -> tuple[list[TermRow], Any]:
-            regions, down = with_blanks(here[0][0], count), entering[-1]
-            leaving = _emit_down(regions[0], down, 1.0)
-            return _as_regions(leaving, leaving, count), (
-                regions,
-                with_blanks(down, count + 1)[::-1],
-            )
-
         def rise(below: _Rising, here: Any) -> tuple[_Rising, Skies[Streams]]:
-            (regions, downs), areas, upward, downward = here
+            (regions, downs), shares = here
+            regions, areas, downward, upward = shares.with_regions(regions)
             ups, albedos = _exchange(upward, below.sources), None
             under: list[Any] = [None] * len(ups)
             if below.albedos is not None:
                 under[:-1] = _transfer(zip(*downward, strict=True), below.albedos)
                 albedos = list(map(_albedo_through, regions, under))
-            passed = map(_emit_up, _with_clear_sky(regions), downs, ups, _areas(areas), under)
+            passed = map(_emit_up, _with_clear_sky(regions), downs, ups, [*areas, 1.0], under)
             leaving, streams = zip(*passed, strict=True)
             return _Rising(list(leaving), albedos), streams_by_sky(streams, by_term)
 
-        def rise_clear(below: _Rising, here: Any) -> tuple[_Rising, Skies[Streams]]:
-            (layer, *_), (*_, down) = here[0]
-            ups = below.whole([_emit_down(layer, down, 1.0)])
-            (all_sky, clear), streams = zip(
-                *(_emit_up(layer, down, x, 1.0) for x in ups), strict=True
-            )
-            dark = jax.tree.map(jnp.zeros_like, below.albedos)
-            return _Rising(_as_regions(all_sky, clear, count), dark), streams_by_sky(
-                streams, by_term
-            )
-
         falling = jnp.zeros_like(ground.source) if above is None else above
-        incoming = [area * falling for area in _areas(self.area[0])]
+        incoming = [area * falling for area in (*_top_areas(shares), 1.0)]
         at_ground, solved = scan_down(
-            descend,
-            incoming,
-            (medium.layers(self.water), self.area, self.downward),
-            medium.above_cloud(descend_clear),
-            lazy=True,
+            descend, incoming, (medium.layers, self.water, shares), lazy=True
         )
         from_ground = [
             area * ground.source + ground.reflectance * down
-            for area, down in zip(_areas(self.area[-1]), at_ground, strict=True)
+            for area, down in zip([*jnp.unstack(self.area[-1]), 1.0], at_ground, strict=True)
         ]
-        retraces = medium.clear.reflectance is not None and not self.longwave_entrapment
-        start = _Rising(from_ground, [jnp.zeros_like(falling)] * count if retraces else None)
-        inputs = (solved, self.area, self.upward, self.downward)
-        at_top, streams = scan_up(rise, start, inputs, medium.above_cloud(rise_clear))
+        retraces = medium.example.reflectance is not None and not self.longwave_entrapment
+        start = _Rising(
+            from_ground, [jnp.zeros_like(falling)] * len(shares.areas) if retraces else None
+        )
+        at_top, streams = scan_up(rise, start, (solved, shares))
         return Skies._make(map(Sky, streams, at_top.whole(incoming), by_sky(at_ground)))
+
+    def _shares(self, layers: Any) -> _Shares:
+        """Responses that are known already may differ between regions with no water."""
+        cloudless = self.cloudless if isinstance(layers, Medium) else None
+        return _Shares(list(jnp.unstack(self.area, axis=1)), self.downward, self.upward, cloudless)
 
     def is_unused(self) -> Bool[Array, "layer column"]:
         """Where the cloudy regions have no area."""
@@ -212,14 +199,13 @@ class Regions(Record):
         return total(state)
 
 
-@kernel
 def _at_top(
-    sun: TermRow, above: Overhead | None, areas: Float[Array, "region column"], below: list[Albedo]
+    sun: TermRow, above: Overhead | None, areas: list[Row], below: list[Albedo]
 ) -> tuple[list[Sunlight], Skies[TermRow]]:
     """The sunlight into each region of the first layer, and what each sky reflects."""
-    albedos = [*_transfer([jnp.unstack(areas)], below[:-1]), below[-1]]
+    albedos = [*_transfer([areas], below[:-1]), below[-1]]
     lights = [Sunlight.from_space(sun, above, albedo) for albedo in albedos]
-    entering = [*(scaled(area, lights[0]) for area in jnp.unstack(areas)), lights[1]]
+    entering = [*(scaled(area, lights[0]) for area in areas), lights[1]]
     return entering, Skies._make(map(flux, map(Albedo.reflect, albedos, lights)))
 
 
@@ -227,13 +213,9 @@ def _with_clear_sky(regions: list[Item]) -> list[Item]:
     return [*regions, regions[0]]
 
 
-def _as_regions(all_sky: Item, clear: Item, count: int) -> list[Item]:
-    """All of the all-sky light in the clear region."""
-    return [*with_blanks(all_sky, count), clear]
-
-
-def _areas(areas: Float[Array, "region column"]) -> list[Share]:
-    return [*jnp.unstack(areas), 1.0]
+def _top_areas(shares: _Shares) -> list[Row]:
+    cloudless = False if shares.cloudless is None else shares.cloudless[0]
+    return [jnp.where(cloudless, float(n == 0), x[0]) for n, x in enumerate(shares.areas)]
 
 
 def _exchange(shares: Iterable[Sequence[Array]], regions: Sequence[Item]) -> list[Item]:

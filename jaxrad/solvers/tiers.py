@@ -5,8 +5,6 @@ The configurations are solved on those slabs alone. Transfer is linear, so on th
 enough to send the probability-weighted boundary fluxes through each region once. Equations S1 to S9
 are in docs/derivations/configuration_sum.md.
 
-Above the highest cloud of a block of columns, only the clear region is solved.
-
 With one tier, this is the plain solver for a uniform column.
 """
 
@@ -22,7 +20,7 @@ from jaxtyping import Array, Bool, Float, Int
 from jaxrad.core.numerics import choose, parts, scaled
 from jaxrad.core.record import Record
 from jaxrad.core.shapes import Layers, Row, TermRow
-from jaxrad.engine import Along, kernel, scan_down, scan_up, stacked
+from jaxrad.engine import scan_down, scan_up, simplified, stacked
 from jaxrad.solvers.adding import (
     EmittingSlab,
     Inflow,
@@ -44,10 +42,9 @@ from jaxrad.solvers.layout import (
     Skies,
     Sky,
     Streams,
-    by_sky,
     streams_by_sky,
 )
-from jaxrad.solvers.medium import Layer, Medium, with_blanks
+from jaxrad.solvers.medium import Layer, Medium
 
 CLEAR = 0  # region
 
@@ -56,8 +53,14 @@ class Place(NamedTuple):
     """Where a layer is among the tiers."""
 
     tier: Int[Array, "*layer column"]
-    above: Int[Array, "*layer column"]  # the tier of the layer above, or −1
-    below: Int[Array, "*layer column"]
+    is_first: Bool[Array, "*layer column"]  # in its tier
+    is_last: Bool[Array, "*layer column"]
+    cloudless: Bool[Array, "*layer column"] | None
+
+    def with_regions(self, regions: list[Any], slabs: list[Slab]) -> tuple[Any, ...]:
+        """Each region's response and slab, and the flags. With no cloud so far, all are alike."""
+        alike = [regions[CLEAR]] * len(regions), [slabs[CLEAR]] * len(slabs), False, False
+        return simplified(self.cloudless, alike, (regions, slabs, self.is_first, self.is_last))
 
 
 class Tiers(Record):
@@ -67,7 +70,7 @@ class Tiers(Record):
     tier: Int[Array, "layer column"]  # from 0, never decreasing downward
     weights: Float[Array, "*tiers column"]  # the probability of each configuration
     cover: Row
-    top: Int[Array, ""] | None = None  # how many of the first layers are clear in every column
+    cloudless: Bool[Array, "layer column"] | None = None  # may be solved as clear air
 
     @classmethod
     def uniform(cls, water: Float[Array, "layer region column"], cover: Row) -> "Tiers":
@@ -132,10 +135,9 @@ class Tiers(Record):
     def _flat_weights(self) -> Sequence[Row]:
         return jnp.unstack(self.weights.reshape(-1, self.weights.shape[-1]))
 
-    def _places(self) -> Any:
-        """The `Place` of each layer, for a scan to read."""
-        padded, count = jnp.pad(self.tier, ((1, 1), (0, 0)), constant_values=-1), len(self.tier)
-        return Place._make(Along(padded, 0, slice(n, n + count)) for n in (1, 0, 2))
+    def _places(self) -> Place:
+        changes = jnp.pad(self.tier[1:] != self.tier[:-1], ((1, 1), (0, 0)), constant_values=True)
+        return Place(self.tier, changes[:-1], changes[1:], self.cloudless)
 
     def _solve(
         self,
@@ -144,15 +146,18 @@ class Tiers(Record):
         join: Callable[..., Joined],
         by_term: bool,
     ) -> Skies[Sky]:
-        medium = Medium.of(layers, self.top)
-        clear = medium.clear
-        empty = empty_like(clear)
-        tiers = self if medium.top is None else self._with_clear_top(medium.top)
-        start = jax.tree.map(lambda x: jnp.full_like(jax.tree.leaves(clear)[0][0], x), empty)
+        # Responses that are known already may differ between regions with no water.
+        tiers = (
+            self._with_clear_top() if isinstance(layers, Medium) else self.replace(cloudless=None)
+        )
+        medium = Medium.of(layers)
+        like = medium.example
+        empty = empty_like(like)
+        start = jax.tree.map(lambda x: jnp.full_like(jax.tree.leaves(like)[0], x), empty)
         lowest, solved = tiers._descend(empty, start, medium)
         whole = tiers._whole_tiers(empty, stacked(solved)[1], lowest)
         inflows, outflows = tiers._sum_configurations(whole, join)
-        streams = tiers._ascend(empty, solved, inflows, medium, by_term)
+        streams = tiers._ascend(empty, solved, inflows, by_term)
         return Skies(*(Sky(sky, *out) for sky, out in zip(streams, outflows, strict=True)))
 
     def is_unused(self) -> Bool[Array, "layer column"]:
@@ -165,14 +170,13 @@ class Tiers(Record):
         ]
         return (self.water[:, -1] == 0) | (_of_tier(cloudy, self.tier) == 0)
 
-    @kernel
-    def _with_clear_top(self, top: Int[Array, ""]) -> "Tiers":
+    def _with_clear_top(self) -> "Tiers":
         """Cloudless layers are the same in all configurations, so they may join the tier below."""
-        is_above = (jnp.arange(len(self.tier), dtype=top.dtype) < top)[:, None, None]
-        below = self.tier[top]
-        return self.replace(
-            tier=jnp.maximum(self.tier, below), water=jnp.where(is_above, 0.0, self.water)
-        )
+        if self.cloudless is None:
+            return self
+        below = jnp.where(self.cloudless, self._count, self.tier).min(0)
+        water = jnp.where(self.cloudless[:, None], 0.0, self.water)
+        return self.replace(tier=jnp.maximum(self.tier, below), water=water)
 
     def _descend(
         self, empty: Slab[Layer], start: Slab[Layer], medium: Medium[Layer]
@@ -182,22 +186,16 @@ class Tiers(Record):
         Returns the slabs that meet the ground. For each layer, it also returns the response of each
         region, and the slab that meets it from above.
         """
-        count = self.water.shape[1]
 
-        def grow(slabs: list[Slab], here: tuple[Any, Place]) -> tuple[list[Slab], Any]:
-            regions, place = medium.regions(here[0]), here[1]
+        def grow(slabs: list[Slab], here: Any) -> tuple[list[Slab], Any]:
+            layer, water, place = here
+            regions, slabs, is_first, _ = place.with_regions(medium.regions(layer, water), slabs)
             pairs = zip(slabs, regions, strict=True)
-            grown = [_within_tier(slab, place, empty).above(layer) for slab, layer in pairs]
-            return grown, (regions, slabs)
+            return [choose(is_first, empty, x).above(layer) for x, layer in pairs], (regions, slabs)
 
-        def grow_clear(slabs: list[Slab], here: tuple[Any, Place]) -> tuple[list[Slab], Any]:
-            regions, slab = with_blanks(here[0][CLEAR], count), slabs[CLEAR]
-            return [slab.above(regions[CLEAR])] * count, (regions, with_blanks(slab, count))
+        layers = medium.layers, self.water, self._places()
+        return scan_down(grow, [start] * self.water.shape[1], layers, lazy=True)
 
-        layers = (medium.layers(self.water), self._places())
-        return scan_down(grow, [start] * count, layers, medium.above_cloud(grow_clear), lazy=True)
-
-    @kernel
     def _whole_tiers(self, empty: Slab, above: list[Slab], lowest: list[Slab]) -> Slab:
         """A tier is whole where the next meets it. The axes are (tier, region, term, column)."""
         tiers = jnp.arange(self._count, dtype=self.tier.dtype)[:, None]
@@ -212,7 +210,6 @@ class Tiers(Record):
         regions = [jax.tree.map(at_stops, empty, *pair) for pair in zip(above, lowest, strict=True)]
         return jax.tree.map(lambda *x: jnp.stack(x, axis=1), *regions)
 
-    @kernel
     def _sum_configurations(
         self, tiers: Slab, join: Callable[..., Joined]
     ) -> tuple[list[Inflow], Skies[Outflow]]:
@@ -252,48 +249,28 @@ class Tiers(Record):
         empty: Slab[Layer],
         solved: Any,
         inflows: list[Inflow],
-        medium: Medium[Layer],
         by_term: bool,
     ) -> Skies[Streams]:
         """Pass each component up through its region of the layers, and sum them (eq. S7)."""
         count = self.water.shape[1]
         components = [*range(count), CLEAR]  # the region that each goes through
-        highest = _of_top_tier(inflows, self.tier)
+        highest = _of_tier(inflows, self.tier[0])
 
         def rise(ups: list[Light], here: Any) -> tuple[list[Light], Skies[Streams]]:
-            (regions, slabs), place = here
-            entering = parts(_of_tier(inflows, place.tier))
+            solved, place = here
+            regions, slabs, is_first, is_last = place.with_regions(*solved)
+            entering = parts(simplified(place.cloudless, highest, _of_tier(inflows, place.tier)))
 
             def cross(region: int, up: Light, inflow: Inflow) -> tuple[Light, Streams]:
-                up = choose(place.below == place.tier, up, inflow.up)
-                return _within_tier(slabs[region], place, empty).pass_up(
-                    regions[region], up, inflow
-                )
+                above = choose(is_first, empty, slabs[region])
+                return above.pass_up(regions[region], choose(is_last, inflow.up, up), inflow)
 
             leaving, streams = zip(*map(cross, components, ups, entering), strict=True)
             return list(leaving), streams_by_sky(streams, by_term)
 
-        def rise_clear(ups: list[Light], here: Any) -> tuple[list[Light], Skies[Streams]]:
-            """The all-sky components meet the same layers here, so they go as one."""
-            (layer, *_), (slab, *_) = here[0]
-            passed = map(slab.pass_up, [layer] * 2, by_sky(ups), highest)
-            (all_sky, clear), streams = zip(*passed, strict=True)
-            return [*with_blanks(all_sky, count), clear], streams_by_sky(streams, by_term)
-
         start = [jax.tree.map(lambda x: jnp.zeros_like(x[0]), inflows[0].up)] * len(components)
-        inputs = solved, self._places()
-        _, skies = scan_up(rise, start, inputs, medium.above_cloud(rise_clear))
+        _, skies = scan_up(rise, start, (solved, self._places()))
         return skies if count > 1 else Skies(skies.clear, skies.clear)
-
-
-def _within_tier(slab: Slab, place: Place, empty: Slab) -> Slab:
-    """The part of a slab that is in the same tier as the layer below it: all of it, or none."""
-    return choose(place.above == place.tier, slab, empty)
-
-
-@kernel
-def _of_top_tier(inflows: list[Inflow], tier: Int[Array, "layer column"]) -> Skies[Inflow]:
-    return by_sky(parts(_of_tier(inflows, tier[0])))
 
 
 def _of_tier(by_tier: list[Item], tier: Int[Array, "*layer column"]) -> Item:

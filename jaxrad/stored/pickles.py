@@ -70,7 +70,6 @@ _MOVED = {
     # Since 0.1.0
     "blocks": "engine.blocks",
     "derivatives": "engine.formula",
-    "fusion": "engine.fusion",
     "sharding": "engine.sharding",
     "solvers.march": "engine.scans",
     "montecarlo.transport": "montecarlo.poisson",

@@ -165,9 +165,9 @@ def test_a_failure_is_one_line_and_loses_nothing(jaxrad, arguments, words):
 def cache(tmp_path_factory, monkeypatch):
     """An empty compilation cache for the subprocesses of one test."""
     folder = tmp_path_factory.mktemp("cache")
-    monkeypatch.setenv("JAX_COMPILATION_CACHE_DIR", str(folder))
-    monkeypatch.setenv("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0.3")
-    return folder
+    monkeypatch.delenv("JAX_COMPILATION_CACHE_DIR")
+    monkeypatch.setenv("JAXRAD_CACHE_DIR", str(folder))
+    return folder / "kernels"
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and limits")
@@ -208,24 +208,21 @@ def test_an_interruption_or_a_full_disk_loses_nothing(fault, tmp_path, cache, re
         ["in.nc", "out.nc"],
     )
     if fault == "disk full":
-        assert all(entry.stat().st_size < 20000 for entry in cache.iterdir())  # none cut short
+        assert list(cache.iterdir()) == []  # no entry is cut short
 
 
 @pytest.mark.extended
-def test_a_damaged_cache_entry_is_replaced_quietly_and_no_other(cache, request):
+def test_a_damaged_cache_entry_is_replaced_quietly(cache, request):
     command = [sys.executable, "-m", "jaxrad", "montecarlo", "--photons", "1000", "--json"]
     command += ["--tau", "5", "--fraction", "0.5", "--aspect", "1", "--zenith", "0"]
     options = {"capture_output": True, "check": True, "cwd": request.config.rootpath}
     first = subprocess.run(command, **options)
     entry = max(cache.iterdir(), key=lambda path: path.stat().st_size)
-    namesake = cache / f"{entry.name.partition('-')[0]}-of_another_program-cache"
-    namesake.write_bytes(entry.read_bytes())
     entry.write_bytes(entry.read_bytes()[:1000])
     second = subprocess.run(command, **options)
     assert second.stdout == first.stdout
     assert [x for x in second.stderr.splitlines() if not x.startswith(b"photons:")] == []
     assert entry.stat().st_size > 1000
-    assert namesake.exists()
 
 
 @pytest.mark.extended

@@ -1,4 +1,4 @@
-"""Scans with random steps, on which the accelerators' back ends are compared with plain mode."""
+"""Scans with random steps, on which the accelerators' loops are compared with plain mode."""
 
 import functools
 
@@ -9,7 +9,10 @@ import pytest
 
 import jaxrad as jr
 from benchmarks.performance.synthetic import ordinary_columns
-from jaxrad.engine import Along, scan_down, scan_up
+from jaxrad.engine import scan_down, scan_up
+from jaxrad.engine.accelerators.unrolled import with_unrolled_scans
+from jaxrad.engine.formula import Formula
+from jaxrad.engine.modes import tracing_for
 
 SEEDS = [0, 1, *(pytest.param(n, marks=pytest.mark.extended) for n in range(2, 10))]
 # Each thread of an accelerator would need the values of all the others, or an unknown function.
@@ -45,7 +48,7 @@ def random_scan(seed):
             )
             return (other, jnp.where(is_set[None], x, x / 2)), (x.sum(1), x[0] > 0.1, upper)
 
-        cuts = (Along(values, 2, slice(n, n + layers)) for n in (0, 1))
+        cuts = (jnp.moveaxis(values, 2, 0)[n : n + layers] for n in (0, 1))
         is_set = values[0].swapaxes(0, 1)[1:] > 0.5
         return (scan_up if seed % 2 else scan_down)(step, (start, -start), (*cuts, is_set))
 
@@ -84,10 +87,14 @@ def in_plain_mode(function, *arguments):
         return jax.device_get(jax.jit(function)(*arguments))
 
 
-def assert_close(found, expected, tolerance=1e-5):
-    for x, y in zip(*map(jax.tree.leaves, (found, expected)), strict=True):
-        assert (x.shape, x.dtype) == (y.shape, y.dtype)
-        np.testing.assert_allclose(x, y, atol=tolerance * np.abs(y * 1.0).max(), rtol=0)
+def with_a_cards_loops(function, *arguments):
+    def run(*arguments):
+        with tracing_for("accelerator"):
+            return with_unrolled_scans(
+                Formula.trace(lambda *x: function(*x), arguments), *arguments
+            )
+
+    return jax.jit(run)(*arguments)
 
 
 def batch_of(count, layers):

@@ -11,20 +11,20 @@ import jaxrad as jr
 from benchmarks.performance.device_jobs import MODELS, flux_errors, gradient_errors
 from benchmarks.performance.synthetic import hard_columns
 from jaxrad import montecarlo as mc
-from jaxrad.engine import pieces
-from jaxrad.engine.accelerators import blocks
+from jaxrad.engine import blocks, pieces
 from tests.columns import as_on_a_gpu, blend
+from tests.engine.columnwise import assert_close
 from tests.engine.steps import (
     NOT_ELEMENTWISE,
     SEEDS,
     TRANSFORMATIONS,
-    assert_close,
     batch_of,
     in_plain_mode,
     longwave_in_a_shard_map,
     random_scan,
     running,
     text_for_a_card,
+    with_a_cards_loops,
 )
 
 SMALL_CARD = 8e9
@@ -35,9 +35,7 @@ def test_random_steps_and_their_derivatives_agree_with_plain_mode(seed):
     function, arguments = random_scan(seed)
     for name in ("value", "gradient" if seed % 3 else "map"):
         derived = TRANSFORMATIONS[name](function)
-        assert_close(
-            as_on_a_gpu(derived, *arguments)(*arguments), in_plain_mode(derived, *arguments)
-        )
+        assert_close(with_a_cards_loops(derived, *arguments), in_plain_mode(derived, *arguments))
 
 
 @pytest.mark.parametrize("name", NOT_ELEMENTWISE)
@@ -46,17 +44,7 @@ def test_a_long_step_need_not_be_elementwise(name):
         return sum(NOT_ELEMENTWISE[name](x + n) for n in range(12))
 
     x = np.random.default_rng(0).random((3, 500), "f4")
-    assert_close(as_on_a_gpu(running(long), x)(x), in_plain_mode(running(long), x))
-
-
-def test_a_scan_can_be_exported_for_any_number_of_columns():
-    def long(x):
-        return sum(jnp.exp(-n * x).sum(0, keepdims=True) for n in range(12))
-
-    kind = jax.ShapeDtypeStruct(jax.export.symbolic_shape("3, 5, n"), "f4")
-    exported = jax.export.export(jax.jit(running(long)))(kind)
-    x = np.random.default_rng(0).random((3, 5, 9), "f4")
-    assert_close(exported.call(x), in_plain_mode(running(long), x))
+    assert_close(with_a_cards_loops(running(long), x), in_plain_mode(running(long), x))
 
 
 @pytest.mark.parametrize("model", MODELS)

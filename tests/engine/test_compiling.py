@@ -1,5 +1,6 @@
 """What is compiled, and what is not."""
 
+import inspect
 import re
 
 import jax
@@ -7,6 +8,8 @@ import numpy as np
 import pytest
 
 import jaxrad as jr
+from jaxrad.engine.native import call, compiler
+from jaxrad.engine.native.program import Program
 from jaxrad.engine.pieces import columns_per_call
 from jaxrad.montecarlo.estimate import default_lanes
 from tests.columns import as_on_a_gpu, assert_same_fluxes, blend, column, solve
@@ -40,35 +43,38 @@ def test_every_loop_has_a_known_length(model):
 
 @pytest.mark.parametrize("transform", [lambda f: f, jax.grad], ids=["value", "gradient"])
 @pytest.mark.extended
-def test_what_is_not_used_is_not_computed(transform):
-    def program(part):
+def test_what_is_not_used_is_not_computed(transform, monkeypatch):
+    def operations(program):
+        inner = (x for op in program.ops if isinstance(op.detail, list) for x in op.detail)
+        return len(program.ops) + sum(operations(x) for x in inner if isinstance(x, Program))
+
+    def size(*parts):
         def loss(inputs):
             fluxes = jr.radiate(*inputs, FAST)
-            return sum((getattr(fluxes, name).up ** 2).sum() for name in part)
+            return sum(getattr(fluxes, name).up.sum() for name in parts)
 
-        text = jax.jit(transform(loss)).lower(tall(200)).as_text()
-        # The layers' arrays are (layer, term, column), for a block of any width.
-        return set(re.findall(r"<137x(12|18)x\d+xf32", text)), text.count("multiply")
+        sizes = []
+        kernel = compiler.Kernel("unused", 8, 0, None)
+        monkeypatch.setattr(call, "compiled", lambda x, _: sizes.append(operations(x)) or kernel)
+        monkeypatch.setattr(call, "_kernel", inspect.unwrap(call._kernel))
+        jax.jit(transform(loss)).lower(tall(200))
+        return sum(sizes)
 
-    longwave_terms, shortwave_terms = {"18"}, {"12"}
-    terms, products = program(["lw", "sw", "lw_clear", "sw_clear"])
-    assert terms == longwave_terms | shortwave_terms
-    assert program(["lw"])[0] == longwave_terms
-    assert program(["sw"])[0] == shortwave_terms
-    assert program(["lw", "sw"])[1] < products
+    both = size("lw", "sw")
+    assert max(size("lw"), size("sw")) < 0.85 * both
 
 
 @pytest.mark.extended
 def test_new_batch_sizes_outside_jit_compile_nothing():
     atmosphere, surface, _, _ = column()
 
-    def call(*batch):
+    def radiate(*batch):
         cosines = np.linspace(1, 0.2, np.prod(batch)).reshape(batch)
         air = atmosphere.replace(latitude=60 * cosines)
         clouds = jr.diagnose_clouds(air.replace(specific_humidity=1.5 * air.specific_humidity))
         return jr.radiate(air, surface, jr.Sun(cos_zenith=cosines), clouds, FAST), clouds
 
-    call(3), call(100)
+    radiate(3), radiate(3000)
     compiled = []
 
     def listen(event, duration, **_):
@@ -77,7 +83,7 @@ def test_new_batch_sizes_outside_jit_compile_nothing():
 
     jax.monitoring.register_event_duration_secs_listener(listen)
     try:
-        results = [call(*batch) for batch in [(2,), (21,), (177,), (3, 7, 20)]]
+        results = [radiate(*batch) for batch in [(2,), (21,), (177,), (3, 7, 20)]]
         assert compiled == []
         jax.jit(lambda x: x + 12345)(np.zeros(7))
         assert compiled  # the listener does hear
@@ -95,4 +101,4 @@ def test_new_batch_sizes_outside_jit_compile_nothing():
 
 def test_an_accelerator_is_sent_enough_to_fill_it():
     for size in (columns_per_call, default_lanes):
-        assert size("gpu") == size("tpu") >= 16 * size("cpu")
+        assert size("gpu") == size("tpu") >= 2**15

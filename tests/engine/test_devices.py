@@ -1,11 +1,10 @@
-"""`use_all_cores` and the users' meshes. Each test runs in a process with devices of its own."""
+"""The users' meshes. Each test runs in a process with devices of its own."""
 
 import contextlib
 import os
 import re
 import subprocess
 import sys
-import warnings
 
 import jax
 import jax.numpy as jnp
@@ -15,7 +14,6 @@ from jax.sharding import AxisType
 
 import jaxrad as jr
 from jaxrad import io
-from jaxrad.engine.cores import core_count
 from tests.columns import column
 
 pytestmark = pytest.mark.extended
@@ -40,7 +38,7 @@ def emitted(depth, skin):
     return jr.solve_longwave(depth, np.linspace(150, 350, 6, dtype="f4"), skin).up[..., 0]
 
 
-def every_transformation(count):
+def every_transformation(count, place):
     depth, skin = np.linspace(0.1, 0.5, 5, dtype="f4"), np.linspace(300, 450, count, dtype="f4")
     squared = jax.grad(lambda *x: (emitted(*x) ** 2).sum(), (0, 1))
     functions = {
@@ -51,28 +49,26 @@ def every_transformation(count):
         "jacfwd": jax.jacfwd(emitted),
         "hessian": jax.hessian(lambda *x: emitted(*x).sum()),
     }
-    programs = {name: jax.jit(x).lower(depth, skin).compile() for name, x in functions.items()}
-    return {name: x(depth, skin) for name, x in programs.items()}, programs
+    inputs = jax.device_put((depth, skin), place)
+    programs = {name: jax.jit(x).lower(*inputs).compile() for name, x in functions.items()}
+    return jax.device_get({name: x(*inputs) for name, x in programs.items()}), programs
 
 
 def shares_any_count():
-    alone = {count: jax.device_get(every_transformation(count)[0]) for count in (2, 300, 301)}
-    jr.use_all_cores()
-    for count, expected in alone.items():
-        found, programs = every_transformation(count)
+    everywhere = jax.NamedSharding(jax.sharding.Mesh(np.array(jax.devices()), "own"), jax.P())
+    for count in (2, 300, 301):
+        found, programs = every_transformation(count, everywhere)
+        expected, _ = every_transformation(count, jax.devices()[1])
         jax.tree.map(lambda *x: np.testing.assert_allclose(*x, rtol=1e-4), found, expected)
-        assert all(len(x.sharding.device_set) == 3 for x in jax.tree.leaves(found))
         if count == 300:
             assert not any(re.search(EXCHANGES, x.as_text()) for x in programs.values())
             assert "f32[100" in programs["vmap"].as_text()
     pinned = jax.device_put(np.linspace(300, 450, 40, dtype="f4"), jax.devices()[1])
     assert emitted(np.ones(5), pinned).devices() == pinned.devices()
-    jr.use_all_cores(False)
-    assert len(every_transformation(2)[0]["jit"].sharding.device_set) == 1
 
 
 @pytest.mark.oldest
-def test_use_all_cores_shares_any_number_of_columns(in_new_process):
+def test_a_mesh_shares_any_number_of_columns(in_new_process):
     in_new_process(shares_any_count, devices=3)
 
 
@@ -84,13 +80,8 @@ def closes_over_sharded_arrays():
 
     expected = np.asarray(slope(np.asarray(emitted(depth, skin))))
     own = jax.NamedSharding(jax.sharding.Mesh(np.array(jax.devices()), "own"), jax.P("own"))
-    slopes = [slope(jax.device_put(emitted(depth, skin), own))]
-    jr.use_all_cores()
-    earlier = jax.jit(emitted)(depth, skin)
-    slopes.append(slope(earlier))
-    assert len(slopes[-1].sharding.device_set) == 2
-    jr.use_all_cores(False)
-    np.testing.assert_allclose([*slopes, slope(earlier)], [expected] * 3, rtol=1e-5)
+    found = slope(jax.device_put(emitted(depth, skin), own))
+    np.testing.assert_allclose(found, expected, rtol=1e-5)
 
 
 @pytest.mark.oldest
@@ -98,30 +89,7 @@ def test_a_function_may_close_over_a_sharded_result(in_new_process):
     in_new_process(closes_over_sharded_arrays, devices=2)
 
 
-def comes_in_time():
-    with warnings.catch_warnings(action="error"):
-        jr.use_all_cores()
-        assert jax.device_count() == min(core_count(), 32)
-        jr.use_all_cores()
-
-
-def comes_too_late():
-    jnp.zeros(1)
-    with pytest.warns(UserWarning, match="too late"):
-        jr.use_all_cores()
-    assert np.isfinite(jax.jit(emitted)(np.ones(5), np.full(4, 300.0))).all()
-
-
-@pytest.mark.skipif(core_count() == 1, reason="needs two cores")
-def test_use_all_cores_says_when_it_is_too_late(in_new_process):
-    in_new_process(comes_in_time)
-    in_new_process(comes_in_time, devices=1)
-    in_new_process(comes_too_late)
-    in_new_process(comes_too_late, devices=1)
-
-
 def trains_with_one_program():
-    jr.use_all_cores()
     dataset = io.synthetic_january(0, 1)
     state, (free, build), traces = io.read_state(dataset, cos_zenith=0.5), jr.trainable(QUICK), []
 

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import jaxrad as jr
-from tests.columns import column, solve, stack
+from tests.columns import column, solve
 
 FAST = jr.Model()
 
@@ -92,18 +92,8 @@ def test_an_empty_batch(batch):
     assert jax.grad(reflected)(0.3) == 0
 
 
-def test_a_state_that_is_closed_over_is_not_worked_through_while_compiling():
-    atmosphere, surface, sun, clouds = stack([column()])
-
-    def outgoing(skin):
-        return jr.radiate(atmosphere, surface.replace(temperature=skin), sun, clouds, FAST).lw.up
-
-    text = jax.jit(outgoing).lower(290.0).compile().as_text()
-    assert not re.search(r"f32\[(12,18,12|18,12,12|36,144)\]\S* constant\(", text)
-    assert re.search(r"f32\[36,144\]\S* exponential\(", text)  # of each absorber
-
-
-def test_a_tangent_runs_the_blocks_once():
+@pytest.mark.extended
+def test_a_tangent_runs_the_columns_once():
     atmosphere, surface, sun, clouds = column()
 
     def outgoing(skin):
@@ -111,5 +101,4 @@ def test_a_tangent_runs_the_blocks_once():
 
     skin = jnp.full(1000, 290.0)
     program = jax.jit(lambda x: jax.jvp(outgoing, (x,), (x,))[1]).lower(skin).as_text()
-    alone = jax.jit(outgoing).lower(skin).as_text()
-    assert program.count("dot_general") < 2 * alone.count("dot_general")
+    assert len(re.findall(r"custom_call @jaxrad_", program)) == 1

@@ -1,4 +1,4 @@
-"""The tuned engine against ordinary JAX: the guard against a miscompilation."""
+"""The native code against ordinary JAX: the guard against a miscompilation."""
 
 import os
 import subprocess
@@ -12,9 +12,9 @@ import jaxrad as jr
 from jaxrad.core.record import map_fields
 from tests.columns import FRACTION, assert_same_fluxes, blend, column, solve
 
-COUNT = 300  # more than a block, and no multiple of one
+COUNT = 1003  # no multiple of a vector's lanes
 SOME = ("pressure_interface", "albedo", "co2_vmr", "fraction", "ice_radius", "optical_depth")
-BANDS, FAST, SCATTERING = jr.BandLongwave(), jr.FastLongwave(scattering=False), jr.FastLongwave()
+BANDS, FAST = jr.BandLongwave(), jr.FastLongwave(scattering=False)
 EXPONENTIAL = jr.ExponentialOverlap(fractional_std=0.7)
 
 
@@ -42,31 +42,29 @@ def assert_same_gradients(found, expected):
     jax.tree.map_with_path(compare, found, expected)
 
 
-# Each scheme meets each field once shared by all columns, and once given for each.
+MODELS = {
+    "default": jr.Model(),
+    "quick": jr.preset("quick"),
+    "papers": jr.preset("papers"),
+    "bands-exponential": jr.Model(longwave=BANDS, overlap=EXPONENTIAL),
+    "fast-3d": jr.Model(longwave=FAST, overlap=jr.TierOverlap(aspect_ratio=0.7)),
+    "fast-smeared": jr.Model(longwave=FAST, overlap=jr.SmearedOverlap()),
+    "four-streams": jr.Model(longwave=FAST, shortwave=jr.FourStream(curvature=True)),
+    "scattering-smeared": jr.Model(overlap=jr.SmearedOverlap()),
+}
+
+
+# The schemes meet each field both shared by all columns and given for each.
 @pytest.mark.parametrize(
-    ("longwave", "overlap", "shared"),
+    ("name", "shared"),
     [
-        pytest.param(BANDS, jr.TierOverlap(smooth=False), True, id="bands-tiers"),
-        pytest.param(BANDS, EXPONENTIAL, False, id="bands-exponential", marks=pytest.mark.slow),
-        pytest.param(
-            FAST, jr.TierOverlap(aspect_ratio=0.7), False, id="fast-3d", marks=pytest.mark.slow
-        ),
-        pytest.param(FAST, jr.SmearedOverlap(), True, id="fast-smeared", marks=pytest.mark.slow),
-        pytest.param(FAST, EXPONENTIAL, False, id="four-streams", marks=pytest.mark.slow),
-        pytest.param(
-            SCATTERING, EXPONENTIAL, True, id="scattering-exponential", marks=pytest.mark.slow
-        ),
-        pytest.param(
-            SCATTERING, jr.SmearedOverlap(), False, id="scattering-smeared", marks=pytest.mark.slow
-        ),
+        pytest.param(name, n % 2 == 0, id=name, marks=[pytest.mark.slow] * (n > 2))
+        for n, name in enumerate(MODELS)
     ],
 )
 @pytest.mark.extended
-def test_values_and_gradients_match(longwave, overlap, shared):
-    model = jr.Model(longwave=longwave, overlap=overlap)
-    if longwave is FAST and overlap is EXPONENTIAL:
-        model = model.replace(shortwave=jr.FourStream())
-    inputs = varied(lambda name: (name in SOME) == shared)
+def test_values_and_gradients_match(name, shared):
+    model, inputs = MODELS[name], varied(lambda field: (field in SOME) == shared)
 
     def loss(inputs, model):
         fluxes = jr.radiate(*inputs, model)
@@ -86,13 +84,13 @@ def test_values_match_on_the_shared_columns(scheme):
     """The quick run's stand-in for the test above, on a program that other tests compile."""
     inputs = column(fraction=0.9 * FRACTION + np.linspace(0.01, 0.03, 12))
     scheme = scheme.replace(overlap=EXPONENTIAL)
-    tuned = solve(scheme, inputs)
+    native = solve(scheme, inputs)
     with jr.plain_mode():
         plain = solve(scheme, inputs)
-    assert_same_fluxes(tuned, plain)
+    assert_same_fluxes(native, plain)
 
 
-def test_plain_mode_has_no_primitive_of_ours_even_after_a_tuned_call():
+def test_plain_mode_has_no_primitive_of_ours_even_after_a_native_call():
     function = jax.jit(lambda *inputs: jr.radiate(*inputs))
     assert "jaxrad_" in str(function.trace(*column()).jaxpr)
     with jr.plain_mode():
@@ -112,9 +110,11 @@ print(*jax.jit(jax.value_and_grad(outgoing))(292.0), "jaxrad_" in str(jax.make_j
 
 
 @pytest.mark.extended
-def test_an_untested_jax_and_the_environments_switch_give_the_same_answer(request):
-    future = "jax.__version__ = '9.0.0'; del jax.interpreters.partial_eval.dce_rules"
-    value, slope, tuned = zip(
+def test_a_jax_without_its_undocumented_hooks_and_the_environments_switch_give_the_same_answer(
+    request,
+):
+    future = "del jax.interpreters.partial_eval.dce_rules, jax.interpreters.partial_eval.dce_jaxpr"
+    value, slope, native = zip(
         *(
             subprocess.check_output(
                 [sys.executable, "-c", PROGRAM.format(setup)],
@@ -125,6 +125,6 @@ def test_an_untested_jax_and_the_environments_switch_give_the_same_answer(reques
         ),
         strict=True,
     )
-    assert tuned == (b"True", b"False")
+    assert native == (b"True", b"False")
     assert float(value[0]) == pytest.approx(float(value[1]), rel=1e-6)
     assert float(slope[0]) == pytest.approx(float(slope[1]), rel=1e-5)

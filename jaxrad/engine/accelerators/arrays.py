@@ -38,7 +38,7 @@ def evaluate(
 
     jaxpr = step.jaxpr
     parts = dict(zip(jaxpr.invars, inputs, strict=True))
-    parts.update(zip(jaxpr.constvars, map(constant, step.constants, jaxpr.constvars), strict=True))
+    parts.update(zip(jaxpr.constvars, map(constant, step.consts, jaxpr.constvars), strict=True))
     for equation in jaxpr.eqns:
         results = _apply(equation, list(map(read, equation.invars)), threads, elements)
         for variable, result in zip(equation.outvars, results, strict=True):

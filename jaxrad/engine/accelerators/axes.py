@@ -13,6 +13,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from jax.extend.core import Jaxpr, Literal
 
+from jaxrad.engine.formula import Unsupported
+
 IDENTITIES = {"copy", "stop_gradient", "pvary"}
 COMPARISONS = {"eq", "ne", "lt", "le", "gt", "ge"}
 ELEMENTWISE = {
@@ -26,10 +28,6 @@ Axis = tuple[Any, int]  # a variable of the step, and the place of an axis in it
 
 _SHORT_SUM = 4  # one thread adds up this many values sooner than several can share them
 _MOST_ROWS, _MOST_HELD = 128, 64
-
-
-class Unsupported(Exception):
-    """A step cannot be shared out among threads."""
 
 
 class Threads(NamedTuple):

@@ -14,10 +14,8 @@ import numpy as np
 from jax.extend.core import Jaxpr, JaxprEqn, Literal
 from jaxtyping import Array
 
-from jaxrad.engine.formula import Formula
-from jaxrad.engine.hooks import without_dead_code
+from jaxrad.engine.formula import CALLS, Formula, called
 
-_CALLS = {"jit", "closed_call", "checkpoint", "remat2", "custom_jvp_call", "custom_vjp_call"}
 _RESHAPES = {"reshape", "squeeze", "broadcast_in_dim", "reduce_sum"}
 
 
@@ -39,9 +37,9 @@ class _Sum:
 @functools.lru_cache(maxsize=128)
 def inlined(formula: Formula) -> Formula:
     def evaluate(*arrays: Array) -> list[Array]:
-        return list(map(_taken, _evaluate(formula.jaxpr, formula.constants, arrays, {})))
+        return list(map(_taken, _evaluate(formula.jaxpr, formula.consts, arrays, {})))
 
-    return without_dead_code(Formula.trace(evaluate, formula.input_types))
+    return Formula.trace(evaluate, formula.kinds).pruned()[0]
 
 
 def bind(equation: JaxprEqn, arrays: Sequence[Any]) -> list[Array]:
@@ -60,17 +58,24 @@ def _evaluate(
 
     for each in jaxpr.eqns:
         operands = list(map(read, each.invars))
-        if each.primitive.name in _CALLS:
-            called = each.params.get("jaxpr") or each.params["call_jaxpr"]
-            inner, own = getattr(called, "jaxpr", called), getattr(called, "consts", ())
-            results = _evaluate(inner, own, operands, done)
+        if each.primitive.name in CALLS:
+            inner = Formula.of(called(each))
+            results = _evaluate(inner.jaxpr, inner.consts, operands, done)
         else:
-            key = each.primitive, repr(each.params), *map(_identity, operands, each.invars)
+            key = (
+                each.primitive,
+                *map(_setting, each.params.values()),
+                *map(_identity, operands, each.invars),
+            )
             if key not in done:  # the operands are kept, so that their identities stay theirs
                 done[key] = _apply(each, operands), operands
             results = done[key][0]
         values.update(zip(each.outvars, results, strict=True))
     return list(map(read, jaxpr.outvars))
+
+
+def _setting(value: Any) -> Any:
+    return id(value) if hasattr(value, "eqns") or callable(value) else repr(value)
 
 
 def _identity(value: Any, atom: Any) -> Any:

@@ -1,0 +1,131 @@
+"""A job's kernel as a step of an XLA program."""
+
+import functools
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+
+from jaxrad.engine.cores import core_count
+from jaxrad.engine.formula import Formula, merge, split
+from jaxrad.engine.jobs import Block, Job
+from jaxrad.engine.native.compiler import Kernel, compiled
+from jaxrad.engine.native.program import program_of
+from jaxrad.engine.varying import vary_like
+
+_MOST_SHARES, _BYTES_FOR_SUMS = 256, 2**26
+_FEW_COLUMNS = 8  # an ensemble of fewer fills the lanes with its members
+
+
+@functools.partial(jax.jit, static_argnums=0)
+def _one_column(job: Job, arrays: list[Array]) -> list[Array]:
+    results = job.solve(Block(1, "native", job.derivatives, None), arrays)
+    return [x.reshape(kind.shape) for x, kind in zip(results, job.results, strict=True)]
+
+
+@functools.lru_cache(maxsize=32)
+def _kernel(traced: Any, varies: tuple[bool, ...], summed: tuple[bool, ...]) -> tuple[Kernel, Any]:
+    """The kernel, and the mask of the inputs that it takes."""
+    formula, used = Formula.of(traced).expanded().pruned(keep_inputs=False)
+    return compiled(program_of(formula, tuple(split(varies, used)[0])), summed), used
+
+
+def run_natively(job: Job, arrays: Sequence[Array], real: Array | None = None) -> list[Array]:
+    """Only the first `real` columns count in the outputs that are sums. Raises `Unsupported`."""
+    leading = job.leading(arrays)
+    members, count = math.prod(leading[: job.ensemble]), math.prod(leading[job.ensemble :])
+    if members > 1 and count < _FEW_COLUMNS:
+        results = _members_as_columns(job, arrays, real)
+    else:
+        arrays = job.with_one_column_axis(arrays)
+        differs = [math.prod(x.shape[: job.ensemble]) > 1 for x in arrays]
+        own, shared = split(arrays, differs)
+        own = [_merged(x, leading[: job.ensemble]) for x in own]
+        shared = [x.reshape(x.shape[job.ensemble :]) for x in shared]
+
+        def solve(own: list[Array]) -> list[Array]:
+            inputs = merge(differs, own, shared)
+            return _call(
+                job,
+                inputs,
+                count,
+                real,
+                [not x for x in job.tables],
+                [x.summed for x in job.results],
+            )
+
+        results = jax.lax.map(solve, own) if own else solve(own)
+    return [x.reshape(shape) for x, shape in zip(results, job.shapes(leading), strict=True)]
+
+
+def _merged(x: Array, leading: tuple[int, ...]) -> Array:
+    core = x.shape[len(leading) :]
+    return jnp.broadcast_to(x, leading + core).reshape(math.prod(leading), *core)
+
+
+def _members_as_columns(job: Job, arrays: Sequence[Array], real: Array | None) -> list[Array]:
+    leading = job.leading(arrays)
+    differs = [math.prod(x.shape[: len(leading)]) > 1 for x in arrays]
+    inputs = [
+        _merged(x, leading if own else x.shape[: len(leading)])
+        for x, own in zip(arrays, differs, strict=True)
+    ]
+    varies = [own or not is_table for own, is_table in zip(differs, job.tables, strict=True)]
+    results = _call(job, inputs, math.prod(leading), None, varies, [False] * len(job.results))
+
+    def total(x: Array) -> Array:
+        x = x.reshape(
+            math.prod(leading[: job.ensemble]),
+            math.prod(leading[job.ensemble :]),
+            math.prod(x.shape[1:]),
+        )
+        return (
+            x
+            if real is None
+            else jnp.where(jnp.arange(x.shape[1], dtype=real.dtype)[None, :, None] < real, x, 0)
+        ).sum(1)
+
+    return [total(x) if kind.summed else x for x, kind in zip(results, job.results, strict=True)]
+
+
+def _call(
+    job: Job,
+    arrays: list[Array],
+    count: int,
+    real: Array | None,
+    varies: list[bool],
+    summed: list[bool],
+) -> list[Array]:
+    """Each array has a first axis of the columns, or of length 1."""
+    kinds = [
+        jax.ShapeDtypeStruct(x.shape[1:] if is_table else (1, *x.shape[1:]), x.dtype)
+        for x, is_table in zip(arrays, job.tables, strict=True)
+    ]
+    kernel, used = _kernel(_one_column.trace(job, kinds).jaxpr, tuple(varies), tuple(summed))
+    shares = math.ceil(count / kernel.lanes)
+    order: Any = jnp.arange(count, dtype=jnp.int32)
+    if shares > 1 and job.key is not None:
+        primals = [x[0] if is_table else x for x, is_table in zip(arrays, job.tables, strict=True)]
+        order = jnp.argsort(jnp.broadcast_to(job.key(primals[: job.primals]), (count,))).astype(
+            jnp.int32
+        )
+    if sums := sum(math.prod(x.shape) * x.dtype.itemsize for x in split(job.results, summed)[0]):
+        shares = min(shares, _MOST_SHARES, max(_BYTES_FOR_SUMS // sums, 1))
+    shapes = [
+        *(
+            jax.ShapeDtypeStruct((shares if is_sum else count, *x.shape), x.dtype)
+            for x, is_sum in zip(job.results, summed, strict=True)
+        ),
+        jax.ShapeDtypeStruct((shares, 0), np.uint8),
+        jax.ShapeDtypeStruct(
+            (min(shares, core_count()), 64 * (kernel.scratch // 64 + 2)), np.uint8
+        ),
+    ]
+    real = jnp.full(1, count if real is None else real, jnp.int32)
+    operands = vary_like([order, real, *split(arrays, used)[0]], arrays)
+    *results, _, _ = jax.ffi.ffi_call(kernel.name, shapes, vmap_method="sequential")(*operands)
+    return [x.sum(0) if is_sum else x for x, is_sum in zip(results, summed, strict=True)]
