@@ -19,7 +19,7 @@ from jaxrad import montecarlo as mc
 def measure(*arguments: str | Path) -> tuple[float, float]:
     """Seconds and peak resident GB of a Python process, with an empty compilation cache."""
     with tempfile.TemporaryDirectory() as cache:
-        start, environment = time.perf_counter(), os.environ | {"JAX_COMPILATION_CACHE_DIR": cache}
+        start, environment = time.perf_counter(), os.environ | {"JAXRAD_CACHE_DIR": cache}
         process = subprocess.Popen(
             [sys.executable, *arguments],
             stdout=subprocess.DEVNULL,
@@ -61,7 +61,7 @@ def whole_processes(reference: Path) -> None:
 
 def working_memory(reference: Path) -> None:
     model, scene = model_of("fast"), mc.Scene(clouds=mc.PoissonClouds.single(0.5, 15.0, 2.0))
-    # 64 columns are few enough to add little to one block's memory, and enough to skip layers.
+    # 64 columns are few enough to add little to the threads' own memory.
     batches = [
         ("fluxes", 5000, 47),
         ("fluxes", 50000, 47),

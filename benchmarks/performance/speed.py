@@ -9,6 +9,7 @@ import functools
 import itertools
 import os
 import sys
+import tempfile
 import time
 from collections.abc import Iterator
 from pathlib import Path
@@ -38,82 +39,111 @@ from benchmarks.performance.worker import PARTS
 from calibration.common import argument_parser, print_table
 from calibration.reference_models.ecrad import run_ecrad
 from jaxrad.core import numerics
-from jaxrad.engine.modes import WIDE_VECTORS, has_avx512
 from jaxrad.io import read_state
 from jaxrad.schemes import column
 
 _MAIN_JOBS = {
-    "quick": Job("quick"),
     "fast": Job(),
+    "quick": Job("quick"),
     "tiers": Job(overlap="tiers"),
-    "gradient": Job(mode="gradient", calls=4),
-    "bands": Job("bands", "tiers"),
+    "quick-tiers": Job("quick", "tiers"),
+    "smooth-tiers": Job(overlap="tiers", extra="smooth"),
+    "absorbing": Job(extra="absorbing"),
     "cloud-everywhere": Job(cloud_everywhere=True),
-    "one-device": Job(devices="one", calls=4),
+    "one-thread": Job(all_cores=False, calls=4),
+    "gradient": Job(mode="state gradient", calls=4),
+    "full-gradient": Job(mode="gradient", calls=4),
+    "bands": Job("bands", "tiers"),
+    "four-streams": Job(extra="four streams", calls=4),
+    "aerosol": Job(extra="aerosol", calls=4),
+    "network": Job(mode="training", extra="network", calls=0.5),
+    "photons": Job(mode="photons", calls=1024),
+    "gridded-photons": Job(mode="photons", extra="gridded", calls=128),
 }
+_SIXTEEN_TERMS = (
+    ("gas_optics_lw_override_file_name", "ecckd-1.0_lw_climate_fsck-16_ckd-definition.nc"),
+    ("gas_optics_sw_override_file_name", "ecckd-1.0_sw_climate_rgb-16_ckd-definition.nc"),
+)
 
 
 @functools.cache
 def ecrad(
-    executable: Path, reference: Path, job: Job, scattering: bool, gases: str = "ECCKD"
+    executable: Path, reference: Path, job: Job, scattering: bool, *settings: tuple[str, str]
 ) -> Contender:
     """Its fluxes at its best block size, by its own clock, which leaves out files and set-up."""
-    count = 4096 if gases == "ECCKD" else 1024
+    physics = dict(settings, do_lw_cloud_scattering=scattering)
+    count = 1024 if "gas_model_name" in physics else 4096
     columns = columns_for(reference, job, count)
 
     def rate(block: int) -> float:
-        physics = {"gas_model_name": gases, "do_lw_cloud_scattering": scattering}
         return count / run_ecrad(executable, columns, {"nblocksize": block}, **physics)[1]
 
     best = max((8, 16, 32), key=lambda block: max(rate(block), rate(block)))
     return Contender(lambda: rate(best))
 
 
-def race(args: Any, job: Job, stack: contextlib.ExitStack) -> dict[str, Contender]:
-    """The present code, and the earlier commit if there is one."""
-    contenders = {"now": stack.enter_context(started(args.reference, job))}
+def race(
+    args: Any, job: Job, stack: contextlib.ExitStack, cache: Path | None = None
+) -> dict[str, Contender]:
+    """The present code, and any earlier commit, which may have needed asking for every core."""
+    contenders = {"now": stack.enter_context(started(args.reference, job, cache=cache))}
     if args.earlier:
+        job = job._replace(all_cores=job.all_cores is None)
+        if "gradient" in job.mode and args.earlier_tiers:
+            job = job._replace(overlap="tiers")
         contenders["earlier"] = stack.enter_context(started(args.reference, job, args.earlier))
     return contenders
+
+
+def peers_for(args: Any, job: Job) -> dict[str, Contender]:
+    if job.mode in ("photons", "training") or job.extra in ("aerosol", "four streams"):
+        return {}
+    peers = {
+        "ecRad-opt": (args.ecrad_opt,),
+        "16 terms": (args.ecrad_opt_16, *_SIXTEEN_TERMS),
+        "ecRad": (args.ecrad,),
+        "RRTMG": (job.longwave == "bands" and args.ecrad, ("gas_model_name", "RRTMG-IFS")),
+    }
+    columns = Job(layers=job.layers, cloud_everywhere=job.cloud_everywhere)
+    scatters = job.longwave != "bands" and job.extra != "absorbing"
+    return {
+        name: ecrad(executable, args.reference, columns, scatters, *settings)
+        for name, (executable, *settings) in peers.items()
+        if executable
+    }
 
 
 def against_ecrad(args: Any) -> None:
     jobs = {name: _MAIN_JOBS[name] for name in args.jobs}
     if not args.quick:
         jobs |= {f"{x}, {n} layers": Job(x, layers=n) for x in ("fast", "bands") for n in (21, 47)}
-    peers = ["ecRad-opt", "ecRad", "RRTMG", "earlier"]
-    variants = ["all cores", "wide"]
+    others = ["ecRad-opt", "16 terms", "ecRad", "RRTMG", "default", "earlier"]
 
-    def row(name: str, job: Job) -> list[Any]:
+    def row(name: str, job: Job, default: Contender) -> list[Any]:
         with contextlib.ExitStack() as stack:
-            contenders = race(args, job, stack)
-            if name in ("quick", "fast", "gradient") and jax.default_backend() == "cpu":
-                plain = started(args.reference, job._replace(devices="all cores"))
-                contenders["all cores"] = stack.enter_context(plain)
-                if has_avx512():
-                    wide = started(args.reference, job, flags=WIDE_VECTORS)
-                    contenders["wide"] = stack.enter_context(wide)
-            columns = Job(layers=job.layers, cloud_everywhere=job.cloud_everywhere)
-            for peer, executable in (("ecRad-opt", args.ecrad_opt), ("ecRad", args.ecrad)):
-                if executable:
-                    contenders[peer] = ecrad(
-                        executable, args.reference, columns, job.longwave != "bands"
-                    )
-            if args.ecrad and job.longwave == "bands":
-                contenders["RRTMG"] = ecrad(args.ecrad, args.reference, columns, False, "RRTMG-IFS")
-            rates = take_turns(contenders)
-        firsts = [contenders[x].first_call for x in ("now", "earlier") if x in contenders]
+            cache = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+            contenders = race(args, job, stack, cache)
+            with started(args.reference, job, cache=cache) as second:
+                firsts = [
+                    x.first_call for x in (contenders["now"], second, *[*contenders.values()][1:])
+                ]
+            rates = take_turns(contenders | peers_for(args, job) | {"default": default})
+        ratios = (ratio(rates, "now", x) for x in others)
         return [
             name,
-            *(float(np.median(rates[x])) if x in rates else "" for x in ("now", *peers[:3])),
-            *(ratio(rates, "now", peer) for peer in peers),
-            *(ratio(rates, variant, "now") for variant in variants),
-            " / ".join(f"{first:.1f}" for first in firsts),
+            float(np.median(rates["now"])),
+            *ratios,
+            " / ".join(f"{x:.1f}" for x in firsts),
         ]
 
-    header = ["job", "rate", *(f"{x}'s" for x in peers[:3]), *(f"over {x}" for x in peers)]
-    header += ["use_all_cores over sharded", "gain of wide vectors", "first call, now / earlier, s"]
-    print_table("Columns per second", header, itertools.starmap(row, jobs.items()))
+    header = [
+        "job",
+        "rate",
+        *(f"over {x}" for x in others),
+        "first call, s: now / in a second process / earlier",
+    ]
+    with started(args.reference, Job()) as default:
+        print_table("Columns or photons a second", header, (row(*x, default) for x in jobs.items()))
 
 
 def against_rrtmgp(args: Any) -> None:
@@ -132,16 +162,6 @@ def against_rrtmgp(args: Any) -> None:
     best = max(peers, key=lambda name: np.median(rates[name]))
     row = [float(np.median(rates[best])), ratio(rates, "now", best)]
     print_table("Columns per second at 47 layers", ["jax-rrtmgp", "jaxrad over it"], [row])
-
-
-def uneven_columns(args: Any) -> None:
-    with (
-        started(args.reference, Job()) as sharded,
-        started(args.reference, Job(devices="all cores", extra_columns=1)) as uneven,
-    ):
-        rates = take_turns({"sharded": sharded, "uneven": uneven})
-    rows = [["one column more than a multiple of the cores", ratio(rates, "uneven", "sharded")]]
-    print_table("Rate after use_all_cores", ["batch", "over the sharded rate"], rows, 2)
 
 
 def parts(args: Any) -> None:
@@ -183,7 +203,7 @@ def air_above(args: Any) -> None:
 def transformations(args: Any) -> None:
     rows = []
     for longwave in ("fast", "bands"):
-        base = Job(longwave, layers=47, devices="one", calls=2)
+        base = Job(longwave, layers=47, calls=2)
         jobs = {mode: base._replace(mode=mode) for mode in ("fluxes", "gradient", "vmap")}
         jobs["more"] = base._replace(calls=20)
         jobs["more gradients"] = base._replace(calls=20, mode="gradient")
@@ -196,7 +216,7 @@ def transformations(args: Any) -> None:
         costs = (ratio(rates, "fluxes", mode) for mode in ("gradient", "vmap"))
         rows.append([longwave, *costs, *(10 * x for x in growth)])
     header = ["longwave", "gradient", "vmap", "ten times the columns", "the same, gradient"]
-    print_table("At 47 layers on one device, in forward times", header, rows)
+    print_table("At 47 layers, in forward times", header, rows)
 
 
 def compiling(args: Any) -> None:
@@ -207,7 +227,7 @@ def compiling(args: Any) -> None:
     rows = []
     for name, job in jobs.items():
         with contextlib.ExitStack() as stack:
-            each = race(args, job._replace(devices="one"), stack).values()
+            each = race(args, job, stack).values()
             later = job.mode == "new size"
             rows.append([name, *(job.columns / x.rate() if later else x.first_call for x in each)])
     print_table("Seconds", ["", "now", "earlier"][: len(rows[0])], rows)
@@ -280,7 +300,6 @@ def _paired_costs(programs: list[Any], duration: float = 20) -> tuple[np.ndarray
 def main() -> None:
     sections = {
         "ecrad": against_ecrad,
-        "uneven": uneven_columns,
         "parts": parts,
         "transformations": transformations,
         "compiling": compiling,
@@ -292,8 +311,10 @@ def main() -> None:
     parser = argument_parser(__doc__, "reference")
     parser.add_argument("--ecrad", type=Path, help="the ecRad executable")
     parser.add_argument("--ecrad-opt", type=Path, help="the ecRad-opt executable")
+    parser.add_argument("--ecrad-opt-16", type=Path, help="the same, built for ecCKD's 16 terms")
     parser.add_argument("--jobs", choices=_MAIN_JOBS, nargs="+", default=list(_MAIN_JOBS))
     parser.add_argument("--against", metavar="COMMIT", help="time this commit too, in turns")
+    parser.add_argument("--earlier-tiers", action="store_true", help="its gradient is with tiers")
     parser.add_argument("--only", choices=sections, nargs="+", default=list(sections))
     parser.add_argument("--quick", action="store_true", help="race at 137 layers alone")
     args = parser.parse_args()

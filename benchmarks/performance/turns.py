@@ -38,15 +38,18 @@ class Job(NamedTuple):
     layers: int = 137
     mode: str = "fluxes"
     part: str = "everything"
-    devices: str = "sharded"  # or "one", or "all cores" for NumPy arrays after `use_all_cores`
+    extra: str = ""  # one of the worker's `EXTRAS`, or the clouds for photons
+    all_cores: bool | None = None  # the argument of `use_all_cores`, if that is to be called
     cloud_everywhere: bool = False  # a trace in every layer, so that none can be skipped
-    calls: float = 8  # the batch, in units of what the commands send to a device at a time
-    extra_columns: int = 0
+    calls: float = 8  # the batch, in units of 1,024 columns on a CPU
 
     @property
     def columns(self) -> int:
-        share = self.calls / 8 if self.longwave == "bands" else self.calls
-        return round(share * columns_per_call(jax.default_backend())) + self.extra_columns
+        share, platform = (
+            self.calls / 8 if self.longwave == "bands" else self.calls,
+            jax.default_backend(),
+        )
+        return round(share * (1024 if platform == "cpu" else columns_per_call(platform)))
 
 
 class Contender(NamedTuple):
@@ -96,20 +99,24 @@ def checked_out(commit: str) -> Iterator[Path]:
 
 
 @contextlib.contextmanager
-def started(reference: Path, job: Job, code: Path = ROOT, flags: str = "") -> Iterator[Contender]:
-    """A worker that has compiled the job with the package in `code`, and no cache."""
+def started(
+    reference: Path, job: Job, code: Path = ROOT, cache: Path | None = None
+) -> Iterator[Contender]:
+    """A worker that has compiled the job with the package in `code`, and a new or given cache."""
     model = model_of(job.longwave, job.overlap)
     details = job._asdict() | {
-        "inputs": [_as_fields(record) for record in inputs_for(reference, job)],
+        "inputs": []
+        if job.mode == "photons"
+        else list(map(_as_fields, inputs_for(reference, job))),
         "schemes": {role: _as_options(getattr(model, role)) for role in ("longwave", "overlap")},
-        "cores": CORES,
+        "count": job.columns,
     }
     environment = os.environ | {
         "PYTHONPATH": str(code),
         "JAX_ENABLE_COMPILATION_CACHE": "false",
-        "XLA_FLAGS": f"{os.environ.get('XLA_FLAGS', '')} {flags}".strip(),
     }
     with tempfile.TemporaryDirectory() as folder:
+        environment["JAXRAD_CACHE_DIR"] = str(cache or folder)
         Path(folder, "job").write_bytes(pickle.dumps(details))
         command = [
             sys.executable,

@@ -18,8 +18,21 @@ from jaxrad.engine.scans import scan_down, scan_up, stacked, sum_over_terms
 from jaxrad.engine.skipping import can_skip, everywhere, needless, simplified, skip_if
 
 __all__ = [
-    *("Task", "all_at_once", "each_column", "in_pieces", "map_columns", "with_assertions"),
-    *("can_skip", "everywhere", "needless", "simplified", "skip_if"),
-    *("plain_mode", "use_all_cores"),
-    *("scan_down", "scan_up", "stacked", "sum_over_terms"),
+    "Task",
+    "all_at_once",
+    "can_skip",
+    "each_column",
+    "everywhere",
+    "in_pieces",
+    "map_columns",
+    "needless",
+    "plain_mode",
+    "scan_down",
+    "scan_up",
+    "simplified",
+    "skip_if",
+    "stacked",
+    "sum_over_terms",
+    "use_all_cores",
+    "with_assertions",
 ]

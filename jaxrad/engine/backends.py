@@ -44,7 +44,7 @@ def run_job(
 def warn_of_fallback(reason: str) -> None:
     if reason not in _reasons_given:
         _reasons_given.add(reason)
-        message = f"jaxrad runs this call in XLA, many times more slowly than in its own code, because {reason}"
+        message = f"jaxrad runs this call in XLA, and so many times more slowly, because {reason}"
         warnings.warn(message, RuntimeWarning, stacklevel=1)
 
 

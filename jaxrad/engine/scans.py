@@ -44,7 +44,11 @@ def scan_down(
     the states in its place.
     """
     if lazy and target() == "accelerator":
-        last, states = scan_down(lambda x, at: (step(x, at)[0], x), start, layers, upward=upward)
+
+        def recording(state: State, layer: Layer) -> tuple[State, State]:
+            return step(state, layer)[0], state
+
+        last, states = scan_down(recording, start, layers, upward=upward)
         outputs: Any = _Recomputed(lambda here: step(*here)[1], (states, layers))
         return last, outputs
     # An array that is given twice is read once, and its cotangent is written once.

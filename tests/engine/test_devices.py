@@ -55,9 +55,12 @@ def every_transformation(count, place):
 
 
 def shares_any_count():
-    everywhere = jax.NamedSharding(jax.sharding.Mesh(np.array(jax.devices()), "own"), jax.P())
+    mesh = jax.sharding.Mesh(np.array(jax.devices()), "own")
     for count in (2, 300, 301):
-        found, programs = every_transformation(count, everywhere)
+        specs = jax.P(), jax.P(None if count % 3 else "own")
+        found, programs = every_transformation(
+            count, tuple(jax.NamedSharding(mesh, x) for x in specs)
+        )
         expected, _ = every_transformation(count, jax.devices()[1])
         jax.tree.map(lambda *x: np.testing.assert_allclose(*x, rtol=1e-4), found, expected)
         if count == 300:

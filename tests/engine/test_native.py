@@ -16,6 +16,8 @@ import jaxrad as jr
 from jaxrad.engine import backends, cores, simplified
 from jaxrad.engine.formula import Unsupported
 from jaxrad.engine.native import cache, compiler, handler
+from jaxrad.engine.native.call import GROUP
+from tests.columns import column
 from tests.engine.columnwise import assert_close, over_columns
 
 X = np.random.default_rng(0).uniform(0.1, 1, (1001, 9)).astype("f4")
@@ -34,6 +36,15 @@ def test_a_new_number_of_columns_needs_no_new_kernel():
     found = [kernels(emitted, X[:n], X[:n, 0]) for n in (1, 2, 17, 1001)]
     assert len(found[0]) == 1
     assert found == [kernels(emitted, X[0], X[:, 0])] * 4
+
+
+def test_a_batch_of_several_groups_has_each_column_in_its_place():
+    sun = jr.Sun(cos_zenith=np.random.default_rng(0).uniform(-1, 1, 2 * GROUP + 5).astype("f4"))
+    air, surface, _, clouds = column()
+    found = jax.jit(lambda x: jr.radiate(air, surface, x, clouds).sw.down[:, 0])(sun)
+    np.testing.assert_allclose(found, 1361 * sun.cos_zenith.clip(0), rtol=1e-5)
+    skin = 300 + sun.cos_zenith
+    np.testing.assert_allclose(jax.jit(emitted)(X[0], skin)[:, -1], skin, rtol=1e-6)
 
 
 def test_the_number_of_threads_changes_no_bit_even_of_a_sum():

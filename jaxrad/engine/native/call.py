@@ -17,6 +17,7 @@ from jaxrad.engine.native.compiler import Kernel, compiled
 from jaxrad.engine.native.program import program_of
 from jaxrad.engine.varying import vary_like
 
+GROUP = 2**15  # columns
 _MOST_SHARES, _BYTES_FOR_SUMS = 256, 2**26
 _FEW_COLUMNS = 8  # an ensemble of fewer fills the lanes with its members
 
@@ -92,6 +93,16 @@ def _members_as_columns(job: Job, arrays: Sequence[Array], real: Array | None) -
     return [total(x) if kind.summed else x for x, kind in zip(results, job.results, strict=True)]
 
 
+def _order(key: Any, count: int) -> Array:
+    """From each place to its column. Each group is sorted by itself, so that 16 bits suffice."""
+    if np.size(key) == 1:
+        return jnp.zeros(count, np.int16)
+    group, last = min(count, GROUP), np.iinfo(np.int32).max
+    keys = jnp.pad(key.astype(np.int32), (0, -count % group), constant_values=last)
+    order = jnp.argsort(keys.reshape(-1, group)).astype(np.int16)
+    return (order - jax.lax.iota(np.int16, group)[None]).ravel()[:count]
+
+
 def _call(
     job: Job,
     arrays: list[Array],
@@ -107,12 +118,10 @@ def _call(
     ]
     kernel, used = _kernel(_one_column.trace(job, kinds).jaxpr, tuple(varies), tuple(summed))
     shares = math.ceil(count / kernel.lanes)
-    order: Any = jnp.arange(count, dtype=jnp.int32)
+    key: Any = 0
     if shares > 1 and job.key is not None:
         primals = [x[0] if is_table else x for x, is_table in zip(arrays, job.tables, strict=True)]
-        order = jnp.argsort(jnp.broadcast_to(job.key(primals[: job.primals]), (count,))).astype(
-            jnp.int32
-        )
+        key = job.key(primals[: job.primals])
     if sums := sum(math.prod(x.shape) * x.dtype.itemsize for x in split(job.results, summed)[0]):
         shares = min(shares, _MOST_SHARES, max(_BYTES_FOR_SUMS // sums, 1))
     shapes = [
@@ -126,6 +135,6 @@ def _call(
         ),
     ]
     real = jnp.full(1, count if real is None else real, jnp.int32)
-    operands = vary_like([order, real, *split(arrays, used)[0]], arrays)
+    operands = vary_like([_order(key, count), real, *split(arrays, used)[0]], arrays)
     *results, _, _ = jax.ffi.ffi_call(kernel.name, shapes, vmap_method="sequential")(*operands)
     return [x.sum(0) if is_sum else x for x, is_sum in zip(results, summed, strict=True)]

@@ -137,11 +137,11 @@ class Code:
         text = template.format(*operands, result=self.type(dtype, varies))
         return self.kept(text, dtype, varies, max(x.depth for x in operands))
 
-    def call(self, name: str, dtype: np.dtype, *operands: Value) -> Value:
+    def call(self, name: str, dtype: np.dtype, *operands: Value, flags: str = "") -> Value:
         """A function with no effects, such as an intrinsic. Lanes do not pass on to its result."""
         kinds = ", ".join(self.type(x.dtype, x.varies) for x in operands)
         self.definitions[f"declare {self.type(dtype)} @{name}({kinds}) memory(none)"] = None
-        text = f"call {self.type(dtype)} @{name}({', '.join(map(str, operands))})"
+        text = f"call {flags} {self.type(dtype)} @{name}({', '.join(map(str, operands))})"
         return self.kept(text, dtype, False, max(x.depth for x in operands))
 
     def intrinsic(self, name: str, x: Value) -> Value:

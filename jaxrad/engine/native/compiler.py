@@ -96,6 +96,15 @@ def lanes_for(program: Program, processor: Processor) -> int:
     return processor.vector_bytes // (8 if is_double else 4)
 
 
+def machine_code(
+    program: Program, summed: tuple[bool, ...], processor: Processor
+) -> tuple[bytes, int]:
+    """An object file that defines `handler`, and the bytes of scratch that each thread needs."""
+    definitions, scratch = write_kernel(program, summed, lanes_for(program, processor))
+    handler = write_handler(len(program.ins) + len(program.outs) + 4)
+    return object_code("\n".join([*definitions, handler]), processor), scratch
+
+
 @functools.cache
 def _generator() -> str:
     """All that the machine code depends on, but for the program and the processor."""
@@ -116,9 +125,8 @@ def compiled(program: Program, summed: tuple[bool, ...]) -> Kernel:
             return _kernels[name]
         lanes = lanes_for(program, processor)
         if (entry := cache.recall(name)) is None:
-            definitions, scratch = write_kernel(program, summed, lanes)
-            handler = write_handler(len(program.ins) + len(program.outs) + 4)
-            entry = scratch.to_bytes(8) + object_code("\n".join([*definitions, handler]), processor)
+            code, scratch = machine_code(program, summed, processor)
+            entry = scratch.to_bytes(8) + code
             cache.keep(name, entry)
         engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine(processor))
         engine.add_object_file(llvm.ObjectFileRef.from_data(entry[8:]))

@@ -90,7 +90,7 @@ done:
   ret void
 }
 
-; The last result is the scratch, of shape (thread, byte), and the one before has a row for each share.
+; The last result is the scratch, by thread and byte. The one before has a row for each share.
 define ptr @handler(ptr %frame) {
   %arrays = alloca [$arrays x [2 x i64]]
   %ask = alloca [$ThreadPool_NumThreads_Args x i8], align 8
@@ -193,7 +193,8 @@ done:
 
 def write_handler(arrays: int) -> str:
     """For so many operands and results. `&(p + n)` is an address, and `*type(p + n)` a load."""
-    numbers, lines = interface() | {"arrays": arrays}, []
+    numbers = interface() | {"arrays": arrays}
+    lines: list[str] = []
 
     def access(found: re.Match[str]) -> str:
         name = f"%at.{len(lines)}"
@@ -209,7 +210,7 @@ def write_handler(arrays: int) -> str:
 
 @functools.cache
 def interface() -> dict[str, int]:
-    """The version, sizes and offsets of XLA's C interface. Raises `Unsupported` if it has changed."""
+    """The version, sizes and offsets of XLA's C interface. Raises `Unsupported` if it differs."""
     path = Path(jax.ffi.include_dir(), "xla/ffi/api/c_api.h")
     return read_interface(path.read_text("utf-8") if path.exists() else "")
 

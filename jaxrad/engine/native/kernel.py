@@ -1,9 +1,9 @@
 """The function that solves a share of the columns, a vector of them at a time.
 
 Its first argument is a table with the address and the number of rows of each array: the order of
-the columns, the number of them that count in a sum, the inputs, and the results. An input with one
-row serves all the columns. A sum has a row for each share, so that it does not depend on which
-thread takes which.
+the columns, the number of them that count in a sum, the inputs, and the results. The order says how
+far from each place its column lies. An input with one row serves all the columns. A sum has a row
+for each share, so that it does not depend on which thread takes which.
 """
 
 import math
@@ -13,7 +13,7 @@ import numpy as np
 from jaxrad.engine.native.arrays import Arrays, Buffer, Sink, View
 from jaxrad.engine.native.code import INDEX, POINTER, Code, Value
 from jaxrad.engine.native.emitter import run
-from jaxrad.engine.native.functions import minimum
+from jaxrad.engine.native.functions import maximum, minimum
 from jaxrad.engine.native.program import Node, Program
 
 _LONG = np.dtype("i8")
@@ -28,7 +28,7 @@ def write_kernel(
     share, shares = Value(code, "%share", INDEX), Value(code, "%shares", INDEX)
 
     def load(pointer: Value, dtype: np.dtype, varies: bool = False) -> Value:
-        return code.put(f"load {code.type(dtype, varies)}, {pointer}, align 4", dtype, varies)
+        return code.put(f"load {code.type(dtype, varies)}, {pointer}, align 1", dtype, varies)
 
     def entry(n: int, field: int = 0) -> Value:
         return load(
@@ -55,16 +55,7 @@ def write_kernel(
     def add_up(part: View, sums: View) -> None:
         terms = counts.where(arrays.load(part), 0)
         name = f"llvm.vector.reduce.fadd.v{lanes}f{8 * terms.dtype.itemsize}"
-        code.definitions[
-            f"declare {code.type(terms.dtype)} @{name}({code.type(terms.dtype)}, {code.type(terms.dtype, True)})"
-        ] = None
-        arrays.store(
-            code.put(
-                f"call reassoc {code.type(terms.dtype)} @{name}({arrays.load(sums)}, {terms})",
-                terms.dtype,
-            ),
-            sums,
-        )
+        arrays.store(code.call(name, terms.dtype, arrays.load(sums), terms, flags="reassoc"), sums)
 
     results = list(enumerate(zip(program.outs, summed, strict=True), 2 + len(program.ins)))
     for n, (x, is_sum) in results:
@@ -75,10 +66,10 @@ def write_kernel(
     with code.loop(code.binary("udiv", blocks - share + shares - 1, shares)) as turn:
         first = (turn * shares + share) * lanes
         with code.loop(lanes) as lane:  # the last block is filled up with copies of its last column
-            row = load(code.moved(entry(0), minimum(first + lane, count - 1), 4), INDEX)
-            code.line(
-                f"store {(row < 0).where(0, minimum(row, count - 1))}, {code.moved(rows, lane, 4)}"
-            )
+            place = minimum(first + lane, count - 1)
+            row = place + load(code.moved(entry(0), place, 2), np.dtype("i2")).cast("sext", INDEX)
+            row = minimum(maximum(row, 0), count - 1)
+            code.line(f"store {row}, {code.moved(rows, lane, 4)}")
         arguments = [
             transposed("from", n, arrays.new(x)) if x.varies else as_it_lies(entry(n), x)
             for n, x in enumerate(program.ins, 2)
@@ -99,7 +90,7 @@ def write_kernel(
 
 
 def _transposer(outer: Code, direction: str, itemsize: int) -> str:
-    """A function that copies from or to some rows of an array, and a block with a row in each lane."""
+    """A function that copies between some rows of an array and a block with one in each lane."""
     name, code, lanes = (
         f"@{direction}_rows_{itemsize}",
         Code(outer.lanes, outer.definitions),

@@ -7,7 +7,6 @@ import dataclasses
 import functools
 import hashlib
 import itertools
-import math
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
@@ -365,7 +364,7 @@ class _Reader:
             ]
         limits = tuple((_place(whole, n), whole[n] - sizes[n]) for n in indexed)
         drops = options.get("mode") == jax.lax.GatherScatterMode.FILL_OR_DROP
-        if 0 in whole and math.prod(shape):
+        if 0 in whole and 0 not in shape:
             raise Unsupported("it indexes an empty array")
         detail = (
             _window(whole, shape, axes),
