@@ -52,14 +52,17 @@ def running_outside(target: str, folder: Path) -> Iterator[None]:
     description, linker, runner = TARGETS[target]
     processor = compiler.Processor(*description)
 
-    def build(program: Any, summed: tuple[bool, ...]) -> compiler.Kernel:
+    def build(content: str, read: Any, summed: tuple[bool, ...]) -> compiler.Kernel:
+        program, inputs = read()
         code, scratch = compiler.machine_code(program, summed, processor)
         path = Path(tempfile.mkdtemp(dir=folder), "kernel")
         path.with_suffix(".o").write_bytes(code)
         sources = Path(__file__).with_suffix(".c"), path.with_suffix(".o")
         options = "-I", jax.ffi.include_dir(), "-o", path, "-lm", "-lpthread"
         subprocess.run([*shlex.split(linker), *sources, *options], check=True)
-        return compiler.Kernel(str(path), compiler.lanes_for(program, processor), scratch, None)
+        return compiler.Kernel(
+            str(path), compiler.lanes_for(program, processor), scratch, inputs, None
+        )
 
     def run(path: str, kinds: list[Any], *operands: Any) -> list[np.ndarray]:
         def described(x: Any) -> bytes:

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jaxtyping import Array
 
 from jaxrad.engine.blocks import run_in_blocks
-from jaxrad.engine.formula import Formula, Unsupported, calls_host, has_symbolic_size
+from jaxrad.engine.formula import Formula, Unsupported, calls_host, expanded, has_symbolic_size
 from jaxrad.engine.jobs import Job
 from jaxrad.engine.modes import Target, tracing_for
 from jaxrad.engine.varying import vary_like
@@ -85,7 +85,9 @@ def suits_native_code(formula: Formula, layers: int) -> bool:
         return found
 
     try:
-        formula = formula.expanded().pruned()[0]
+        formula = Formula.of(
+            expanded(jax.jit(lambda *x: formula(*x)).trace(*formula.kinds))
+        ).pruned()[0]
         return work(program_of(formula, (True,) * len(formula.jaxpr.invars))) <= _MOST_WORK * layers
     except Unsupported:
         return False

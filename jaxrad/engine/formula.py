@@ -1,12 +1,14 @@
 """Traced functions from arrays to arrays, and the little that both back ends ask of a jaxpr."""
 
 import dataclasses
+import hashlib
 import itertools
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TypeVar
 
 import jax
-from jax.extend.core import ClosedJaxpr, Jaxpr
+import numpy as np
+from jax.extend.core import ClosedJaxpr, Jaxpr, Literal
 from jax.interpreters import partial_eval
 from jaxtyping import Array
 
@@ -41,11 +43,6 @@ class Formula:
         """Of the inputs."""
         return [x.aval for x in self.jaxpr.invars]
 
-    def expanded(self) -> "Formula":
-        """With JAX's composite operations, such as `einsum`, in terms of the basic ones."""
-        traced = jax.jit(lambda *arrays: self(*arrays)).trace(*self.kinds)
-        return Formula.of(getattr(traced, "lojax", traced).jaxpr)
-
     def pruned(self, keep_inputs: bool = True) -> tuple["Formula", Mask]:
         """Without unused work, and the mask of the inputs that it still takes.
 
@@ -57,6 +54,40 @@ class Formula:
             self.jaxpr, [True] * len(self.jaxpr.outvars), instantiate=keep_inputs
         )
         return Formula(jaxpr or self.jaxpr, self.consts), inputs
+
+
+def expanded(traced: jax.stages.Traced) -> ClosedJaxpr:
+    """With JAX's composite operations, such as `searchsorted`, in terms of the basic ones."""
+    return getattr(traced, "lojax", traced).jaxpr
+
+
+def digest(traced: Any, known: dict[int, str] | None = None) -> str:
+    """The same for programs that do the same. It does not cover custom rules for derivatives."""
+    known, formula = {} if known is None else known, Formula.of(traced)
+    numbers: dict[int, Any] = {}
+
+    def words(x: Any) -> Any:
+        if isinstance(x, Literal):
+            return words(np.asarray(x.val, x.aval.dtype))
+        if isinstance(x, np.ndarray):
+            return x.shape, x.dtype.str, x.tobytes()
+        if isinstance(x, Jaxpr | ClosedJaxpr):
+            return digest(x, known)
+        return tuple(map(words, x)) if isinstance(x, tuple) else None if callable(x) else x
+
+    if id(traced) not in known:
+        jaxpr, lines = formula.jaxpr, [words(np.asarray(x)) for x in formula.consts]
+        for x in (*jaxpr.constvars, *jaxpr.invars):
+            numbers[id(x)] = len(numbers)
+            lines.append((x.aval.shape, x.aval.dtype))
+        for each in jaxpr.eqns:
+            options = [called(each)] if each.primitive.name in CALLS else each.params.values()
+            operands = [numbers[id(x)] if id(x) in numbers else words(x) for x in each.invars]
+            lines.append((each.primitive.name, *map(words, options), operands))
+            numbers.update({id(x): (len(lines), n) for n, x in enumerate(each.outvars)})
+        lines += [numbers[id(x)] if id(x) in numbers else words(x) for x in jaxpr.outvars]
+        known[id(traced)] = hashlib.sha256(repr(lines).encode()).hexdigest()
+    return known[id(traced)]
 
 
 def called(equation: Any) -> Any:

@@ -37,6 +37,7 @@ class Task(NamedTuple):
     idle: Callable[[Any], PerColumn] | None = None  # a key to sort by, so that a block skips alike
     bulk: int = 1  # a layer's working memory, in units of the usual
     native: bool = True  # False for work that XLA does better
+    is_ours: bool = False  # whether it runs no code of a user's
     summed: tuple[int, ...] = ()  # the results that `solve` adds up over its block
 
 
@@ -62,7 +63,7 @@ class Job:
     solve: Callable[[Block, list[Array]], list[Array]] = dataclasses.field(compare=False)
     # `Task.idle`, from the primal inputs
     key: Callable[[Sequence[Array]], PerColumn] | None = dataclasses.field(compare=False)
-    origin: Hashable  # the task and the steps that led from it, which stand for those functions
+    origin: Hashable  # the task and its records' structure, which stand for those functions
     ranks: tuple[int, ...]  # of each input, not counting the leading axes
     tables: tuple[bool, ...]
     results: tuple[Result, ...]
@@ -70,6 +71,9 @@ class Job:
     layers: int
     bulk: int
     native: bool
+    is_ours: bool = False  # so that our own source holds all its rules for derivatives
+    source: "Job | None" = None  # the task's own job, from which this one is derived
+    steps: tuple[Any, ...] = ()  # how it is derived
     derivatives: int = 0
     ensemble: int = 0  # the number of its axes
 
@@ -96,6 +100,7 @@ class Job:
             layers=task.pressure(tree).shape[-1] - 1,
             bulk=task.bulk,
             native=task.native,
+            is_ours=task.is_ours,
         )
 
     def aligned(self, arrays: Sequence[Array]) -> list[Array]:
@@ -131,7 +136,8 @@ class Job:
         return dataclasses.replace(
             self,
             solve=lambda block, arrays: split(self.solve(block, arrays), wanted)[0],
-            origin=(self.origin, "keeping", *wanted),
+            source=self.source or self,
+            steps=(*self.steps, "keeping", *wanted),
             results=tuple(itertools.compress(self.results, wanted)),
         )
 
@@ -151,7 +157,8 @@ class Job:
         return dataclasses.replace(
             self,
             solve=solve,
-            origin=(self.origin, "tangent", *moving),
+            source=self.source or self,
+            steps=(*self.steps, "tangent", *moving),
             ranks=(*self.ranks, *itertools.compress(self.ranks, moving)),
             tables=(*self.tables, *itertools.compress(self.tables, moving)),
             derivatives=self.derivatives + 1,
@@ -185,7 +192,8 @@ class Job:
         return dataclasses.replace(
             self,
             solve=solve,
-            origin=(forward.origin, "transposed", *linear),
+            source=forward.source,
+            steps=(*forward.steps, "transposed", *linear, *results),
             ranks=(*split(self.ranks, linear)[1], *(len(x.shape) for x in forward.results)),
             tables=(*split(self.tables, linear)[1], *(x.summed for x in forward.results)),
             results=tuple(results),

@@ -180,7 +180,12 @@ def column_task(scene: Scene) -> Task:
     has_bands = scene.per_band or isinstance(scene.model.longwave, BandLongwave)
     bulk = _BAND_BULK if has_bands else 1
     return Task(
-        solve=_solve_guarded, blank=_blank, pressure=pressure_of, idle=_work_saved, bulk=bulk
+        solve=_solve_guarded,
+        blank=_blank,
+        pressure=pressure_of,
+        idle=_work_saved,
+        is_ours=not runs_user_code(scene.model),
+        bulk=bulk,
     )
 
 

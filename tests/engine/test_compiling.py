@@ -1,6 +1,5 @@
 """What is compiled, and what is not."""
 
-import inspect
 import re
 
 import jax
@@ -53,11 +52,15 @@ def test_what_is_not_used_is_not_computed(transform, monkeypatch):
             fluxes = jr.radiate(*inputs, FAST)
             return sum(getattr(fluxes, name).up.sum() for name in parts)
 
+        def counted(content, read, summed):
+            program, inputs = read()
+            sizes.append(operations(program))
+            return compiler.Kernel("unused", 8, 0, inputs, None)
+
         sizes = []
-        kernel = compiler.Kernel("unused", 8, 0, None)
-        monkeypatch.setattr(call, "compiled", lambda x, _: sizes.append(operations(x)) or kernel)
-        monkeypatch.setattr(call, "_kernel", inspect.unwrap(call._kernel))
+        monkeypatch.setattr(call, "compiled", counted)
         jax.jit(transform(loss)).lower(tall(200))
+        jax.clear_caches()
         return sum(sizes)
 
     both = size("lw", "sw")

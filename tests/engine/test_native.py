@@ -231,6 +231,26 @@ def test_a_kernel_is_kept_and_a_damaged_one_is_compiled_again(compilations):
         assert path.read_bytes() == whole
 
 
+@pytest.mark.extended
+def test_a_users_rule_for_a_derivative_is_part_of_a_kernels_name():
+    def outgoing(slope, factor):
+        @jax.custom_jvp
+        def same(x):
+            return x
+
+        same.defjvp(lambda x, change: (x[0], slope * change[0]))
+
+        def optics(factor, own, *_):
+            return jr.Optics(lw=jr.LongwaveOptics(gas=own.lw.gas * same(factor)))
+
+        air, surface, sun, _ = column()
+        model = jr.preset("quick").replace(optics=jax.tree_util.Partial(optics, factor))
+        return jr.radiate(air.replace(air_above=False), surface, sun, None, model).lw.up[0]
+
+    once, twice = (float(jax.grad(outgoing, 1)(slope, 1.0)) for slope in (1, 2))
+    assert twice == pytest.approx(2 * once) != 0
+
+
 def test_another_processor_or_version_has_kernels_of_its_own(compilations, monkeypatch):
     assert compilations()
     monkeypatch.setenv("JAXRAD_WITHOUT", "fma")

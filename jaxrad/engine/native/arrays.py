@@ -66,6 +66,10 @@ class View(NamedTuple):
         shape, strides = (tuple(x[n] for n in kept) for x in (self.shape, self.strides))
         return View(self.home, self.dtype, shape, strides, offset, shift)
 
+    def part(self, axis: int, start: Value, length: int) -> "View":
+        shape = (*self.shape[:axis], length, *self.shape[axis + 1 :])
+        return self.at([start], [axis])._replace(shape=shape, strides=self.strides)
+
 
 class Sink(NamedTuple):
     """Where a value is to go."""
@@ -190,6 +194,11 @@ class Arrays:
     ) -> None:
         """Act on the parts of some views at each index along their first `rank` axes, or all."""
         shape = views[0].shape[:rank]
+        if len(shape) > 1 and all(
+            x.shape == shape and (x.is_dense or not any(x.strides)) for x in views
+        ):
+            shape = (math.prod(shape),)  # one loop will do
+            views = [x._replace(shape=shape, strides=(int(x.is_dense),)) for x in views]
         if math.prod(shape) <= SMALL:
             for index in np.ndindex(shape):
                 action(*(x.at(index) for x in views))

@@ -1,8 +1,11 @@
 """A job's kernel as a step of an XLA program."""
 
+import contextlib
+import dataclasses
 import functools
+import gc
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import jax
@@ -11,10 +14,10 @@ import numpy as np
 from jaxtyping import Array
 
 from jaxrad.engine.cores import core_count
-from jaxrad.engine.formula import Formula, merge, split
+from jaxrad.engine.formula import Formula, Mask, digest, expanded, merge, split
 from jaxrad.engine.jobs import Block, Job
 from jaxrad.engine.native.compiler import Kernel, compiled
-from jaxrad.engine.native.program import program_of
+from jaxrad.engine.native.program import Program, program_of
 from jaxrad.engine.varying import vary_like
 
 GROUP = 2**15  # columns
@@ -28,11 +31,36 @@ def _one_column(job: Job, arrays: list[Array]) -> list[Array]:
     return [x.reshape(kind.shape) for x, kind in zip(results, job.results, strict=True)]
 
 
-@functools.lru_cache(maxsize=32)
-def _kernel(traced: Any, varies: tuple[bool, ...], summed: tuple[bool, ...]) -> tuple[Kernel, Any]:
-    """The kernel, and the mask of the inputs that it takes."""
-    formula, used = Formula.of(traced).expanded().pruned(keep_inputs=False)
-    return compiled(program_of(formula, tuple(split(varies, used)[0])), summed), used
+_digest = functools.lru_cache(maxsize=32)(digest)
+
+
+@contextlib.contextmanager
+def _without_collecting() -> Iterator[None]:
+    """Python would spend a tenth of a compilation in looking for cycles among its many objects."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+def _kernel(job: Job, kinds: list[Any], varies: list[bool], summed: list[bool]) -> Kernel:
+    def traced(job: Job) -> Any:
+        return expanded(
+            _one_column.trace(dataclasses.replace(job, ensemble=0), kinds[: len(job.ranks)])
+        )
+
+    def program() -> tuple[Program, Mask]:
+        formula, used = Formula.of(traced(job)).pruned(keep_inputs=False)
+        return program_of(formula, tuple(split(varies, used)[0])), used
+
+    # Differentiating takes seconds, which a kernel that is found by its source spares.
+    source = job.source if job.source and job.is_ours else job
+    return compiled(
+        repr((_digest(traced(source)), job.steps, kinds, varies)), program, tuple(summed)
+    )
 
 
 def run_natively(job: Job, arrays: Sequence[Array], real: Array | None = None) -> list[Array]:
@@ -116,7 +144,8 @@ def _call(
         jax.ShapeDtypeStruct(x.shape[1:] if is_table else (1, *x.shape[1:]), x.dtype)
         for x, is_table in zip(arrays, job.tables, strict=True)
     ]
-    kernel, used = _kernel(_one_column.trace(job, kinds).jaxpr, tuple(varies), tuple(summed))
+    with _without_collecting():
+        kernel = _kernel(job, kinds, varies, summed)
     shares = math.ceil(count / kernel.lanes)
     key: Any = 0
     if shares > 1 and job.key is not None:
@@ -135,6 +164,6 @@ def _call(
         ),
     ]
     real = jnp.full(1, count if real is None else real, jnp.int32)
-    operands = vary_like([_order(key, count), real, *split(arrays, used)[0]], arrays)
+    operands = vary_like([_order(key, count), real, *split(arrays, kernel.inputs)[0]], arrays)
     *results, _, _ = jax.ffi.ffi_call(kernel.name, shapes, vmap_method="sequential")(*operands)
     return [x.sum(0) if is_sum else x for x, is_sum in zip(results, summed, strict=True)]

@@ -198,7 +198,8 @@ class Code:
         """The count must be at least 1."""
         x, limit = f"L{next(self._names)}", count.text if isinstance(count, Value) else count
         with self._scope() as body:
-            yield Value(self, f"%{x}.i", INDEX, depth=self.depth)
+            # This hides the counter from LLVM's search for cheaper addresses, which is slow.
+            yield self.put(f'call i32 asm "", "=r,0"(i32 %{x}.i) memory(none) nounwind', INDEX)
         self.line(f"br label %{x}.in\n{x}.in:\nbr label %{x}\n{x}:")
         self.line(f"%{x}.i = phi i32 [0, %{x}.in], [%{x}.next, %{x}.end]")
         self._scopes[-1][0].extend(body)

@@ -3,25 +3,26 @@
 import ctypes
 import functools
 import hashlib
-import importlib.metadata
+import json
 import os
 import platform
 import sys
 import threading
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import jax
 
 from jaxrad.engine.cores import MOST_THREADS
-from jaxrad.engine.formula import Unsupported
+from jaxrad.engine.formula import Mask, Unsupported
 from jaxrad.engine.native import cache
 from jaxrad.engine.native.functions import C_LIBRARY
 from jaxrad.engine.native.handler import interface, write_handler
 from jaxrad.engine.native.kernel import write_kernel
-from jaxrad.engine.native.program import Program, digest
+from jaxrad.engine.native.program import Program
 
-_lock = threading.Lock()  # LLVM's context is shared
+_lock = threading.RLock()  # LLVM's context is shared
 
 
 class Processor(NamedTuple):
@@ -39,6 +40,7 @@ class Kernel(NamedTuple):
     name: str
     lanes: int
     scratch: int  # bytes for each thread
+    inputs: Mask  # those that it takes
     engine: Any  # owns the machine code
 
 
@@ -108,30 +110,33 @@ def machine_code(
 @functools.cache
 def _generator() -> str:
     """All that the machine code depends on, but for the program and the processor."""
-    sources = b"".join(x.read_bytes() for x in sorted(Path(__file__).parent.glob("*.py")))
-    version = sys.modules["jaxrad"].__version__
-    return (
-        f"{version} {importlib.metadata.version('llvmlite')} {hashlib.sha256(sources).hexdigest()}"
-    )
+    sources = b"".join(x.read_bytes() for x in sorted(Path(__file__).parents[2].rglob("*.py")))
+    versions = [sys.modules[name].__version__ for name in ("jaxrad", "jax", "llvmlite")]
+    return f"{versions} {hashlib.sha256(sources).hexdigest()}"
 
 
-def compiled(program: Program, summed: tuple[bool, ...]) -> Kernel:
+def compiled(
+    content: str, read: Callable[[], tuple[Program, Mask]], summed: tuple[bool, ...]
+) -> Kernel:
     """Its name changes with anything that its results could, so JAX's own cache stays right."""
     with _lock:
         llvm, processor = _llvm(), this_processor()
-        identity = repr((digest(program), summed, processor, interface(), _generator()))
+        identity = repr((content, summed, processor, interface(), _generator()))
         name = f"jaxrad_{hashlib.sha256(identity.encode()).hexdigest()[:32]}"
         if name in _kernels:
             return _kernels[name]
-        lanes = lanes_for(program, processor)
         if (entry := cache.recall(name)) is None:
+            program, inputs = read()
             code, scratch = machine_code(program, summed, processor)
-            entry = scratch.to_bytes(8) + code
+            entry = (
+                json.dumps([lanes_for(program, processor), scratch, inputs]).encode() + b"\n" + code
+            )
             cache.keep(name, entry)
+        details, _, code = entry.partition(b"\n")
         engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine(processor))
-        engine.add_object_file(llvm.ObjectFileRef.from_data(entry[8:]))
+        engine.add_object_file(llvm.ObjectFileRef.from_data(code))
         engine.finalize_object()
         address = ctypes.c_void_p(engine.get_function_address("handler"))
         jax.ffi.register_ffi_target(name, jax.ffi.pycapsule(address))
-        _kernels[name] = Kernel(name, lanes, int.from_bytes(entry[:8]), engine)
+        _kernels[name] = Kernel._make([name, *json.loads(details), engine])
         return _kernels[name]

@@ -109,7 +109,8 @@ class _Frame:
             whole = values[0] if is_free else arrays.copy(values[0], arrays.new(out))
             operations.scatter(arrays, op, values, whole)
             return [whole]
-        sinks = [self._sink(x, x in last) for x in op.outs]
+        # A product's tiles overlap, which they could not if it added to its sink.
+        sinks = [self._sink(x, x in last or op.name == "product") for x in op.outs]
         for sink in sinks:  # before any loop has memory of its own
             arrays.place(sink.view.home)
         (_CONTROL.get(op.name) or getattr(operations, op.name))(arrays, op, values, sinks)

@@ -96,14 +96,14 @@ def _with_last(x: View, axes: Sequence[int], rank: int) -> View:
 
 
 def product(arrays: Arrays, op: Op, values: list[View], sinks: list[Sink]) -> None:
-    """A sum of products over the last axes, for a tile of results at a time, in registers."""
-    (out,), ((view, adds, _),), code = op.outs, sinks, arrays.code
+    """A sum of products over the last axes, for a tile of results at a time. The last may overlap."""
+    (out,), view, code = op.outs, sinks[0].view, arrays.code
     rank, factors = len(out.shape), list(map(arrays.indexable, values))
     # Along these, one factor does not change, so that it is loaded once for several products.
     shared = ([n for n in range(rank) if not x.strides[n]][-1:] for x in factors)
     axes = list(dict.fromkeys(itertools.chain(*shared)))
     wide = code.lanes * out.dtype.itemsize >= 64  # then there are 32 registers
-    sizes = [(), (8,), (4, 6) if wide else (4, 3)][len(axes)]
+    sizes = [(), (8,), (4, 6) if wide else (4, 3)][len(axes)] if out.varies else (1, 1)
 
     def tile(result: View, left: View, right: View) -> None:
         places = list(np.ndindex(result.shape))
@@ -121,34 +121,20 @@ def product(arrays: Arrays, op: Op, values: list[View], sinks: list[Sink]) -> No
         terms = [_with_last(x, range(len(axes)), len(x.shape)) for x in (left, right)]
         arrays.each(terms, add, len(left.shape) - len(axes))
         for n, total in zip(places, totals, strict=True):
-            arrays.store(arrays.load(total), result.at(n), adds)
+            arrays.store(arrays.load(total), result.at(n))
 
     def cut(axis: int, *views: View) -> None:
         if axis == len(axes):
             return tile(*views)
-        count, rest = divmod(views[0].shape[axis], size := sizes[axis])
-
-        def part(start: Any, length: int) -> None:
-            moved = ((x, x.at([start], [axis])) for x in views)
-            cut(
-                axis + 1,
-                *(
-                    x._replace(
-                        shape=(*x.shape[:axis], length, *x.shape[axis + 1 :]),
-                        offset=at.offset,
-                        shift=at.shift,
-                    )
-                    for x, at in moved
-                ),
-            )
-
-        if count:
-            with code.loop(count) as n:
-                part(n * size, size)
-        return part(count * size, rest) if rest else None
+        length = views[0].shape[axis]
+        size = math.ceil(length / math.ceil(length / sizes[axis]))
+        with code.loop(math.ceil(length / size)) as n:
+            start = minimum(n * size, length - size) if length % size else n * size
+            return cut(axis + 1, *(x.part(axis, start, size) for x in views))
 
     views = [_with_last(x, axes, rank) for x in (view, *factors)]
-    arrays.each(views, functools.partial(cut, 0), rank - len(axes))
+    if 0 not in out.shape:
+        arrays.each(views, functools.partial(cut, 0), rank - len(axes))
 
 
 def _found(

@@ -5,7 +5,6 @@ Slices, transposes and broadcasts all become windows, which move no data.
 
 import dataclasses
 import functools
-import hashlib
 import itertools
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
@@ -106,28 +105,6 @@ def program_of(traced: Any, varies: tuple[bool, ...]) -> Program:
     ins = [_node(x.aval, own) for x, own in zip(jaxpr.invars, varies, strict=True)]
     outs = reader.inline(traced, ins)
     return Program(ins, reader.ops, outs)
-
-
-def digest(program: Program) -> str:
-    """The same for programs that do the same."""
-    numbers: dict[Node, int] = {}
-    found = hashlib.sha256()
-
-    def number(x: Node) -> int:
-        if x not in numbers:
-            numbers[x] = len(numbers)
-            found.update(f"{x.shape}{x.dtype.char}{x.varies}{x.constant is None}".encode())
-            found.update(b"" if x.constant is None else x.constant.tobytes())
-        return numbers[x]
-
-    for op in (Op("", program.ins, program.outs), *program.ops):
-        detail = (
-            [digest(x) if isinstance(x, Program) else x for x in op.detail]
-            if isinstance(op.detail, list)
-            else op.detail
-        )
-        found.update(f"{op.name}{[*map(number, op.ins)]}{[*map(number, op.outs)]}{detail}".encode())
-    return found.hexdigest()
 
 
 class _Reader:
