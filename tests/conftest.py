@@ -84,7 +84,7 @@ def scheme(request):
         *SCHEMES,
         pytest.param("four-tiers", marks=pytest.mark.slow),
         pytest.param("four-exponential", marks=pytest.mark.extended),
-        pytest.param("four-smeared", marks=pytest.mark.slow),
+        pytest.param("four-smeared", marks=pytest.mark.extended),
     ]
 )
 def any_scheme(request):

@@ -1,8 +1,7 @@
 """Array types.
 
-Users' arrays have batch axes first and the level axis last. The kernels work on one block of
-columns at a time, top first, with the level axis first and the columns innermost, where the
-vector units want them.
+Users' arrays have batch axes first and the level axis last. The physics has them top first, with
+the level axis first and a last axis of columns, whose length the engine chooses.
 """
 
 from typing import Any, TypeAlias
@@ -16,7 +15,7 @@ PerInterface: TypeAlias = Float[Any, "*batch interface"]
 PerInnerInterface: TypeAlias = Float[Any, "*batch inner_interface"]
 PerTermAndLayer: TypeAlias = Float[Any, "*batch term layer"]
 
-# In the kernels. A term is a spectral term or band; a region is a layer's clear or cloudy part.
+# In the physics. A term is a spectral term or band; a region is a layer's clear or cloudy part.
 Row: TypeAlias = Float[Array, "column"]
 Layers: TypeAlias = Float[Array, "layer column"]
 Interfaces: TypeAlias = Float[Array, "interface column"]

@@ -1,6 +1,7 @@
 """Traced functions from arrays to arrays, and the little that both back ends ask of a jaxpr."""
 
 import dataclasses
+import functools
 import hashlib
 import itertools
 from collections.abc import Callable, Iterable, Sequence
@@ -111,6 +112,7 @@ def scan_counts(equation: Any) -> tuple[int, int]:
     return unstacked(equation.invars, body.invars) - states, states
 
 
+@functools.lru_cache(maxsize=256)
 def calls_host(jaxpr: Jaxpr) -> bool:
     """Whether a program prints, checks or calls back."""
     return any(

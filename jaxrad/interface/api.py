@@ -24,7 +24,7 @@ from jaxrad.engine import (
     with_assertions,
 )
 from jaxrad.interface import influence
-from jaxrad.interface.user_code import with_user_code
+from jaxrad.interface.user_code import needs_whole_batch, with_user_code
 from jaxrad.optics.properties import Optics
 from jaxrad.records import checks, guards
 from jaxrad.records.checks import InputError, require_type
@@ -307,7 +307,7 @@ def _fluxes(scene: Scene) -> Fluxes:
     if influence.is_traced(model):
         reasons = influence.idle_in_radiation(model, scene.clouds, scene.sun)
         influence.warn_if_trained(model, reasons, scene.clouds)
-    return in_pieces(_solve, scene)
+    return _solve(scene) if needs_whole_batch(_solve, scene) else in_pieces(_solve, scene)
 
 
 @jax.jit

@@ -37,6 +37,13 @@ def with_user_code(
         return run(scene)
 
 
+def needs_whole_batch(compiled: Callable[[Scene], Any], scene: Scene) -> bool:
+    """Whether a user's code would notice the copies of columns that fill up a piece of a batch."""
+    return runs_user_code(scene.model) and reaches_outside(
+        Formula.trace(compiled, [_one_column(scene)])
+    )
+
+
 def _after_optics(scene: Scene) -> Scene:
     """XLA runs the optics if it must or is quicker, and hands their arrays to the solver."""
     formula, layers = _for_one_column(changes_block, scene), pressure_of(scene).shape[-1] - 1
@@ -54,9 +61,12 @@ def _already_run() -> None:
 
 
 def _for_one_column(solve: Callable[[Scene], Any], scene: Scene) -> Formula:
-    def one_column(name: str, axes: Axes, value: Any) -> jax.ShapeDtypeStruct:
-        return jax.ShapeDtypeStruct(value.shape[len(batch_part(axes, value)) :], value.dtype)
+    return traced_plainly(lambda x: as_one_block(solve, x, pressure_of), _one_column(scene))
 
-    return traced_plainly(
-        lambda x: as_one_block(solve, x, pressure_of), map_fields(one_column, scene)
-    )
+
+def _one_column(scene: Scene) -> Scene:
+    def kind_of(name: str, axes: Axes, value: Any) -> jax.ShapeDtypeStruct:
+        kind = jax.typeof(value)
+        return jax.ShapeDtypeStruct(kind.shape[len(batch_part(axes, value)) :], kind.dtype)
+
+    return map_fields(kind_of, scene)

@@ -67,7 +67,7 @@ def test_no_flux_jumps_as_the_top_sinks_out_of_space(scheme):
             QUICK.replace(
                 shortwave=jr.FourStream.with_terms_of(QUICK.shortwave).replace(curvature=True)
             ),
-            marks=pytest.mark.slow,
+            marks=pytest.mark.extended,
             id="four curved streams",
         ),
     ],

@@ -68,7 +68,7 @@ def test_a_day_with_twilight_has_the_same_plane_insolation():
     assert (suns[1].cos_zenith[-1, :2] < -0.1).all()
 
 
-@pytest.mark.slow
+@pytest.mark.extended
 def test_curvature_matters_only_at_low_sun_and_conserves_energy():
     cosines = [1, 0.5, 0.1, 1e-3, -1e-3, -0.05, -0.25, 0]
     columns = [column(cos_zenith=x) for x in cosines]

@@ -31,7 +31,7 @@ def test_a_twin_recovers_the_truth_and_its_bars_cover_it():
     assert (misses < 2).mean() > 0.87
 
 
-@pytest.mark.slow
+@pytest.mark.extended
 def test_states_of_different_months_and_levels_are_fitted_together():
     states = [
         io.synthetic_january(columns_per_band=2).sel(lat=slice(-10, 10)),
@@ -56,7 +56,7 @@ def real(reference):
     ]
 
 
-@pytest.mark.slow
+@pytest.mark.extended
 def test_the_default_clouds_are_near_ceres_and_nearer_than_the_papers(real):
     papers = jr.preset("papers").replace(longwave=jr.FastLongwave())
     for month in real:
@@ -69,7 +69,7 @@ def test_the_default_clouds_are_near_ceres_and_nearer_than_the_papers(real):
         assert default["sw_cloud_effect"].rms < other["sw_cloud_effect"].rms / 2
 
 
-@pytest.mark.slow
+@pytest.mark.extended
 def test_synthetic_columns_have_the_real_cloud_effect(real):
     truth = calibrate.evaluate(jr.Model(), real[0])
     drawn = calibrate.evaluate(

@@ -100,7 +100,7 @@ def test_sunlight_at_night_draws_a_warning(tmp_path):
         table(tmp_path, ["A,03/04/2011,0,180,400,900"])
 
 
-@pytest.mark.slow
+@pytest.mark.extended
 def test_a_joint_problem_predicts_what_its_parts_do():
     satellite = calibrate.zonal_problem(STATE, io.ceres_targets())
     surface = calibrate.surface_problem(STATE, uniform(), clouds="diagnose")
@@ -115,7 +115,7 @@ def test_a_joint_problem_predicts_what_its_parts_do():
         calibrate.joint_problem(satellite, calibrate.surface_problem(STATE, uniform()))
 
 
-@pytest.mark.slow
+@pytest.mark.extended
 def test_unlike_states_give_together_what_they_give_alone():
     later = STATE.assign_coords(time=STATE.time + 24 * HOUR)
     albedos = {

@@ -64,7 +64,7 @@ def test_mistakes_are_named(jaxrad):
         assert words in error
 
 
-@pytest.mark.slow
+@pytest.mark.extended
 def test_single_columns_give_back_the_overlap_that_made_them(jaxrad):
     state, rng = era5(), np.random.default_rng(0)
     cover = (
@@ -125,7 +125,7 @@ def test_maps_of_cover_beside_zonal_fluxes(jaxrad, reference):
     assert covers < both < fluxes  # the fluxes pull against the covers, and a joint fit heeds each
 
 
-@pytest.mark.slow
+@pytest.mark.extended
 def test_surface_fluxes_fit_the_cover_of_a_files_condensate(jaxrad):
     truth = jr.preset("quick").replace(condensate_scheme=jr.CondensateClouds(deficit_exponent=0.6))
     state = with_condensate()
@@ -139,7 +139,7 @@ def test_surface_fluxes_fit_the_cover_of_a_files_condensate(jaxrad):
     assert "--period is for" in jaxrad("calibrate", "--period", -1, 0)[2]
 
 
-@pytest.mark.slow
+@pytest.mark.extended
 def test_stations_are_fitted_together_with_satellite_means(jaxrad):
     with_condensate().to_netcdf("state.nc")
     Path("means.csv").write_text("lat,lwcf,swcf\n-40,25,-60\n0,35,-50\n40,25,-45\n")

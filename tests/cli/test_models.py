@@ -63,7 +63,7 @@ def test_the_variability_and_a_stored_source_of_clouds_are_followed(jaxrad):
     np.testing.assert_allclose(overruled, own, atol=0.01)
 
 
-@pytest.mark.slow
+@pytest.mark.extended
 def test_the_command_of_release_0_3_resumes_with_the_papers_model(jaxrad, monkeypatch):
     def stop(path, run, progress):
         save(path, run, progress)

@@ -25,7 +25,7 @@ def row(table, name):
     ]
 
 
-@pytest.mark.slow
+@pytest.mark.extended
 def test_with_no_input_it_runs_a_synthetic_january(jaxrad):
     status, out, _ = jaxrad("run", "--plot", "globe.png")
     assert status == 0

@@ -29,7 +29,7 @@ def test_an_independent_tracers_values():
     )
 
 
-@pytest.mark.slow
+@pytest.mark.extended
 def test_fluxes_off_the_grid():
     assert np.abs(broken_clouds.interpolation_errors(12, 1_000_000)).max() < 0.018
 
@@ -91,7 +91,7 @@ def test_the_3d_effect_of_the_i3rc_cumulus(reference):
     assert rms(ours - truth) < 9
 
 
-@pytest.mark.slow
+@pytest.mark.extended
 def test_the_aspect_ratio_halves_the_error_against_the_monte_carlo():
     plain, corrected = broken_clouds.scene_errors(16, 10_000).T
     assert rms(corrected) < rms(plain) / 2

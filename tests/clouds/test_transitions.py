@@ -15,7 +15,7 @@ SMOOTH = QUICK.replace(overlap=jr.TierOverlap())
 
 
 @pytest.mark.extended
-@pytest.mark.parametrize("layers", [3, pytest.param(20, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("layers", [3, pytest.param(20, marks=pytest.mark.extended)])
 def test_the_calibrated_clouds_have_no_step_as_surface_pressure_changes(layers):
     # With three layers, one holds both boundaries at some of these pressures.
     sigma = np.array([0, 0.395, 0.705, 1]) if layers == 3 else np.linspace(0, 1, layers + 1)
@@ -76,7 +76,7 @@ def test_the_diagnosis_blends_only_the_layers_that_hold_a_boundary():
     assert list(np.flatnonzero(np.abs(sharp - smooth) > 1e-6)) == [3, 5, 8, 10]
 
 
-@pytest.mark.slow
+@pytest.mark.extended
 def test_the_three_dimensional_effects_are_mixed_too():
     models = [
         QUICK.replace(overlap=jr.TierOverlap(aspect_ratio=1.0, smooth=x)) for x in (False, True)

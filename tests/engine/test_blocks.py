@@ -156,7 +156,7 @@ print("result", *numbers, *collectives)
 """
 
 
-@pytest.mark.slow
+@pytest.mark.extended
 def test_two_processes_match_one(request):
     with socket.socket() as free:
         free.bind(("127.0.0.1", 0))

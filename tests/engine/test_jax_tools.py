@@ -90,7 +90,7 @@ def olr(optics, inputs):
     return jr.radiate(*inputs, QUICK.replace(optics=optics)).lw.up[:, 0]
 
 
-@pytest.mark.slow
+@pytest.mark.extended
 def test_prints_and_callbacks_in_own_optics_see_each_column_once(capsys):
     seen = []
 

@@ -53,7 +53,7 @@ def test_a_field_may_hold_any_pytree():
     [FAST, jr.Model(longwave=jr.BandLongwave())],
     ids=["fast", "bands"],
 )
-@pytest.mark.slow
+@pytest.mark.extended
 def test_inside_shard_map_with_only_the_temperature_split(model):
     atmosphere, *others = column()
     warmings = np.linspace(-20, 20, 600)[:, None]

@@ -9,6 +9,9 @@ import pytest
 from jax import lax
 
 from jaxrad.core.arrays import broadcasting
+from jaxrad.engine.formula import expanded
+from jaxrad.engine.native import compiler
+from jaxrad.engine.native.program import program_of
 from tests.engine.columnwise import assert_close, over_columns
 
 
@@ -120,7 +123,7 @@ def random_program(seed):
 
 
 def gradient(function):
-    return jax.grad(lambda *x: sum(jnp.sin(y).sum() for y in function(*x)), (0, 1, 2))
+    return jax.grad(lambda *x: sum(jnp.log1p(y**2).sum() for y in function(*x)), (0, 1, 2))
 
 
 def tangent(function):
@@ -165,3 +168,24 @@ def test_older_instruction_sets(unused, monkeypatch):
     monkeypatch.setenv("JAXRAD_WITHOUT", unused)
     for seed in (2, 13, 18, 21, 27):
         compare(seed, gradient)
+
+
+@pytest.mark.parametrize(
+    "processor",
+    [
+        compiler.Processor("x86_64-unknown-linux-gnu", "skylake-avx512", "+avx512f"),
+        compiler.Processor("aarch64-unknown-linux-gnu", "neoverse-n1", "+neon"),
+    ],
+    ids=["avx512", "neon"],
+)
+@pytest.mark.extended
+def test_other_processors_can_be_compiled_for(processor):
+    """`benchmarks.validation.generated_code` runs such code."""
+    for seed in range(0, len(STEPS), 3):
+        function, (x, y, table) = random_program(seed)
+        with jax.numpy_dtype_promotion("standard"):
+            traced = jax.jit(gradient(function)).trace(*map(np.float32, (x[0], y[0], table)))
+        program = program_of(expanded(traced), (True, True, False))
+        code, _ = compiler.machine_code(program, (False, False, True), processor)
+        assert code.startswith(b"\x7fELF")
+        assert code[18] == {"x": 62, "a": 183}[processor.triple[0]]  # the header's machine

@@ -91,7 +91,6 @@ def test_values_and_gradients_are_those_of_plain_mode(overlap):
             assert np.median(np.abs(getattr(found[0][3], moved)[1::3, 2])) > 100
 
 
-@pytest.mark.slow
 def test_the_second_derivative_of_an_empty_layer_is_the_effect_of_a_thin_cloud():
     model = QUICK.replace(overlap=jr.ExponentialOverlap())
 

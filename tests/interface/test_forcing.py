@@ -15,7 +15,7 @@ def forcing(doublings, air=AIR):
     return jr.adjusted_forcing(air, more, SURFACE, SUN, model=MODEL, tropopause=180e2)
 
 
-@pytest.mark.slow
+@pytest.mark.extended
 def test_doubling_co2_matches_a_run_in_time():
     edges = AIR.pressure_interface
     aloft = edges[1:] + edges[:-1] < 2 * 180e2
@@ -44,7 +44,7 @@ def test_the_gradient_is_that_of_the_solution():
     assert float(slope) == pytest.approx(float(difference), rel=5e-3)
 
 
-@pytest.mark.slow
+@pytest.mark.extended
 def test_a_batch_with_interface_temperatures_and_a_missing_column():
     found = forcing(np.float32([[0], [1], [np.nan]]), STANDARD).adjusted
     np.testing.assert_allclose(found, [0, forcing(1.0).adjusted, np.nan], atol=0.05)

@@ -49,7 +49,7 @@ def test_the_direct_beam_under_a_high_sun_is_beers_law_at_every_level(field):
     assert_agree(result.direct, mc.Estimate(value=np.r_[1, beam, beam[-1]], error=0.0), 1e-5)
 
 
-@pytest.mark.parametrize("broadband", [False, pytest.param(True, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("broadband", [False, pytest.param(True, marks=pytest.mark.extended)])
 @pytest.mark.extended
 def test_null_collisions_change_nothing(broadband):
     """A uniform slab, whose majorant is raised by dense cells in layers of no depth."""

@@ -46,7 +46,7 @@ def test_warming_any_layer_sends_more_to_the_top_and_the_surface(scheme):
     ],
     ids=["bands", "scattering"],
 )
-@pytest.mark.slow
+@pytest.mark.extended
 def test_wild_columns_stay_within_bounds(model, interfaces):
     excess, kernel = wild_columns.worst(model, seed=0, interfaces=interfaces)
     assert excess < 0.01

@@ -147,7 +147,7 @@ FUNCTIONS = {
     "lidar": lambda air, x: jr.lidar_covers(air, jr.Clouds(fraction=0.5, ice_path=1e-3 * x)).total,
     "forcing": forcing,
 }
-MARKS = {"lidar": pytest.mark.extended, "forcing": pytest.mark.slow}
+MARKS = {"lidar": pytest.mark.extended, "forcing": pytest.mark.extended}
 
 
 @pytest.mark.parametrize("name", [pytest.param(x, marks=MARKS.get(x, ())) for x in FUNCTIONS])

@@ -134,7 +134,7 @@ def test_a_dry_layer_has_no_kernel_for_its_cloud_fraction():
     assert np.abs(np.delete(kernel.values, [8, 9, 10])).max() < 1e-3
 
 
-@pytest.mark.slow
+@pytest.mark.extended
 @pytest.mark.parametrize(("phase", "layer"), [("liquid", 9), ("ice", 4)])
 def test_the_derivatives_at_zero_water_are_those_of_a_little_water(phase, layer):
     air, surface, sun, _ = column()
@@ -152,7 +152,7 @@ def test_the_derivatives_at_zero_water_are_those_of_a_little_water(phase, layer)
     assert abs(dry_curvature) < 1 + 10 * abs(curvature)
 
 
-@pytest.mark.slow
+@pytest.mark.extended
 def test_the_faint_clouds_of_clear_layers_have_finite_second_derivatives():
     air, surface, sun, _ = column()
 

@@ -82,7 +82,7 @@ def test_a_function_sees_the_callers_order_and_keeps_the_models_clouds():
     assert_same_fluxes(top_first.lw, plain.lw, flux=1e-4)
 
 
-@pytest.mark.slow
+@pytest.mark.extended
 def test_the_band_model_takes_aerosol_and_cloud_but_shows_no_gas():
     atmosphere, surface, sun, clouds = column()
     bands = jr.Model(longwave=jr.BandLongwave())

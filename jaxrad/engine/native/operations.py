@@ -96,7 +96,7 @@ def _with_last(x: View, axes: Sequence[int], rank: int) -> View:
 
 
 def product(arrays: Arrays, op: Op, values: list[View], sinks: list[Sink]) -> None:
-    """A sum of products over the last axes, for a tile of results at a time. The last may overlap."""
+    """A sum of products over the last axes, for a tile of results at a time. Tiles may overlap."""
     (out,), view, code = op.outs, sinks[0].view, arrays.code
     rank, factors = len(out.shape), list(map(arrays.indexable, values))
     # Along these, one factor does not change, so that it is loaded once for several products.

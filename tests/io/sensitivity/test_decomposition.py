@@ -31,7 +31,7 @@ def changed(dataset, names):
     return dataset
 
 
-@pytest.mark.slow
+@pytest.mark.extended
 @pytest.mark.parametrize("name", CHANGES)
 def test_a_single_cause_takes_the_whole_change(name):
     before, after = cloudy_grid(), changed(cloudy_grid(), [name])
@@ -51,7 +51,7 @@ def test_many_large_changes_add_up_and_reverse():
         np.testing.assert_allclose(backward[flux], -forward[flux], atol=0.05, err_msg=flux)
 
 
-@pytest.mark.slow
+@pytest.mark.extended
 def test_diagnosed_clouds_count_as_clouds_and_not_as_humidity():
     before = era5()
     after = before.assign(q=0.8 * before.q)

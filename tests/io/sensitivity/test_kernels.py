@@ -115,7 +115,7 @@ def series():
     return dataset.assign_coords(valid_time=np.array(times, "datetime64[ns]"))
 
 
-@pytest.mark.slow
+@pytest.mark.extended
 @pytest.mark.parametrize(
     ("period", "groups", "labels"),
     [
@@ -137,7 +137,7 @@ def test_time_means_in_pieces_are_the_means_of_the_whole(
         np.testing.assert_allclose(means[name], expected, rtol=2e-3, atol=2e-4, err_msg=name)
 
 
-@pytest.mark.slow
+@pytest.mark.extended
 def test_climkern_gets_the_same_column_integrals(series):
     kernels = io.radiative_kernels(series, MODEL, time_mean="climatology")
     with pytest.warns(io.DoubtfulInputWarning, match="2 of the 12 months"):
