@@ -1,4 +1,4 @@
-"""A differentiable column radiation model in pure JAX."""
+"""A differentiable column radiation model in JAX."""
 
 from jaxrad.atmosphere.climatology import standard_atmosphere
 from jaxrad.atmosphere.sun import orbit_in, sun_position

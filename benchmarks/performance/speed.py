@@ -57,6 +57,7 @@ _MAIN_JOBS = {
     "four-streams": Job(extra="four streams", calls=4),
     "aerosol": Job(extra="aerosol", calls=4),
     "network": Job(mode="training", extra="network", calls=0.5),
+    "large-network": Job(mode="training", extra="large network", calls=0.25),
     "photons": Job(mode="photons", calls=1024),
     "gridded-photons": Job(mode="photons", extra="gridded", calls=128),
 }

@@ -35,8 +35,8 @@ def with_aerosol(inputs: Any, model: jr.Model) -> tuple[Any, jr.Model]:
     return (inputs[0].replace(aerosol_species=species), *inputs[1:]), model
 
 
-def with_network(inputs: Any, model: jr.Model) -> tuple[Any, jr.Model]:
-    """Three layers, of 128 units, correct the longwave gas optics."""
+def with_network(inputs: Any, model: jr.Model, units: int = 128) -> tuple[Any, jr.Model]:
+    """Three layers correct the longwave gas optics."""
 
     def corrected(weights: Any, own: jr.Optics, air: jr.Atmosphere, clouds: Any) -> jr.Optics:
         x = jnp.stack(
@@ -46,7 +46,7 @@ def with_network(inputs: Any, model: jr.Model) -> tuple[Any, jr.Model]:
             x = jnp.tanh(x @ each)
         return jr.Optics(lw=jr.LongwaveOptics(gas=own.lw.gas * (1 + x.T / 10)))
 
-    sizes, rng = (3, 128, 128, len(model.longwave.spectrum)), np.random.default_rng(0)
+    sizes, rng = (3, units, units, len(model.longwave.spectrum)), np.random.default_rng(0)
     weights = [np.float32(rng.normal(0, 0.1, shape)) for shape in itertools.pairwise(sizes)]
     return inputs, model.replace(optics=jax.tree_util.Partial(corrected, weights))
 
@@ -54,6 +54,7 @@ def with_network(inputs: Any, model: jr.Model) -> tuple[Any, jr.Model]:
 EXTRAS: dict[str, Callable[[Any, jr.Model], tuple[Any, jr.Model]]] = {
     "aerosol": with_aerosol,
     "network": with_network,
+    "large network": lambda *x: with_network(*x, units=384),
     "four streams": lambda x, model: (x, model.replace(shortwave=jr.FourStream())),
     "absorbing": lambda x, m: (x, m.replace(longwave=m.longwave.replace(scattering=False))),
     "smooth": lambda x, model: (x, model.replace(overlap=jr.TierOverlap(smooth=True))),

@@ -15,7 +15,7 @@ from jaxrad.engine.jobs import Job
 from jaxrad.engine.modes import Target, tracing_for
 from jaxrad.engine.varying import vary_like
 
-_MOST_WORK = 20_000  # multiplications in a layer, beyond which XLA's matrix products are quicker
+_MOST_WORK = 100_000  # multiplications in a layer, beyond which XLA's matrix products are quicker
 _LIBRARY_CALL, _OTHER_OPERATION = 300, 4  # each in multiplications
 
 _reasons_given: set[str] = set()

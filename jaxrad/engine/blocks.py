@@ -26,7 +26,7 @@ from jaxrad.engine.varying import vary_like
 Solve = Callable[[list[Array], Bool[Array, "column"]], list[Array]]
 
 _CELLS = 2**21  # layers times columns; a larger block is no quicker
-_CPU_CELLS = 2**12  # the same, for a CPU's cache
+_CPU_CELLS = 2**14  # the same, for a CPU's cache
 _SMALL_CARD = 6 * 10**9  # bytes that JAX takes of a card of 8 GB
 _SHARE = 3 / 4  # of the memory that inputs and results leave; the rest is for the user's own work
 _BYTES_PER_CELL = 1450  # about what the default model's fluxes need; each derivative triples it
