@@ -28,7 +28,7 @@ class Air(Record):
 
     @classmethod
     def from_block(cls, atmosphere: Atmosphere) -> "Air":
-        """Complete an `Atmosphere` that is already in the kernels' layout."""
+        """Complete an `Atmosphere` that is already in the physics' layout."""
         pressure = atmosphere.pressure_interface
         ozone = atmosphere.o3_vmr
         if ozone is None:

@@ -62,6 +62,16 @@ def expanded(traced: jax.stages.Traced) -> ClosedJaxpr:
     return getattr(traced, "lojax", traced).jaxpr
 
 
+def _as_numbers(value: Any) -> np.ndarray:
+    is_key = isinstance(value, jax.Array) and jax.dtypes.issubdtype(
+        value.dtype, jax.dtypes.prng_key
+    )
+    if not is_key:
+        return np.asarray(value)
+    with jax.ensure_compile_time_eval():
+        return np.asarray(jax.random.key_data(value))
+
+
 def digest(traced: Any, known: dict[int, str] | None = None) -> str:
     """The same for programs that do the same. It does not cover custom rules for derivatives."""
     known, formula = {} if known is None else known, Formula.of(traced)
@@ -69,7 +79,7 @@ def digest(traced: Any, known: dict[int, str] | None = None) -> str:
 
     def words(x: Any) -> Any:
         if isinstance(x, Literal):
-            return words(np.asarray(x.val, x.aval.dtype))
+            return words(_as_numbers(x.val)), str(x.aval)
         if isinstance(x, np.ndarray):
             return x.shape, x.dtype.str, x.tobytes()
         if isinstance(x, Jaxpr | ClosedJaxpr):
@@ -77,14 +87,15 @@ def digest(traced: Any, known: dict[int, str] | None = None) -> str:
         return tuple(map(words, x)) if isinstance(x, tuple) else None if callable(x) else x
 
     if id(traced) not in known:
-        jaxpr, lines = formula.jaxpr, [words(np.asarray(x)) for x in formula.consts]
+        jaxpr, lines = formula.jaxpr, [words(_as_numbers(x)) for x in formula.consts]
         for x in (*jaxpr.constvars, *jaxpr.invars):
             numbers[id(x)] = len(numbers)
-            lines.append((x.aval.shape, x.aval.dtype))
+            lines.append(str(x.aval))
         for each in jaxpr.eqns:
             options = [called(each)] if each.primitive.name in CALLS else each.params.values()
             operands = [numbers[id(x)] if id(x) in numbers else words(x) for x in each.invars]
-            lines.append((each.primitive.name, *map(words, options), operands))
+            types = [getattr(x.aval, "dtype", None) for x in each.outvars]
+            lines.append((each.primitive.name, *map(words, options), operands, types))
             numbers.update({id(x): (len(lines), n) for n, x in enumerate(each.outvars)})
         lines += [numbers[id(x)] if id(x) in numbers else words(x) for x in jaxpr.outvars]
         known[id(traced)] = hashlib.sha256(repr(lines).encode()).hexdigest()

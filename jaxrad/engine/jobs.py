@@ -31,7 +31,7 @@ Shape = tuple[int, ...]
 class Task(NamedTuple):
     """Work on independent columns. Each function takes a tree of records."""
 
-    solve: Callable[[Any], Any]  # one block, from and to records in the kernels' layout
+    solve: Callable[[Any], Any]  # one block, from and to records in the physics' layout
     blank: Callable[[Any], Any]  # zeros like one column's result, far quicker to trace than `solve`
     pressure: Callable[[Any], PerInterface]  # the field that shows which end is the top
     idle: Callable[[Any], PerColumn] | None = None  # a key to sort by, so that a block skips alike

@@ -1,7 +1,7 @@
-"""Between the caller's arrays and the kernels'.
+"""Between the caller's arrays and the physics'.
 
-Callers put batch axes first and the level axis last, top first or surface first. Kernels take a
-block of columns top first, with the level axis first and the columns innermost.
+Callers put batch axes first and the level axis last, top first or surface first. The physics takes
+a block of columns top first, with the level axis first and the columns innermost.
 """
 
 import math

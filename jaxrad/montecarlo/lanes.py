@@ -88,12 +88,10 @@ class Bundle(Record):
         lanes = self.seed, self.other_seed, self.quota
         if not self.settings.maps:
             return jax.tree.map(jnp.transpose, of_group(*lanes))
-        *sums, maps = jax.vmap(of_group)(
-            *(x.reshape(-1, self.settings.lanes // MAP_GROUPS) for x in lanes)
-        )
-        return Tallies(
-            *(x.reshape(-1, *x.shape[2:]).T for x in sums), jnp.moveaxis(maps[:, 0], 0, -1)
-        )
+        size = self.settings.lanes // MAP_GROUPS
+        groups: Any = jax.vmap(of_group)(*(x.reshape(-1, size) for x in lanes))
+        sums = jax.tree.map(lambda x: x.reshape(-1, *x.shape[2:]).T, groups._replace(maps=None))
+        return sums._replace(maps=jnp.moveaxis(groups.maps[:, 0], 0, -1))
 
 
 @broadcasting

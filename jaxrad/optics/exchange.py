@@ -1,4 +1,4 @@
-"""Between the schemes' optical depths and the records that users see, in the kernels' layout."""
+"""Between the schemes' optical depths and the records that users see, in the physics' layout."""
 
 from typing import Any, TypeVar
 

@@ -68,7 +68,7 @@ def with_stand_ins(
 ) -> tuple[dict[str, Any], dict[Reach, Gaps]]:
     """The records with a harmless value for each bad one, and the columns to spoil afterwards.
 
-    `level_axis` is 0 in the kernels' layout and -1 in the caller's. An impossible value spoils
+    `level_axis` is 0 in the physics' layout and -1 in the caller's. An impossible value spoils
     every result, and a missing one those that its field can reach.
     """
     fields = _profiles_and_values(records)

@@ -42,7 +42,7 @@ _MARGIN = 2
 
 @broadcasting
 def solve_block(scene: Scene) -> Fluxes:
-    """Fluxes for a scene in the kernels' layout."""
+    """Fluxes for a scene in the physics' layout."""
     scene = restore_settings(scene)
     if _shows_air_above(scene):
         return _with_more_layers(solve_block, scene)

@@ -121,7 +121,7 @@ def exchange(
 
     The triangle of pairs is cut into square tiles that fit the cache. Each is a group of levels
     that look down through a group of layers, and takes up their lines of sight where the last
-    tile left them. Bands and columns share one axis, so that the kernels' loops are long.
+    tile left them. Bands and columns share one axis, so that the loops are long.
     """
     layer_count, regions, bands, columns = cloud.shape
     groups, size = _tiling(layer_count)

@@ -143,7 +143,9 @@ class Regions(Record):
         def descend(entering: list[TermRow], here: Any) -> tuple[list[TermRow], Any]:
             layer, water, shares = here
             regions, areas, downward, _ = shares.with_regions(medium.regions(layer, water))
-            leaving = map(_emit_down, _with_clear_sky(regions), entering, [*areas, 1.0])  # eq. T7
+            leaving = map(
+                _emit_down, _with_clear_sky(regions), entering, _and_whole(areas)
+            )  # eq. T7
             return _exchange(downward, list(leaving)), (regions, entering)
 
         def rise(below: _Rising, here: Any) -> tuple[_Rising, Skies[Streams]]:
@@ -154,18 +156,18 @@ class Regions(Record):
             if below.albedos is not None:
                 under[:-1] = _transfer(zip(*downward, strict=True), below.albedos)
                 albedos = list(map(_albedo_through, regions, under))
-            passed = map(_emit_up, _with_clear_sky(regions), downs, ups, [*areas, 1.0], under)
+            passed = map(_emit_up, _with_clear_sky(regions), downs, ups, _and_whole(areas), under)
             leaving, streams = zip(*passed, strict=True)
             return _Rising(list(leaving), albedos), streams_by_sky(streams, by_term)
 
         falling = jnp.zeros_like(ground.source) if above is None else above
-        incoming = [area * falling for area in (*_top_areas(shares), 1.0)]
+        incoming = [area * falling for area in _and_whole(_top_areas(shares))]
         at_ground, solved = scan_down(
             descend, incoming, (medium.layers, self.water, shares), lazy=True
         )
         from_ground = [
             area * ground.source + ground.reflectance * down
-            for area, down in zip([*jnp.unstack(self.area[-1]), 1.0], at_ground, strict=True)
+            for area, down in zip(_and_whole(jnp.unstack(self.area[-1])), at_ground, strict=True)
         ]
         retraces = medium.example.reflectance is not None and not self.longwave_entrapment
         start = _Rising(
@@ -211,6 +213,11 @@ def _at_top(
 
 def _with_clear_sky(regions: list[Item]) -> list[Item]:
     return [*regions, regions[0]]
+
+
+def _and_whole(areas: Sequence[Row]) -> list[Share]:
+    """With that of the clear sky."""
+    return [*areas, 1.0]
 
 
 def _top_areas(shares: _Shares) -> list[Row]:

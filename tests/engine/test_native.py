@@ -150,6 +150,14 @@ def test_an_unknown_operation_runs_in_xla_and_says_so_once():
     jax.jit(over_columns(jnp.sort))(X[:5])  # a second warning would be an error
 
 
+@pytest.mark.usefixtures("first_warning")
+def test_a_random_key_that_is_closed_over_runs_in_xla():
+    key = jax.random.key(0)
+    with pytest.warns(RuntimeWarning, match="in XLA"):
+        found = jax.jit(over_columns(lambda x: x * jax.random.uniform(key)))(X)
+    assert_close(found, X * jax.random.uniform(key))
+
+
 @pytest.mark.parametrize(
     ("old", "new"),
     [

@@ -57,15 +57,15 @@ def with_unrolled_scans(formula: Formula, *arrays: Array) -> list[Array]:
 
     def in_place(atom: Any, axis: int = 0, start: int = 0) -> _Stack:
         """A scan reads the array from which its own was cut or turned, if it can."""
-        maker = makers.get(id(atom))
+        maker: Any = makers.get(id(atom))
         name, options = (maker.primitive.name, maker.params) if maker else ("", {})
         if name == "transpose" and (
             rest := np.delete(options["permutation"], axis)
         ).tolist() == sorted(rest):
             return in_place(maker.invars[0], options["permutation"][axis], start)
         if name == "slice" and set(options["strides"] or [1]) == {1}:
-            shapes = (np.delete(x.aval.shape, axis) for x in (atom, maker.invars[0]))
-            if np.array_equal(*shapes):
+            part, whole = (np.delete(x.aval.shape, axis) for x in (atom, maker.invars[0]))
+            if np.array_equal(part, whole):
                 return in_place(maker.invars[0], axis, start + options["start_indices"][axis])
         return _Stack(read([atom])[0], axis, start)
 
@@ -152,7 +152,8 @@ def _run_unrolled(
     The first group of layers may be short. It then passes its states on unchanged at its end, and
     the next group overwrites what it wrote there.
     """
-    count, kinds = len(start), [x.aval for x in step.jaxpr.outvars[len(start) :]]
+    count = len(start)
+    kinds: list[Any] = [x.aval for x in step.jaxpr.outvars[count:]]
     apply = jax.jit(_best_form(step, count))
     groups = math.ceil(length / _LAYERS_AT_ONCE)
     size = math.ceil(length / groups)
