@@ -143,9 +143,7 @@ class Regions(Record):
         def descend(entering: list[TermRow], here: Any) -> tuple[list[TermRow], Any]:
             layer, water, shares = here
             regions, areas, downward, _ = shares.with_regions(medium.regions(layer, water))
-            leaving = map(
-                _emit_down, _with_clear_sky(regions), entering, _and_whole(areas)
-            )  # eq. T7
+            leaving = map(_emit_down, _with_clear_sky(regions), entering, _and_whole(areas))
             return _exchange(downward, list(leaving)), (regions, entering)
 
         def rise(below: _Rising, here: Any) -> tuple[_Rising, Skies[Streams]]:
