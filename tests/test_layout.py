@@ -18,7 +18,7 @@ FILES = {
 ORDER = (
     *("core", "engine", "records", "atmosphere", "solvers", "optics", "clouds", "schemes"),
     *("stored", "interface", "montecarlo", "reading", "analysis", "io", "calibrate", "adapters"),
-    *("plots", "cli"),
+    *("export", "plots", "cli"),
 )
 
 

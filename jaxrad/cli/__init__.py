@@ -8,6 +8,7 @@ from typing import NoReturn
 import typer
 
 from jaxrad.cli.calibrate import calibrate
+from jaxrad.cli.export import export
 from jaxrad.cli.inspect import inspect
 from jaxrad.cli.interrupts import insistent_interrupts
 from jaxrad.cli.montecarlo import montecarlo
@@ -20,7 +21,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _command in (run, inspect, kernels, decompose, calibrate, montecarlo):
+for _command in (run, inspect, kernels, decompose, calibrate, montecarlo, export):
     app.command()(_command)
 
 _INTERRUPTED = 130

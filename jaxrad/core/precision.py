@@ -23,7 +23,11 @@ def hide_settings(tree: Tree) -> Tree:
 
     def hide(name: str, axes: Axes, value: Any) -> Any:
         traced = axes is not None or isinstance(value, jax.Array | np.ndarray | np.number | float)
-        return as_array(value) if traced else _Setting(value, type(value))
+        if not traced:
+            return _Setting(value, type(value))
+        # A fresh view: JAX remembers an array's form by its identity, even across `enable_x64`.
+        value = as_array(value)
+        return value.view() if isinstance(value, np.ndarray) else value
 
     return map_fields(hide, tree)
 

@@ -16,11 +16,12 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+from jax.extend.core import ClosedJaxpr
 from jaxtyping import Array, Bool
 
 from jaxrad.core.record import list_fields
 from jaxrad.core.shapes import PerColumn, PerInterface
-from jaxrad.engine.formula import Mask, merge, split
+from jaxrad.engine.formula import Mask, expanded, merge, split
 from jaxrad.engine.layout import caller_layout, kernel_layout
 from jaxrad.engine.modes import Target, tracing_for
 from jaxrad.engine.skipping import differentiated
@@ -132,6 +133,14 @@ class Job:
 
         return list(map(flat, arrays))
 
+    def for_one_column(self, kinds: Sequence[Any]) -> ClosedJaxpr:
+        """Traced for native code. The kinds have no leading axes, and any extra are ignored."""
+        inputs = [
+            jax.ShapeDtypeStruct(x.shape if is_table else (1, *x.shape), x.dtype)
+            for x, is_table in zip(kinds, self.tables, strict=False)
+        ]
+        return expanded(_one_column.trace(dataclasses.replace(self, ensemble=0), inputs))
+
     def keeping(self, wanted: Mask) -> "Job":
         return dataclasses.replace(
             self,
@@ -198,6 +207,12 @@ class Job:
             tables=(*split(self.tables, linear)[1], *(x.summed for x in forward.results)),
             results=tuple(results),
         )
+
+
+@functools.partial(jax.jit, static_argnums=0)
+def _one_column(job: Job, arrays: list[Array]) -> list[Array]:
+    results = job.solve(Block(1, "native", job.derivatives, None), arrays)
+    return [x.reshape(kind.shape) for x, kind in zip(results, job.results, strict=True)]
 
 
 def _with_equal_shapes(value: Array, change: Array) -> Sequence[Array]:

@@ -134,6 +134,17 @@ def assert_possible(records: dict[str, Any], check: Callable[..., None]) -> None
         check(~fault.where.any(), fault.message, example)
 
 
+@broadcasting
+def unusable(fields: _Fields) -> dict[str, Gaps]:
+    """Whether each field of one column is impossible or missing. The names are dotted."""
+    has_air, found = _has_air(fields, -1), {}
+    for name, (axes, values) in fields.items():
+        found[name] = (~jnp.isfinite(values) & (has_air if axes == ("layer",) else True)).any()
+    for fault in _faults(fields, -1):
+        found[fault.field] |= fault.where.any()
+    return found
+
+
 def _profiles_and_values(records: dict[str, Any]) -> _Fields:
     """All fields but the tables."""
     return {

@@ -183,7 +183,7 @@ def column_task(scene: Scene) -> Task:
         solve=_solve_guarded,
         blank=_blank,
         pressure=pressure_of,
-        idle=_work_saved,
+        idle=work_saved,
         is_ours=not runs_user_code(scene.model),
         bulk=bulk,
     )
@@ -200,7 +200,7 @@ def pressure_of(scene: Scene) -> PerInterface:
 
 
 @broadcasting
-def _work_saved(scene: Scene) -> PerColumn:
+def work_saved(scene: Scene) -> PerColumn:
     """A key that brings together the dark columns, and those with equally high cloud."""
     dark = isinstance(scene.sun, Sun) and is_dark(scene.sun.cos_zenith, has_curvature(scene.model))
     if scene.clouds is None:
@@ -208,5 +208,5 @@ def _work_saved(scene: Scene) -> PerColumn:
     pressure = pressure_of(scene)
     layer = jnp.arange(pressure.shape[-1] - 1, dtype=pressure.dtype)
     height = jnp.where(pressure[..., :1] > pressure[..., -1:], layer + 1, len(layer) - layer)
-    highest = jnp.where(scene.clouds.fraction > 0, height, 0).argmax(-1)
+    highest = jnp.where(scene.clouds.fraction > 0, height, 0).max(-1).astype(jnp.int32)
     return jnp.where(dark, -1 - highest, highest)

@@ -111,7 +111,7 @@ class Arrays:
             numbers = [self.code.constant(x, values.dtype) for x in values.flat]
             return View.dense(numbers, values.dtype, values.shape)
         if (data := values.tobytes()) not in self._tables:
-            name, text = f"@table{len(self._tables)}", "\\" + data.hex("\\")
+            name, text = f"@table{len(self.code.definitions)}", "\\" + data.hex("\\")
             self.code.definitions[
                 f'{name} = private constant [{len(data)} x i8] c"{text}", align 8'
             ] = None
@@ -150,7 +150,7 @@ class Arrays:
             kind, every = code.type(dtype, True), code.spread(code.constant(True, BOOL))
             value = code.put(f"call {name}({pointer}, i32 1, {every}, {kind} poison)", dtype, True)
         else:
-            value = code.put(f"load {code.type(dtype, varies)}, {pointer}, align 1", dtype, varies)
+            value = code.load(pointer, dtype, varies)
         return value.ne(0) if x.dtype == BOOL else value
 
     def store(self, value: Value, x: View, adds: bool = False) -> None:
@@ -165,7 +165,7 @@ class Arrays:
                 f"call {name}({value}, {pointer}, i32 1, {code.spread(code.constant(True, BOOL))})"
             )
         else:
-            code.line(f"store {value}, {pointer}, align 1")
+            code.store(value, pointer)
 
     def _lane_by_lane(self, name: str, dtype: np.dtype, result: str, operands: str) -> str:
         kinds, lanes = [self.code.type(x, True) for x in (dtype, POINTER, BOOL)], self.code.lanes

@@ -1,7 +1,6 @@
 """A job's kernel as a step of an XLA program."""
 
 import contextlib
-import dataclasses
 import functools
 import gc
 import math
@@ -14,8 +13,8 @@ import numpy as np
 from jaxtyping import Array
 
 from jaxrad.engine.cores import core_count
-from jaxrad.engine.formula import Formula, Mask, digest, expanded, merge, split
-from jaxrad.engine.jobs import Block, Job
+from jaxrad.engine.formula import Formula, Mask, digest, merge, split
+from jaxrad.engine.jobs import Job
 from jaxrad.engine.native.compiler import Kernel, compiled
 from jaxrad.engine.native.program import Program
 from jaxrad.engine.native.translation import program_of
@@ -24,12 +23,6 @@ from jaxrad.engine.varying import vary_like
 GROUP = 2**15  # columns
 _MOST_SHARES, _BYTES_FOR_SUMS = 256, 2**26
 _FEW_COLUMNS = 8  # an ensemble of fewer fills the lanes with its members
-
-
-@functools.partial(jax.jit, static_argnums=0)
-def _one_column(job: Job, arrays: list[Array]) -> list[Array]:
-    results = job.solve(Block(1, "native", job.derivatives, None), arrays)
-    return [x.reshape(kind.shape) for x, kind in zip(results, job.results, strict=True)]
 
 
 _digest = functools.lru_cache(maxsize=32)(digest)
@@ -48,20 +41,14 @@ def _without_collecting() -> Iterator[None]:
 
 
 def _kernel(job: Job, kinds: list[Any], varies: list[bool], summed: list[bool]) -> Kernel:
-    def traced(job: Job) -> Any:
-        return expanded(
-            _one_column.trace(dataclasses.replace(job, ensemble=0), kinds[: len(job.ranks)])
-        )
-
     def program() -> tuple[Program, Mask]:
-        formula, used = Formula.of(traced(job)).pruned(keep_inputs=False)
+        formula, used = Formula.of(job.for_one_column(kinds)).pruned(keep_inputs=False)
         return program_of(formula, tuple(split(varies, used)[0])), used
 
     # Differentiating takes seconds, which a kernel that is found by its source spares.
     source = job.source if job.source and job.is_ours else job
-    return compiled(
-        repr((_digest(traced(source)), job.steps, kinds, varies)), program, tuple(summed)
-    )
+    content = _digest(source.for_one_column(kinds)), job.steps, kinds, varies
+    return compiled(repr(content), program, tuple(summed))
 
 
 def run_natively(job: Job, arrays: Sequence[Array], real: Array | None = None) -> list[Array]:
@@ -141,10 +128,7 @@ def _call(
     summed: list[bool],
 ) -> list[Array]:
     """Each array has a first axis of the columns, or of length 1."""
-    kinds = [
-        jax.ShapeDtypeStruct(x.shape[1:] if is_table else (1, *x.shape[1:]), x.dtype)
-        for x, is_table in zip(arrays, job.tables, strict=True)
-    ]
+    kinds = [jax.ShapeDtypeStruct(x.shape[1:], x.dtype) for x in arrays]
     with _without_collecting():
         kernel = _kernel(job, kinds, varies, summed)
     shares = math.ceil(count / kernel.lanes)

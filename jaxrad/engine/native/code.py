@@ -181,6 +181,12 @@ class Code:
         text = f"getelementptr [{unit} x i8], {pointer}, {step}"
         return self.kept(text, POINTER, step.varies, max(pointer.depth, step.depth))
 
+    def load(self, pointer: Value, dtype: np.dtype, varies: bool = False) -> Value:
+        return self.put(f"load {self.type(dtype, varies)}, {pointer}, align 1", dtype, varies)
+
+    def store(self, value: Value, pointer: Value) -> None:
+        self.line(f"store {value}, {pointer}, align 1")
+
     def on_stack(self, size: int) -> Value:
         self._scopes[0][0].insert(
             0, f"%s{(n := next(self._names))} = alloca [{size} x i8], align 64"
@@ -213,6 +219,15 @@ class Code:
             self.line(f"br {goes_on()}, label %{x}.do, label %{x}.out\n{x}.do:")
             step()
         self._scopes[-1][0].extend([f"br label %{x}\n{x}:", *body, f"br label %{x}\n{x}.out:"])
+
+    @contextlib.contextmanager
+    def only_if(self, condition: Value) -> Iterator[None]:
+        """The condition must be the same in all lanes."""
+        x = f"B{next(self._names)}"
+        with self._scope() as body:
+            yield
+        start = f"br {condition}, label %{x}.True, label %{x}\n{x}.True:"
+        self._scopes[-1][0].extend([start, *body, f"br label %{x}\n{x}:"])
 
     def either(self, condition: Value, branch: Callable[[bool], None]) -> None:
         """The condition must be the same in all lanes."""

@@ -74,7 +74,7 @@ def this_processor() -> Processor:
     )
 
 
-def _machine(processor: Processor) -> Any:
+def target_machine(processor: Processor) -> Any:
     target = _llvm().Target.from_triple(processor.triple)
     return target.create_target_machine(
         processor.name, processor.features, opt=1, reloc="pic", codemodel="small"
@@ -83,7 +83,7 @@ def _machine(processor: Processor) -> Any:
 
 def object_code(text: str, processor: Processor) -> bytes:
     """The text is already simple, so that few of LLVM's passes are worth their time."""
-    llvm, machine = _llvm(), _machine(processor)
+    llvm, machine = _llvm(), target_machine(processor)
     module, passes = llvm.parse_assembly(text), llvm.create_new_module_pass_manager()
     module.triple, module.data_layout = processor.triple, str(machine.target_data)
     module.verify()
@@ -135,7 +135,7 @@ def compiled(
         details, _, code = entry.partition(b"\n")
         # Code must lie within 2 GB of its constants, and only llvmlite's allocator sees to that.
         empty = llvm.parse_assembly("")
-        engine = llvm.create_mcjit_compiler(empty, _machine(processor), use_lmm=True)
+        engine = llvm.create_mcjit_compiler(empty, target_machine(processor), use_lmm=True)
         engine.add_object_file(llvm.ObjectFileRef.from_data(code))
         engine.finalize_object()
         address = ctypes.c_void_p(engine.get_function_address("handler"))

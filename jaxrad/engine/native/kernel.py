@@ -27,11 +27,8 @@ def write_kernel(
     arrays = Arrays(code, Value(code, "%scratch", POINTER))
     share, shares = Value(code, "%share", INDEX), Value(code, "%shares", INDEX)
 
-    def load(pointer: Value, dtype: np.dtype, varies: bool = False) -> Value:
-        return code.put(f"load {code.type(dtype, varies)}, {pointer}, align 1", dtype, varies)
-
     def entry(n: int, field: int = 0) -> Value:
-        return load(
+        return code.load(
             code.moved(Value(code, "%arrays", POINTER), 2 * n + field, 8), (POINTER, INDEX)[field]
         )
 
@@ -67,7 +64,9 @@ def write_kernel(
         first = (turn * shares + share) * lanes
         with code.loop(lanes) as lane:  # the last block is filled up with copies of its last column
             place = minimum(first + lane, count - 1)
-            row = place + load(code.moved(entry(0), place, 2), np.dtype("i2")).cast("sext", INDEX)
+            row = place + code.load(code.moved(entry(0), place, 2), np.dtype("i2")).cast(
+                "sext", INDEX
+            )
             row = minimum(maximum(row, 0), count - 1)
             code.line(f"store {row}, {code.moved(rows, lane, 4)}")
         arguments = [
@@ -77,7 +76,7 @@ def write_kernel(
         sinks = [Sink(arrays.new(View([], x.dtype, x.shape), True)) for x in program.outs]
         run(arrays, program, arguments, sinks)
         counts = (first + code.lane_numbers() < count) & (
-            load(rows, INDEX, True) < load(entry(1), INDEX)
+            code.load(rows, INDEX, True) < code.load(entry(1), INDEX)
         )
         for (n, (x, is_sum)), sink in zip(results, sinks, strict=True):
             if is_sum:
@@ -108,15 +107,14 @@ def _transposer(outer: Code, direction: str, itemsize: int) -> str:
 
     def move(in_rows: list[Value], in_block: list[Value]) -> None:
         sources, places = (in_rows, in_block) if direction == "from" else (in_block, in_rows)
-        kind = code.type(dtype, varies := len(sources) > 1)
-        values = [code.put(f"load {kind}, {x}, align 1", dtype, varies) for x in sources]
+        values = [code.load(x, dtype, len(sources) > 1) for x in sources]
         for apart in (2**n for n in range(len(values).bit_length() - 1)):
             values = [
                 _exchanged(code, values[n & ~apart], values[n | apart], apart, n & apart)
                 for n in range(lanes)
             ]
         for value, place in zip(values, places, strict=True):
-            code.line(f"store {value}, {place}, align 1")
+            code.store(value, place)
 
     def copy(is_short: bool) -> None:
         if is_short:

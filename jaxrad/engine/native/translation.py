@@ -10,7 +10,8 @@ import jax
 import numpy as np
 from jax.extend.core import Literal
 
-from jaxrad.engine.formula import CALLS, Unsupported, called, scan_counts
+from jaxrad.engine.formula import CALLS, Formula, Unsupported, called, scan_counts, split
+from jaxrad.engine.jobs import Job
 from jaxrad.engine.native.functions import C_LIBRARY, ELEMENTWISE, OPTIONS
 from jaxrad.engine.native.program import Node, Op, Program
 from jaxrad.engine.native.windows import (
@@ -40,7 +41,7 @@ def _node(kind: Any, varies: bool, constant: Any = None) -> Node:
 @functools.lru_cache(maxsize=64)
 def program_of(traced: Any, varies: tuple[bool, ...]) -> Program:
     """`varies` marks the inputs that differ between columns. Raises `Unsupported`."""
-    reader, jaxpr = _Reader(), getattr(traced, "jaxpr", traced)
+    reader, jaxpr = _Reader(), Formula.of(traced).jaxpr
     ins = [_node(x.aval, own) for x, own in zip(jaxpr.invars, varies, strict=True)]
     outs = reader.inline(traced, ins)
     return Program(ins, reader.ops, outs)
@@ -52,9 +53,10 @@ class _Reader:
         self._made: dict[Any, Node] = {}
 
     def inline(self, traced: Any, arguments: list[Node]) -> list[Node]:
-        jaxpr = getattr(traced, "jaxpr", traced)
+        formula = Formula.of(traced)
+        jaxpr = formula.jaxpr
         known = dict(zip(jaxpr.invars, arguments, strict=True))
-        for x, value in zip(jaxpr.constvars, getattr(traced, "consts", ()), strict=True):
+        for x, value in zip(jaxpr.constvars, formula.consts, strict=True):
             known[x] = _node(x.aval, False, value)
 
         def read(x: Any) -> Node:
@@ -103,6 +105,10 @@ class _Reader:
             return self.inline(called(equation), ins)
         if name in _IDENTITIES:
             return ins
+        if name == "jaxrad_assert":
+            return ins[:1]
+        if name == "jaxrad_columns":
+            return self._column(options["job"], [x.aval for x in equation.invars], ins)
         if name in ("scan", "while", "cond"):
             return getattr(self, f"_{name}")(equation, ins)
         if equation.effects or not equation.outvars:
@@ -119,6 +125,13 @@ class _Reader:
             ]
         found = None if name in ELEMENTWISE else self._moved(name, options, ins, shapes, kinds[0])
         return [found or self._computed(name, options, ins, shapes, kinds[0])]
+
+    def _column(self, job: Job, kinds: list[Any], ins: list[Node]) -> list[Node]:
+        """A call of the engine, on the one column that is being translated."""
+        if job.leading(kinds):
+            raise Unsupported("it solves a batch of columns within one column")
+        formula, used = Formula.of(job.for_one_column(kinds)).pruned(keep_inputs=False)
+        return self.inline(formula, split(ins, used)[0])
 
     def _moved(
         self, name: str, options: Any, ins: list[Node], shapes: list[Shape], kind: Any
