@@ -1,4 +1,4 @@
-"""A radiation process for climlab, in the place of its RRTMG or CAM3."""
+"""A radiation process for climlab, in the place of its RRTMG or, with `in_cld=0`, of its CAM3."""
 
 import inspect
 import warnings
@@ -12,6 +12,7 @@ from climlab.radiation.radiation import _Radiation_LW, _Radiation_SW
 
 import jaxrad as jr
 from jaxrad.adapters import rrtmg_inputs
+from jaxrad.clouds.condensate import in_cloud_path
 from jaxrad.core.constants import GRAVITY
 from jaxrad.core.errors import IgnoredInputWarning
 
@@ -23,7 +24,7 @@ _SUNLIGHT = ("visible_direct", "visible_diffuse", "near_ir_direct", "near_ir_dif
 class JaxradRadiation(_Radiation_SW, _Radiation_LW):
     """A climlab process for longwave and shortwave, with the inputs and diagnostics of its RRTMG.
 
-    The water paths `clwp` and `ciwp` are in-cloud, in g/m². The radii `r_liq` and `r_ice` are in
+    The water paths `clwp` and `ciwp` are in g/m². The radii `r_liq` and `r_ice` are in
     µm, and 0 selects the model's. If `absorber_vmr` has no ozone, jaxrad's climatology is used, so
     nothing is downloaded.
 
@@ -34,14 +35,20 @@ class JaxradRadiation(_Radiation_SW, _Radiation_LW):
         model: The schemes to use. The default is `jaxrad.Model()`.
         return_spectral_olr: Whether to add the diagnostic `OLR_spectral`, in the 17 bands of
             `BAND_EDGES`. The default is False.
+        in_cld: As in climlab's CAM3, 1 if the water paths are in-cloud values and 0 if they are
+            grid means. The default is 1, which is RRTMG's meaning. CAM3's own default is 0.
         **kwargs: The inputs of climlab's RRTMG, in climlab's units.
 
     Raises:
-        InputError: If an input of RRTMG has a value that jaxrad cannot honour.
+        InputError: If an input has a value that jaxrad cannot honour.
     """
 
     def __init__(
-        self, model: jr.Model | None = None, return_spectral_olr: bool = False, **kwargs: Any
+        self,
+        model: jr.Model | None = None,
+        return_spectral_olr: bool = False,
+        in_cld: int = 1,
+        **kwargs: Any,
     ) -> None:
         defaults = rrtmg_inputs.HONOURED | {k: v[0] for k, v in rrtmg_inputs.FIXED.items()}
         inputs = {name: kwargs.pop(name, default) for name, default in defaults.items()}
@@ -54,7 +61,7 @@ class JaxradRadiation(_Radiation_SW, _Radiation_LW):
         if kwargs.get("absorber_vmr") is None and kwargs.get("ozone_file") is None:
             del self.absorber_vmr["O3"]
         self.model, self.return_spectral_olr = model or jr.Model(), return_spectral_olr
-        for name, value in inputs.items():
+        for name, value in (inputs | {"in_cld": in_cld}).items():
             self.add_input(name, value)
         for name in _SUNLIGHT:
             self.add_diagnostic(f"SW_sfc_down_{name}", 0 * self.Ts)
@@ -72,6 +79,8 @@ class JaxradRadiation(_Radiation_SW, _Radiation_LW):
 
     def _check(self) -> None:
         rrtmg_inputs.check(self)
+        if self.in_cld not in (0, 1):
+            raise jr.InputError(f"in_cld is {self.in_cld!r}, but must be 0 or 1")
         for gas, fixed in _FIXED_GASES.items():
             if not np.allclose(self.absorber_vmr.get(gas, fixed), fixed, rtol=0.01, atol=0):
                 message = f"absorber_vmr[{gas!r}] has no effect; jaxrad holds it at {fixed:g}"
@@ -148,8 +157,11 @@ class JaxradRadiation(_Radiation_SW, _Radiation_LW):
             mass = 100 * np.diff(self.lev_bounds) / GRAVITY
             clouds = jr.clouds_from_condensate(atmosphere, liquid / mass, ice / mass, self.model)
         else:
+            fraction = by_layer(self.cldfrac)
+            if not self.in_cld:
+                liquid, ice = (in_cloud_path(x, fraction) for x in (liquid, ice))
             clouds = jr.Clouds(
-                fraction=by_layer(self.cldfrac),
+                fraction=fraction,
                 liquid_path=liquid,
                 ice_path=ice,
                 liquid_radius=scheme.liquid_radius,

@@ -34,13 +34,15 @@ class JaxradRadiation(time_integration.ExplicitODE):
         day: The time at which `sim_time` is 0 (days since 1 January, 00:00 UTC). The default is 79.
         daily_mean: Whether to average the sunlight over 24 hours. The default is False, but a state
             with no `sim_time` always has the daily mean.
-        humidity_key: The name of the spectral tracer that holds specific humidity (kg/kg). The
-            default is `"specific_humidity"`.
+        humidity_key: The name of the tracer that holds specific humidity (kg/kg). The default is
+            `"specific_humidity"`.
         gases: Further fields of `Atmosphere`, such as `co2_vmr`. By default there are none.
         clouds: A function from the state and its `Atmosphere` to `Clouds` or None. By default the
             clouds come from the state's condensate, or are diagnosed if it has none.
-        condensate_keys: The names of the spectral tracers that hold grid-mean cloud liquid and
-            cloud ice (kg/kg). The default is NeuralGCM's names, and `()` ignores any condensate.
+        condensate_keys: The names of the tracers that hold grid-mean cloud liquid and cloud ice
+            (kg/kg). The default is NeuralGCM's names, and `()` ignores any condensate.
+        nodal_tracers: The names of the tracers that the state holds on the nodes, as in dinosaur's
+            semi-Lagrangian equations. By default each tracer's shape shows whether it is one.
     """
 
     coords: Any
@@ -55,6 +57,7 @@ class JaxradRadiation(time_integration.ExplicitODE):
     gases: Mapping[str, Any] = dataclasses.field(default_factory=dict)
     clouds: Callable[[Any, jr.Atmosphere], jr.Clouds | None] | None = None
     condensate_keys: Sequence[str] = _NEURALGCM_KEYS
+    nodal_tracers: Sequence[str] | None = None
 
     def atmosphere(self, state: Any) -> jr.Atmosphere:
         """Convert a spectral state to columns of air.
@@ -66,7 +69,8 @@ class JaxradRadiation(time_integration.ExplicitODE):
             The columns in SI units, with the batch axes (longitude, latitude).
 
         Raises:
-            InputError: If the state has no humidity tracer.
+            InputError: If the state has no humidity tracer, or if the grid's nodal and modal arrays
+                have the same shape and `nodal_tracers` is not given.
         """
         if self.humidity_key not in state.tracers:
             raise jr.InputError(
@@ -82,7 +86,7 @@ class JaxradRadiation(time_integration.ExplicitODE):
         return jr.Atmosphere(
             pressure_interface=jr.interfaces_from_hybrid(a, b, pressure),
             temperature=temperature * self._in_si("degK"),
-            specific_humidity=jnp.maximum(on_nodes(state.tracers[self.humidity_key]), 0.0),
+            specific_humidity=self._tracer(state, self.humidity_key),
             latitude=np.rad2deg(grid.latitudes),
             **self.gases,
         )
@@ -130,7 +134,7 @@ class JaxradRadiation(time_integration.ExplicitODE):
         steps: int,
         equations: Sequence[Any],
         dt: float,
-        integrator: Callable[[Any, float], Step] = time_integration.imex_rk_sil3,
+        integrator: Callable[[Any, float], Step] | None = None,
         filters: Sequence[Any] = (),
     ) -> Step:
         """Make a function that takes several time steps under one radiation call.
@@ -141,7 +145,8 @@ class JaxradRadiation(time_integration.ExplicitODE):
             steps: The number of time steps for each radiation call.
             equations: The other terms of the model, such as the primitive equations.
             dt: The time step, in dinosaur's units.
-            integrator: One of dinosaur's time integrators. The default is `imex_rk_sil3`.
+            integrator: One of dinosaur's time integrators. The default is `imex_rk_sil3`, or
+                `semi_lagrangian_crank_nicolson_rk2` for semi-Lagrangian equations.
             filters: Filters to apply after each step. By default there are none.
 
         Returns:
@@ -152,11 +157,14 @@ class JaxradRadiation(time_integration.ExplicitODE):
         """
         if steps < 1:
             raise jr.InputError(f"steps is {steps}, but must be at least 1")
+        if integrator is None and any(hasattr(x, "departure_points") for x in equations):
+            integrator = time_integration.semi_lagrangian_crank_nicolson_rk2
+        integrate = integrator or time_integration.imex_rk_sil3
 
         def advance(state: Any) -> Any:
             tendency = self.explicit_terms(state, steps * dt / 2)
             held = time_integration.ExplicitODE.from_functions(lambda _: tendency)
-            step = integrator(time_integration.compose_equations([*equations, held]), dt)
+            step = integrate(time_integration.compose_equations([*equations, held]), dt)
             step = time_integration.step_with_filters(step, filters)
             return time_integration.repeated(step, steps)(state)
 
@@ -172,12 +180,22 @@ class JaxradRadiation(time_integration.ExplicitODE):
             )
         if len(absent) == len(keys):
             return jr.diagnose_clouds(air, self.model)
-        # Spectral fields ring, and so are negative in places.
-        liquid, ice = (
-            0.0 if key in absent else jnp.maximum(self._on_nodes(state.tracers[key]), 0.0)
-            for key in keys
-        )
+        liquid, ice = (0.0 if key in absent else self._tracer(state, key) for key in keys)
         return jr.clouds_from_condensate(air, liquid, ice, self.model)
+
+    def _tracer(self, state: Any, key: str) -> Any:
+        grid, values = self.coords.horizontal, state.tracers[key]
+        if self.nodal_tracers is not None:
+            is_nodal = key in self.nodal_tracers
+        elif grid.nodal_shape == grid.modal_shape:
+            raise jr.InputError(
+                f"nodal and modal arrays both have the shape {grid.nodal_shape} on this grid; name "
+                "the nodal tracers in nodal_tracers, or pass nodal_tracers=() if there are none"
+            )
+        else:
+            is_nodal = values.shape[-2:] == grid.nodal_shape
+        # Spectral fields ring, and so are negative in places.
+        return jnp.maximum(jnp.moveaxis(values, 0, -1) if is_nodal else self._on_nodes(values), 0.0)
 
     def _on_nodes(self, modal: Any) -> Any:
         return jnp.moveaxis(self.coords.horizontal.to_nodal(modal), 0, -1)

@@ -187,3 +187,21 @@ def test_water_with_no_fraction_is_a_grid_mean(climlab):
         < reflected(0.6)
         < reflected(0.6, cldfrac=1.0 * (water > 0)) - 5
     )
+
+
+def test_cam3s_grid_mean_paths(climlab):
+    """CAM3 divides its paths by the cloud fraction, unless its attribute in_cld is 1."""
+    state, cloudy = climlab.column_state(num_lev=10), np.arange(10) == 7
+
+    def absorbed(share, change=None, **options):
+        water = {"clwp": 60.0 * share * cloudy, "ciwp": 20.0 * share * cloudy}
+        process = radiation(state=state, cldfrac=0.25 * cloudy, **water, **options)
+        if change is not None:
+            process.in_cld = change
+        process.compute_diagnostics()
+        return process.ASR.item()
+
+    assert absorbed(0.25, in_cld=0) == absorbed(0.25, 0) == pytest.approx(absorbed(1), rel=1e-6)
+    assert absorbed(0.25) > absorbed(1) + 5
+    with pytest.raises(jr.InputError, match="in_cld is 2"):
+        absorbed(1, in_cld=2)

@@ -101,3 +101,52 @@ def test_the_states_condensate_makes_the_clouds(example):
     )
     with pytest.raises(jr.InputError, match="the state has"):
         dataclasses.replace(radiation, condensate_keys=("ql", "qi")).fluxes(icy)
+
+
+def test_nodal_tracers_give_the_fluxes_of_modal_ones_and_can_be_stepped(example):
+    from dinosaur import primitive_equations, sigma_coordinates
+
+    levels = sigma_coordinates.SigmaCoordinates.equidistant(8)
+    radiation, eulerian, state = example.moist_jet(levels)
+    grid, ice = radiation.coords.horizontal, "specific_cloud_ice_water_content"
+    modal = state.replace(tracers=state.tracers | {ice: state.tracers["specific_humidity"] / 200})
+    expected = radiation.fluxes(modal).lw.up
+    for names in ((ice,), (ice, "specific_humidity")):
+        nodal = modal.replace(
+            tracers=modal.tracers | {name: grid.to_nodal(modal.tracers[name]) for name in names}
+        )
+        np.testing.assert_allclose(radiation.fluxes(nodal).lw.up, expected, atol=1e-3)
+
+    parts = radiation.reference_temperature, eulerian.orography, radiation.coords, example.SPECS
+    dynamics = primitive_equations.SemiLagrangianPrimitiveEquations(*parts, nodal_tracers=names)
+    runs = (nodal, dynamics), (modal, eulerian)
+    warming = [
+        radiation.atmosphere(jax.jit(radiation.every(3, [each], example.DT))(start)).temperature
+        - radiation.atmosphere(start).temperature
+        for start, each in runs
+    ]
+    assert abs(warming[1].mean()) > 0.01
+    assert warming[0].mean() == pytest.approx(float(warming[1].mean()), abs=0.003)
+
+
+def test_a_grid_whose_shapes_do_not_tell_needs_the_names(example):
+    from dinosaur import coordinate_systems, primitive_equations, sigma_coordinates
+    from dinosaur.spherical_harmonic import Grid
+
+    from jaxrad.adapters.dinosaur import JaxradRadiation
+
+    grid = Grid(longitude_wavenumbers=4, total_wavenumbers=5, longitude_nodes=7, latitude_nodes=5)
+    coords = coordinate_systems.CoordinateSystem(
+        grid, sigma_coordinates.SigmaCoordinates.equidistant(4)
+    )
+    zeros, humidity = np.zeros((4, 7, 5)), np.full((4, 7, 5), 1e-3)
+    state = primitive_equations.State(
+        zeros, zeros, zeros, zeros[:1], {"specific_humidity": humidity}
+    )
+    radiation = JaxradRadiation(
+        coords, example.SPECS, np.full(4, 280.0), jr.Surface(temperature=288)
+    )
+    with pytest.raises(jr.InputError, match="name the nodal tracers"):
+        radiation.atmosphere(state)
+    named = dataclasses.replace(radiation, nodal_tracers=["specific_humidity"])
+    np.testing.assert_allclose(named.atmosphere(state).specific_humidity, 1e-3)
