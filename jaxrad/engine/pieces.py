@@ -11,6 +11,7 @@ import numpy as np
 from jaxrad.core.record import Axes, Tree, map_fields
 from jaxrad.engine.blocks import memory_of_card
 from jaxrad.engine.cores import core_count
+from jaxrad.engine.forks import refuse_if_forked
 from jaxrad.engine.layout import batch_part, batch_shape
 from jaxrad.engine.modes import platform_of
 
@@ -30,6 +31,7 @@ def in_pieces(compiled: Callable[[Tree], Any], tree: Tree) -> Any:
 
     Results that would fill an accelerator's memory come back as NumPy arrays.
     """
+    refuse_if_forked()
     leaves, batch = jax.tree.leaves(tree), batch_shape(tree)
     count = math.prod(batch)
     if _is_tracing() or not all(map(_is_on_one_device, leaves)) or count <= 1:
