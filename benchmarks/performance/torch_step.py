@@ -89,7 +89,10 @@ def torch_step(kind: type[torch.nn.Module], batch: Columns, frees_cores: bool) -
     def step() -> None:
         climsim_torch.learn(hybrid, optimiser, batch)
 
-    return step if frees_cores else mock.patch.object(tensors, "free_the_cores", lambda: None)(step)
+    def leave_them() -> None:
+        pass
+
+    return step if frees_cores else mock.patch.object(tensors, "free_the_cores", leave_them)(step)
 
 
 def main() -> None:

@@ -8,24 +8,43 @@ import torch
 from torch.autograd import forward_ad
 from torch.fx.experimental.proxy_tensor import get_proxy_mode
 
-from jaxrad.adapters.torch.programs import Program
+from jaxrad.adapters.torch.programs import Flags, Program
 from jaxrad.engine.formula import merge, split
 
 Tensors = tuple[torch.Tensor, ...]
 
 
-@dataclasses.dataclass(frozen=True, eq=False)
+@dataclasses.dataclass(eq=False)
 class _Bound:
     """No pytree, so that `torch.func` leaves it alone."""
 
     program: Program
     constants: Any
+    keeps_for: Flags = ()  # the inputs for whose gradient the forward pass keeps its values
+    kept: Any = None
 
 
 _recorded: dict[int, _Bound] = {}  # for as long as a graph may name them
 
 
-def call(program: Program, constants: Any, tensors: Sequence[torch.Tensor]) -> Tensors:
+def is_transformed(tensors: Sequence[torch.Tensor]) -> bool:
+    """Whether PyTorch is doing anything more with an operation than to record it for `backward`."""
+    return (
+        torch._C._are_functorch_transforms_active()
+        or forward_ad._current_level >= 0
+        or get_proxy_mode() is not None
+        or any(map(torch._C._functorch.is_legacy_batchedtensor, tensors))
+    )
+
+
+def call(
+    program: Program, constants: Any, tensors: Sequence[torch.Tensor], keeps: bool = False
+) -> Sequence[torch.Tensor]:
+    if not is_transformed(tensors):
+        wanted = tuple(x.requires_grad for x in tensors)
+        if not (torch.is_grad_enabled() and any(wanted)):
+            return program.run(constants, tensors)[0]
+        return _Call.apply(_Bound(program, constants, wanted * keeps), *tensors)
     is_batched = list(map(torch._C._functorch.is_legacy_batchedtensor, tensors))
     if not any(is_batched):
         return _Call.apply(_Bound(program, constants), *tensors)
@@ -42,17 +61,19 @@ def call(program: Program, constants: Any, tensors: Sequence[torch.Tensor]) -> T
 @torch.library.custom_op("jaxrad::run", mutates_args=())
 def _run_recorded(key: int, tensors: list[torch.Tensor]) -> list[torch.Tensor]:
     """A graph, as of `torch.func.linearize`, would take the results of other code for constants."""
-    return list(_recorded[key].program.run(_recorded[key].constants, tensors))
+    return _recorded[key].program.run(_recorded[key].constants, tensors)[0]
 
 
 class _Call(torch.autograd.Function):
     @staticmethod
     @torch.compiler.disable
     def forward(bound: _Bound, *tensors: torch.Tensor) -> Tensors:
-        if get_proxy_mode() is None:
-            return bound.program.run(bound.constants, tensors)
-        _recorded[id(bound)] = bound
-        return tuple(_run_recorded(id(bound), list(tensors)))
+        if get_proxy_mode() is not None:
+            _recorded[id(bound)] = bound
+            return tuple(_run_recorded(id(bound), list(tensors)))
+        program = bound.program.keeping(bound.keeps_for) if bound.keeps_for else bound.program
+        results, bound.kept = program.run(bound.constants, tensors)
+        return tuple(results)
 
     @staticmethod
     @torch.compiler.disable
@@ -72,8 +93,12 @@ class _Call(torch.autograd.Function):
         if not any(given):
             return (None,) * (1 + len(wanted))
         bound, inputs = context.bound, context.saved_tensors
-        adjoint = bound.program.adjoint(wanted, given)
-        found = call(adjoint, bound.constants, [*inputs, *split(gradients, given)[0]])
+        tensors, kept, bound.kept = [*inputs, *split(gradients, given)[0]], bound.kept, None
+        # A higher derivative must see how the kept values depend on the inputs.
+        is_last = not (torch.is_grad_enabled() or is_transformed(tensors))
+        resumes = kept is not None and wanted == bound.keeps_for and is_last
+        constants = (bound.constants, kept) if resumes else bound.constants
+        found = call(bound.program.adjoint(wanted, given, resumes), constants, tensors)
         found = tuple(y.to(x.device) for x, y in zip(split(inputs, wanted)[0], found, strict=True))
         return None, *merge(wanted, found, [None] * len(wanted))
 
@@ -93,4 +118,4 @@ class _Call(torch.autograd.Function):
     @torch.compiler.disable
     def vmap(_: Any, axes: tuple[Any, ...], bound: _Bound, *tensors: torch.Tensor) -> Any:
         results = call(bound.program.mapped(axes[1:]), bound.constants, tensors)
-        return results, (0,) * len(results)
+        return tuple(results), (0,) * len(results)

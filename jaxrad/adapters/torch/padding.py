@@ -25,8 +25,9 @@ class Padding:
         self._compiled: list[Shapes] = []
         self._axes: dict[Any, list[int | None] | None] = {}
 
-    def filled_up(self, arrays: list[Any], shapes: Shapes) -> tuple[list[Any], Shapes, Cut]:
+    def filled_up(self, arrays: list[Any]) -> tuple[list[Any], Shapes, Cut]:
         """The arrays and the shapes to run, and what to make of the results."""
+        shapes = tuple(getattr(x, "shape", ()) for x in arrays)
         self._calls[shapes] += 1
         if shapes not in self._compiled:
             for full in sorted(self._compiled):

@@ -7,9 +7,10 @@ import jax
 import torch
 
 import jaxrad as jr
-from jaxrad.adapters.torch.wrapping import wrap
+from jaxrad.adapters.torch.autograd import is_transformed
+from jaxrad.adapters.torch.wrapping import Wrapped
 
-_radiate = wrap(jr.radiate)
+_radiate = Wrapped(jr.radiate, keeps=False)  # its gradient needs only the inputs
 _layouts_seen: set[Any] = set()
 
 
@@ -51,10 +52,10 @@ def radiate(
     """
     inputs = atmosphere, surface, sun, clouds, model
     fluxes = _radiate(*inputs, per_band=per_band, optics=optics)
-    if torch._C._are_functorch_transforms_active():
+    if is_transformed([]):
         return fluxes
     # The checks would slow every step, so they run only for new data or to explain a NaN.
-    layout = jax.tree.structure(inputs), atmosphere.pressure_interface.shape[-1]
+    layout = fluxes.lw.up.shape[-1], type(clouds)
     if fluxes.cloud_cover.isnan().any():
         _check(inputs, optics)
     elif layout not in _layouts_seen:

@@ -52,25 +52,34 @@ def is_double(tensor: torch.Tensor) -> bool:
     return tensor.dtype in (torch.float64, torch.complex128)
 
 
+def jax_is_double() -> bool:
+    return jax.dtypes.canonicalize_dtype(np.float64) == np.float64
+
+
 def kind_of(tensor: torch.Tensor) -> jax.ShapeDtypeStruct:
     """In the precision that JAX has at present."""
     dtype = jnp.dtype(str(tensor.dtype).removeprefix("torch."))
     return jax.ShapeDtypeStruct(tuple(tensor.shape), jax.dtypes.canonicalize_dtype(dtype))
 
 
-def to_jax(tensor: torch.Tensor, device: torch.device) -> jax.Array:
+def to_jax(tensor: torch.Tensor, device: torch.device, double: bool) -> jax.Array | np.ndarray:
     """It is copied only if it is not contiguous, not aligned, or on another device."""
-    is_shared = jax_device(device).platform != "cpu"
-    tensor = tensor.detach().resolve_conj().resolve_neg().to(device if is_shared else "cpu")
-    if tensor.dtype == torch.int64 and jax.dtypes.canonicalize_dtype(np.int64) != np.int64:
+    if tensor.dtype == torch.int64 and not double:
         wide, tensor = tensor, tensor.int()
         if not torch.equal(wide, tensor.long()):
             raise InputError("an int64 tensor exceeds 32 bits, which JAX has only beside float64")
-    return jax.dlpack.from_dlpack(tensor.contiguous())
+    on_cpu = device.type == "cpu" or jax_device(device).platform == "cpu"
+    if on_cpu and tensor.dtype != torch.bfloat16:
+        return tensor.numpy(force=True)  # JAX takes a view far more quickly from NumPy
+    tensor = tensor.detach().resolve_conj().resolve_neg().to("cpu" if on_cpu else device)
+    with jax.enable_x64(double):
+        return jax.dlpack.from_dlpack(tensor.contiguous())
 
 
 def to_torch(array: jax.Array, device: torch.device) -> torch.Tensor:
     """Waits for the array, and shares its memory."""
+    if device.type == "cpu" and array.dtype != jnp.bfloat16:
+        return torch.from_dlpack(np.asarray(array))
     return torch.from_dlpack(array).to(device)
 
 

@@ -6,18 +6,24 @@ from collections.abc import Callable, Hashable, Sequence
 from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import torch
 from jaxtyping import Array
 
 from jaxrad.adapters.torch import autograd, tensors
-from jaxrad.adapters.torch.padding import Padding
+from jaxrad.adapters.torch.padding import Padding, Shapes
 from jaxrad.adapters.torch.programs import Program, tracing
 from jaxrad.core.arrays import as_array
 from jaxrad.engine.forks import refuse_if_forked
 from jaxrad.engine.formula import merge, split
 
 _ARRAYS = (torch.Tensor, jax.Array, np.ndarray, np.generic, float, complex)
+_AS_THEY_ARE = {
+    torch.Tensor,
+    float,
+    np.float64,
+}  # the usual leaves, for which a look takes too long
 
 
 def wrap(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -47,7 +53,7 @@ class _Arguments(NamedTuple):
     @classmethod
     def of(cls, tree: Any) -> tuple["_Arguments", list[Any]]:
         leaves, structure = jax.tree.flatten(tree)
-        leaves = [x if isinstance(x, torch.Tensor | float) else as_array(x) for x in leaves]
+        leaves = [x if type(x) in _AS_THEY_ARE else as_array(x) for x in leaves]
         is_array = tuple(isinstance(x, _ARRAYS) for x in leaves)
         arrays, statics = split(leaves, is_array)
         return cls(structure, is_array, tuple((type(x), x) for x in statics)), arrays
@@ -61,71 +67,75 @@ class _Case:
     """The function for one kind of call, at any shapes."""
 
     def __init__(
-        self, function: Any, arguments: _Arguments, is_tensor: list[bool], double: bool
+        self, function: Any, arguments: _Arguments, arrays: list[Any], double: bool
     ) -> None:
-        self.function, self.arguments, self.is_tensor = function, arguments, is_tensor
-        self.double, self.padding = double, Padding(self.traced)
-        self.programs: dict[Hashable, tuple[Program, list[_Arguments]]] = {}
+        self.function, self.arguments, self.double = function, arguments, double
+        self.is_tensor = list(map(torch.is_tensor, arrays))
+        # Without double precision, JAX has int32 in the place of PyTorch's usual int64.
+        self.widens = not (double or any(getattr(x, "dtype", None) is torch.int32 for x in arrays))
+        self.padding = Padding(self._traced)
+        self.programs: dict[Shapes, Program] = {}
+        self.returned: dict[Shapes, _Arguments] = {}  # known once a program has been traced
 
-    def flat(self, arrays: Sequence[Any]) -> tuple[_Arguments, list[Any]]:
+    def __call__(self, arrays: list[Any], keeps: bool) -> Any:
+        arrays, shapes, cut = self.padding.filled_up(arrays)
+        if shapes not in self.programs:
+            self.programs[shapes] = Program(functools.partial(self._solve, shapes), self.double)
+        own, constants = split(arrays, self.is_tensor)
+        results = cut(autograd.call(self.programs[shapes], constants, own, keeps))
+        if self.widens:
+            results = [x.long() if x.dtype is torch.int32 else x for x in results]
+        return self.returned[shapes].around(results)
+
+    def _solve(
+        self, shapes: Shapes, constants: list[Any], own: list[Array]
+    ) -> tuple[list[Array], None]:
+        self.returned[shapes], results = self._flat(merge(self.is_tensor, own, constants))
+        return list(map(jnp.asarray, results)), None
+
+    def _flat(self, arrays: Sequence[Any]) -> tuple[_Arguments, list[Any]]:
         positional, keywords = self.arguments.around(arrays)
         return _Arguments.of(self.function(*positional, **keywords))
 
-    def traced(self, arrays: Sequence[Any], shapes: Sequence[tuple[Any, ...]]) -> Any:
+    def _traced(self, arrays: Sequence[Any], shapes: Sequence[tuple[Any, ...]]) -> Any:
         with tracing(self.double):
             kinds = (tensors.kind_of(x) if torch.is_tensor(x) else jax.typeof(x) for x in arrays)
             inputs = [
                 jax.ShapeDtypeStruct(shape, x.dtype, weak_type=x.weak_type)
                 for x, shape in zip(kinds, shapes, strict=True)
             ]
-            return jax.make_jaxpr(lambda x: self.flat(x)[1])(inputs)
-
-    def __call__(self, arrays: list[Any]) -> Any:
-        shapes = tuple(getattr(x, "shape", ()) for x in arrays)
-        arrays, shapes, cut = self.padding.filled_up(arrays, shapes)
-        if shapes not in self.programs:
-            self.programs[shapes] = self._program()
-        program, returned = self.programs[shapes]
-        own, constants = split(arrays, self.is_tensor)
-        results = autograd.call(program, constants, own)
-        return returned[0].around(cut(results))
-
-    def _program(self) -> tuple[Program, list[_Arguments]]:
-        """The list receives the structure of the result, once the function has been traced."""
-        returned: list[_Arguments] = []
-
-        def function(constants: list[Any], own: list[Array]) -> list[Array]:
-            structure, results = self.flat(merge(self.is_tensor, own, constants))
-            returned[:] = [structure]
-            return list(map(jax.numpy.asarray, results))
-
-        return Program(function, self.double), returned
+            return jax.make_jaxpr(lambda x: self._flat(x)[1])(inputs)
 
 
 class Wrapped:
-    def __init__(self, function: Callable[..., Any]) -> None:
+    """Unless it `keeps` its intermediate values, a gradient computes those that it needs again."""
+
+    def __init__(self, function: Callable[..., Any], keeps: bool = True) -> None:
         functools.update_wrapper(self, function, updated=())
-        self._function = function
+        self._function, self._keeps = function, keeps
         self._cases: dict[Hashable, _Case] = {}
 
     @torch.compiler.disable
     def __call__(self, *positional: Any, **keywords: Any) -> Any:
         refuse_if_forked()
         arguments, arrays = _Arguments.of((positional, keywords))
+        own = [x for x in arrays if isinstance(x, torch.Tensor)]
+        double = any(map(tensors.is_double, own)) if own else tensors.jax_is_double()
+        trained = tuple(x.requires_grad for x in own) if torch.is_grad_enabled() else ()
+        if any(trained):  # the gradient reads these later, and PyTorch watches only tensors
+            arrays = [
+                x.copy() if isinstance(x, np.ndarray) and x.flags.writeable else x for x in arrays
+            ]
         types = tuple(
             (getattr(x, "dtype", type(x)), getattr(x, "weak_type", False)) for x in arrays
         )
-        is_tensor = list(map(torch.is_tensor, arrays))
-        own = split(arrays, is_tensor)[0]
-        double = any(map(tensors.is_double, own)) or (not own and jax.config.jax_enable_x64)
-        trained = tuple(x.requires_grad and torch.is_grad_enabled() for x in own)
-        if (key := (arguments, types, double, trained)) not in self._cases:
-            self._cases[key] = _Case(self._function, arguments, is_tensor, double)
-        return self._cases[key](arrays)
+        if (case := self._cases.get(key := (arguments, types, double, trained))) is None:
+            case = self._cases[key] = _Case(self._function, arguments, arrays, double)
+        return case(arrays, self._keeps)
 
     def __reduce__(self) -> Any:
         """By its name if it is a decorated function, which can no longer be found under that."""
         name = getattr(self, "__qualname__", "")
         if getattr(sys.modules.get(self.__module__), name, None) is self:
             return name
-        return Wrapped, (self._function,)
+        return Wrapped, (self._function, self._keeps)
