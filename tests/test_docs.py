@@ -16,7 +16,7 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").rglob("*.md"))]
 SPEEDS = {"README": (), "kernels": pytest.mark.slow, "tutorial": pytest.mark.slow}
 CLIMSIM = "climsim_jan_jun.nc"
-HOSTS = ("jcm", "climlab", "dinosaur")
+HOSTS = ("jcm", "climlab", "dinosaur", "torch")
 
 
 def snippets(page, host=None):
@@ -79,7 +79,7 @@ def test_the_manuals_convention_file_is_valid():
 @pytest.mark.parametrize("host", HOSTS)
 def test_host_snippets(host):
     pytest.importorskip(host, reason=f"needs the {host} extra")
-    blocks = snippets(ROOT / "docs/embedding.md", host)
+    blocks = snippets(ROOT / f"docs/{'pytorch' if host == 'torch' else 'embedding'}.md", host)
     assert blocks
     run(blocks)
 
@@ -98,7 +98,7 @@ def test_the_api_reference_has_every_public_name():
     """It lists each package's functions and classes by itself, but not its constants."""
     reference = texts("docs/reference/index.rst", "docs/_templates/*/module.rst").split()
     constants = [name for name in jr.__all__ if not callable(getattr(jr, name))]
-    packages = [f"jaxrad{x}" for x in ("", ".io", ".calibrate", ".montecarlo", ".plots")]
+    packages = [f"jaxrad{x}" for x in ("", ".io", ".calibrate", ".montecarlo", ".export", ".plots")]
     assert [name for name in constants + packages if name not in reference] == []
 
 

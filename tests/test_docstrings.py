@@ -7,14 +7,14 @@ import re
 import pytest
 
 import jaxrad
-from jaxrad import calibrate, io, montecarlo, plots
+from jaxrad import calibrate, export, io, montecarlo, plots
 
 NUMBER = r"\d+(?:\.\d+)?(?:e-?\d+)?"
 
 
 def public():
     """The exported functions and classes, and the classes' methods, by their dotted names."""
-    for package in (jaxrad, io, calibrate, montecarlo, plots):
+    for package in (jaxrad, io, calibrate, montecarlo, export, plots):
         for name in package.__all__:
             if callable(item := getattr(package, name)):
                 yield f"{package.__name__}.{name}", item

@@ -54,8 +54,8 @@ def radiate(
     fluxes = _radiate(*inputs, per_band=per_band, optics=optics)
     if is_transformed([]):
         return fluxes
-    # The checks would slow every step, so they run only for new data or to explain a NaN.
-    layout = fluxes.lw.up.shape[-1], type(clouds)
+    # The checks would slow every step, so they run only at a new shape or to explain a NaN.
+    layout = fluxes.lw.up.shape, type(clouds)
     if fluxes.cloud_cover.isnan().any():
         _check(inputs, optics)
     elif layout not in _layouts_seen:
