@@ -4,6 +4,7 @@ Both have the same network, data, clipping and optimiser. The script needs the e
 `examples`.
 """
 
+import functools
 import time
 from collections.abc import Callable
 from typing import Any
@@ -20,9 +21,9 @@ from benchmarks.performance.turns import CORES, Contender, ratio, take_turns
 from calibration.common import argument_parser, print_table
 from examples import climsim_hybrid, climsim_torch
 from examples.climsim_torch import Columns
-from jaxrad.adapters.torch import radiate, tensors
+from jaxrad.adapters.torch import radiate, tensors, wrap
 
-_COLUMNS_IN_A_TURN = 2560
+_COLUMNS_IN_A_TURN, _SIZES = 5120, (32, 128, 1024)
 
 
 def in_jax(network: eqx.nn.MLP, columns: Columns) -> jax.Array:
@@ -54,9 +55,31 @@ class Radiating(climsim_torch.Hybrid):
         return torch.stack([fluxes.lw.down[:, -1], fluxes.sw.down[:, -1]], dim=1)
 
 
+def without_network(batch: Columns) -> dict[str, Callable[[], Any]]:
+    """The value and the gradient of a loss for the cloud fraction, with nothing else to do."""
+
+    def loss(solve: Any, fraction: Any, columns: Columns) -> Any:
+        state = columns.state
+        clouds = state.clouds.replace(fraction=fraction)
+        fluxes = solve(state.atmosphere, state.surface, state.sun, clouds)
+        misfits = (
+            x.down[:, -1] - columns.fluxes[:, n] for n, x in enumerate((fluxes.lw, fluxes.sw))
+        )
+        return sum((x**2).mean() for x in misfits)
+
+    in_one, on_device = functools.partial(loss, jr.radiate), jax.tree.map(jnp.array, batch)
+    slope, wrapped = jax.jit(jax.value_and_grad(in_one)), wrap(in_one)
+    fraction = batch.state.clouds.fraction.clone().requires_grad_()
+    return {
+        "JAX": lambda: jax.block_until_ready(slope(on_device.state.clouds.fraction, on_device)),
+        "wrap": lambda: torch.autograd.grad(wrapped(fraction, batch), fraction),
+        "radiate": lambda: torch.autograd.grad(loss(radiate, fraction, batch), fraction),
+    }
+
+
 def timed(step: Callable[[], Any], size: int) -> Contender:
     """Its rate is in steps a second."""
-    count = max(_COLUMNS_IN_A_TURN // size, 3)
+    count = max(_COLUMNS_IN_A_TURN // size, 8)
 
     def rate() -> float:
         time.sleep(0.1)  # until the other's threads are at rest
@@ -101,7 +124,7 @@ def main() -> None:
     ways = {"wrap": (in_jax, climsim_torch.Hybrid), "radiate": (radiating_in_jax, Radiating)}
     torch.manual_seed(0)
     for name, (predict, kind) in ways.items():
-        for size in (32, 128, 1024):
+        for size in _SIZES:
             batch = columns.take(torch.randperm(len(columns.area))[:size])
             steps = {
                 "JAX": jax_step(predict, batch),
@@ -116,6 +139,14 @@ def main() -> None:
     print(f"JAX {jax.__version__} and PyTorch {torch.__version__}, with {CORES} cores")
     header = ["through", "columns", "JAX, ms", "PyTorch, ms", "ratio", "if its threads spin"]
     print_table("One training step at 60 layers", header, rows)
+    rows = []
+    for size in (*_SIZES, 4096):
+        steps = without_network(columns.take(torch.randperm(len(columns.area))[:size]))
+        rates = take_turns({name: timed(step, size) for name, step in steps.items()})
+        rows.append([size, 1e3 / np.median(rates["JAX"]), *(ratio(rates, "JAX", x) for x in ways)])
+    print_table(
+        "The radiation alone", ["columns", "JAX, ms", *(f"ratio by {x}" for x in ways)], rows
+    )
 
 
 if __name__ == "__main__":

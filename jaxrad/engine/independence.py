@@ -9,7 +9,7 @@ from typing import Any
 
 import jax
 
-from jaxrad.engine.formula import CALLS, Formula, inner_programs, scan_counts
+from jaxrad.engine.formula import CALLS, Formula, expanded, inner_programs, scan_counts
 from jaxrad.engine.native.functions import ELEMENTWISE
 
 _SAME_ROWS = {*ELEMENTWISE, "add_any", "copy", "stop_gradient", "conj", "real", "imag", "erf_inv"}
@@ -35,9 +35,9 @@ class _Mixed(Exception):
     pass
 
 
-def batch_axes(traced: Any) -> list[int | None] | None:
+def batch_axes(traced: jax.stages.Traced) -> list[int | None] | None:
     """The batch's axis in each result. None if a row might depend on others, or on their number."""
-    jaxpr = Formula.of(traced).jaxpr
+    jaxpr = Formula.of(expanded(traced)).jaxpr
     try:
         _check(jaxpr)
         return [_axis(x) for x in jaxpr.outvars]

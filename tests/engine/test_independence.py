@@ -54,7 +54,7 @@ def _lenient():
 @pytest.mark.parametrize("name", [*BY_ROW, *MIXING])
 def test_a_function_is_accepted_only_if_it_keeps_rows_apart(name):
     function, axis = BY_ROW.get(name) or (MIXING[name], None)
-    found = batch_axes(jax.make_jaxpr(function)(open_batch(np.ones((1, 4), "f4"))))
+    found = batch_axes(jax.jit(function).trace(open_batch(np.ones((1, 4), "f4"))))
     assert found == ([axis] if name in BY_ROW else None)
 
 
@@ -72,4 +72,4 @@ def test_jaxrads_own_functions_keep_columns_apart(source):
     inputs = stack([column()])
     (size,) = jax.export.symbolic_shape("batch")
     kinds = jax.tree.map(lambda x: jax.ShapeDtypeStruct((size, *x.shape[1:]), x.dtype), inputs)
-    assert batch_axes(jax.make_jaxpr(function)(*kinds)) == [0, 0]
+    assert batch_axes(jax.jit(function).trace(*kinds)) == [0, 0]

@@ -58,7 +58,9 @@ def call(
     return tuple(torch._add_batch_dim(x, 0, level) for x in results)
 
 
-@torch.library.custom_op("jaxrad::run", mutates_args=())
+@torch.library.custom_op(
+    "jaxrad::run", mutates_args=(), schema="(int key, Tensor[] tensors) -> Tensor[]"
+)
 def _run_recorded(key: int, tensors: list[torch.Tensor]) -> list[torch.Tensor]:
     """A graph, as of `torch.func.linearize`, would take the results of other code for constants."""
     return _recorded[key].program.run(_recorded[key].constants, tensors)[0]

@@ -78,8 +78,8 @@ def to_jax(tensor: torch.Tensor, device: torch.device, double: bool) -> jax.Arra
 
 def to_torch(array: jax.Array, device: torch.device) -> torch.Tensor:
     """Waits for the array, and shares its memory."""
-    if device.type == "cpu" and array.dtype != jnp.bfloat16:
-        return torch.from_dlpack(np.asarray(array))
+    if device.type == "cpu":  # which has no stream to agree on
+        return torch.from_dlpack(array.__dlpack__())
     return torch.from_dlpack(array).to(device)
 
 

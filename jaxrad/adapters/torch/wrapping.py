@@ -104,7 +104,7 @@ class _Case:
                 jax.ShapeDtypeStruct(shape, x.dtype, weak_type=x.weak_type)
                 for x, shape in zip(kinds, shapes, strict=True)
             ]
-            return jax.make_jaxpr(lambda x: self._flat(x)[1])(inputs)
+            return jax.jit(lambda x: self._flat(x)[1]).trace(inputs)
 
 
 class Wrapped:
