@@ -26,6 +26,9 @@ from jaxrad.engine.native.program import Node, Program
 _LONG, _BYTE = np.dtype("i8"), np.dtype("i1")
 _BLOCKS = 16  # vectors of columns in a group
 _LINE = 64  # bytes
+_AHEAD = 8  # levels
+
+Use = Literal["read", "write", "add"]
 
 
 class Refusal(enum.IntEnum):
@@ -40,7 +43,7 @@ class Refusal(enum.IntEnum):
 class Table(NamedTuple):
     """An array whose address is null is read as zeros, and is not written."""
 
-    use: Literal["read", "write", "add"]
+    use: Use
     size: int
 
 
@@ -59,6 +62,13 @@ class _Array(NamedTuple):
     place: int
     levels: int
     start: int  # bytes from the start of a block
+
+
+class _Group(NamedTuple):
+    first: Value  # column
+    count: Value
+    blocks: Value
+    order: Value  # the address of a list of the column at each place, counted from the first
 
 
 def write_entry_point(
@@ -152,83 +162,78 @@ class _Writer:
     def _solve_group(self, first: Value, count: Value) -> None:
         code = self.code
         blocks = code.binary("udiv", count + (code.lanes - 1), code.lanes)
-        # Where each column lies among the blocks, in numbers from the first lane of the first.
-        self.slots = code.on_stack(4 * _BLOCKS * code.lanes)
-        with code.loop(blocks * code.lanes) as n:
-            code.store(self._slot(n), code.moved(self.slots, n, 4))
+        group = _Group(first, count, blocks, code.on_stack(4 * _BLOCKS * code.lanes))
+        with code.loop(blocks * code.lanes) as place:  # the last column fills up the last block
+            code.store(minimum(place, count - 1), code.moved(group.order, place, 4))
         with code.only_if(blocks > 1):
             read = {x for op in self.routine.key.ops for x in op.ins}
             needed = (x in read for x in self.routine.key.ins[1:])
-            self._run("key", list(itertools.compress(self.inputs, needed)), first, count, blocks)
-            self._sort(count)
-        self._run("solve", self.inputs, first, count, blocks)
+            self._run("key", list(itertools.compress(self.inputs, needed)), group)
+            self._sort(group)
+        self._run("solve", self.inputs, group)
         for array in self.results:
-            self._copy_out(array, first, count)
-        with code.loop(count) as n:
-            status = self._of_column(n)
-            with code.only_if(status.ne(0) & code.load(self.status, INDEX).eq(0)):
+            self._copy_out(array, group)
+        with code.loop(count) as place:
+            column = first + code.load(code.moved(group.order, place, 4), INDEX)
+            is_first = code.load(self.status, INDEX).eq(0) | (
+                column < code.load(self.culprit, INDEX)
+            )
+            with code.only_if((status := self._number_at(place)).ne(0) & is_first):
                 code.store(status, self.status)
-                code.store(first + n, self.culprit)
+                code.store(column, self.culprit)
 
-    def _run(
-        self, kernel: str, inputs: list[_Array], first: Value, count: Value, blocks: Value
-    ) -> None:
+    def _run(self, kernel: str, inputs: list[_Array], group: _Group) -> None:
         code = self.code
         for array in inputs:
-            self._copy_in(array, first, count, blocks * code.lanes)
+            self._copy_in(array, group)
         scratch = code.moved(self.blocks, _BLOCKS * self.block)
-        with code.loop(blocks) as n:
+        with code.loop(group.blocks) as n:
             block = code.moved(self.blocks, n, self.block)
             code.line(f"call void @{kernel}({self.given}, {block}, {scratch})")
 
-    def _sort(self, count: Value) -> None:
+    def _sort(self, group: _Group) -> None:
         """A column's place is the number of smaller keys. Its own number breaks any tie."""
         code, size = self.code, _BLOCKS * self.code.lanes
         keys, smaller = code.on_stack(4 * size), code.on_stack(4)
-        with code.loop(count) as n:
-            code.store(self._of_column(n) * size + n, code.moved(keys, n, 4))
-        with code.loop(count) as n:
+        with code.loop(group.count) as n:
+            code.store(self._number_at(n) * size + n, code.moved(keys, n, 4))
+        with code.loop(group.count) as n:
             own = code.load(code.moved(keys, n, 4), INDEX)
             code.store(code.constant(0, INDEX), smaller)
-            with code.loop(count) as other:
+            with code.loop(group.count) as other:
                 is_smaller = code.load(code.moved(keys, other, 4), INDEX) < own
                 code.store(code.load(smaller, INDEX) + is_smaller.cast("zext", INDEX), smaller)
-            code.store(self._slot(code.load(smaller, INDEX)), code.moved(self.slots, n, 4))
+            code.store(n, code.moved(group.order, code.load(smaller, INDEX), 4))
 
-    def _copy_in(self, array: _Array, first: Value, count: Value, padded: Value) -> None:
-        """Copies of the last column fill up the last block."""
-        code, size = self.code, self.dtype.itemsize
+    def _copy_in(self, array: _Array, group: _Group) -> None:
+        code = self.code
         is_given, data, across, down = self._described(array)
+        data = is_given.where(data, Value(code, "@none", POINTER))
         across, down = is_given.where(across, 0), is_given.where(down, 0)
-        zero = code.on_stack(size)
-        code.store(code.constant(0, self.dtype), zero)
-        data = code.moved(is_given.where(data, zero), first.cast("sext", _LONG) * across, size)
         # What all the columns share is still in place from the first group.
-        is_new = across.ne(0) | first.eq(0)
-        with code.only_if(is_new), self._levels(array, data, down) as rows, code.loop(padded) as n:
-            source = code.moved(rows[0], minimum(n, count - 1).cast("zext", _LONG) * across, size)
-            code.store(code.load(source, self.dtype), self._in_slot(rows[1], n))
+        with code.only_if(across.ne(0) | group.first.eq(0)):
+            self._move("read", array, group, data, across, down)
 
-    def _copy_out(self, array: _Array, first: Value, count: Value) -> None:
-        code, size = self.code, self.dtype.itemsize
-        is_given, data, across, down = self._described(array)
-        data = code.moved(data, first.cast("sext", _LONG) * across, size)
-        with code.only_if(is_given), self._levels(array, data, down) as rows, code.loop(count) as n:
-            place = code.moved(rows[0], n.cast("zext", _LONG) * across, size)
-            value = code.load(self._in_slot(rows[1], n), self.dtype)
-            if self.routine.tables[array.table].use == "add":
-                value += code.load(place, self.dtype)
-            code.store(value, place)
+    def _copy_out(self, array: _Array, group: _Group) -> None:
+        is_given, *where = self._described(array)
+        with self.code.only_if(is_given):
+            self._move(self.routine.tables[array.table].use, array, group, *where)
 
-    @contextlib.contextmanager
-    def _levels(self, array: _Array, data: Value, down: Value) -> Iterator[tuple[Value, Value]]:
-        """Where each level starts, in the host's array and in the first block."""
-        code, size = self.code, self.dtype.itemsize
-        with code.loop(array.levels) as level:
-            yield (
-                code.moved(data, level.cast("zext", _LONG) * down, size),
-                code.moved(code.moved(self.blocks, array.start), level, code.lanes * size),
-            )
+    def _move(
+        self, use: Use, array: _Array, group: _Group, data: Value, across: Value, down: Value
+    ) -> None:
+        code = self.code
+        data = code.moved(data, group.first.cast("sext", _LONG) * across, self.dtype.itemsize)
+        operands = (
+            data,
+            across,
+            down,
+            code.moved(self.blocks, array.start),
+            group.order,
+            group.count,
+        )
+        mover = _mover(code, use, self.dtype, self.block)
+        code.line(f"call void {mover}({', '.join(map(str, operands))}, i32 {array.levels})")
 
     def _described(self, array: _Array) -> tuple[Value, Value, Value, Value]:
         """Whether it is given, its address, and its strides between columns and between levels."""
@@ -240,21 +245,44 @@ class _Writer:
         )
         return data.cast("ptrtoint", _LONG).ne(0), data, across, down
 
-    def _slot(self, place: Value) -> Value:
-        lanes, numbers = self.code.lanes, self.block // self.dtype.itemsize
-        return self.code.binary("udiv", place, lanes) * numbers + (place & (lanes - 1))
-
-    def _in_slot(self, row: Value, column: Value) -> Value:
-        slot = self.code.load(self.code.moved(self.slots, column, 4), INDEX)
-        return self.code.moved(row, slot, self.dtype.itemsize)
-
-    def _of_column(self, column: Value) -> Value:
-        """The status or the key that the last kernel gave it."""
+    def _number_at(self, place: Value) -> Value:
+        """The status or the key that the last kernel gave."""
         code = self.code
-        slot = code.load(code.moved(self.slots, column, 4), INDEX)
-        lane = slot & (code.lanes - 1)
-        block = code.moved(self.blocks, slot - lane, self.dtype.itemsize)
-        return code.load(code.moved(block, lane, 4), INDEX)
+        block = code.moved(self.blocks, code.binary("udiv", place, code.lanes), self.block)
+        return code.load(code.moved(block, place & (code.lanes - 1), 4), INDEX)
+
+
+def _mover(outer: Code, use: Use, dtype: np.dtype, block_bytes: int) -> str:
+    """A function that copies between a group's columns in a host's array and in the blocks."""
+    name, code, size = f"@{use}_columns", Code(outer.lanes, outer.definitions), dtype.itemsize
+    host, blocks, order = (Value(code, f"%{x}", POINTER) for x in ("host", "blocks", "order"))
+    across, down = Value(code, "%across", _LONG), Value(code, "%down", _LONG)
+    count, lanes = Value(code, "%count", INDEX), code.lanes
+    vectors, offsets = (
+        code.binary("udiv", count + (lanes - 1), lanes),
+        code.on_stack(8 * _BLOCKS * lanes),
+    )
+    with code.loop(vectors * lanes) as place:
+        column = code.load(code.moved(order, place, 4), INDEX)
+        code.store(column.cast("zext", _LONG) * across, code.moved(offsets, place, 8))
+    code.definitions["declare void @llvm.prefetch.p0(ptr, i32, i32, i32)"] = None
+    with code.loop(Value(code, "%levels", INDEX)) as level, code.loop(vectors) as n:
+        row = code.moved(host, level.cast("zext", _LONG) * down, size)
+        # A host's levels lie far apart, where the processor would not think to look ahead.
+        ahead = code.moved(row, down * _AHEAD + n.cast("zext", _LONG) * across * lanes, size)
+        code.line(f"call void @llvm.prefetch.p0({ahead}, i32 0, i32 3, i32 1)")
+        vector = code.moved(code.moved(blocks, level, lanes * size), n, block_bytes)
+        for lane in range(lanes):
+            offset = code.load(code.moved(code.moved(offsets, n, 8 * lanes), lane, 8), _LONG)
+            theirs, ours = code.moved(row, offset, size), code.moved(vector, lane, size)
+            value = code.load(theirs if use == "read" else ours, dtype)
+            if use == "add":  # a column that fills up a block must count only once
+                value = code.load(theirs, dtype) + (n * lanes + lane < count).where(value, 0)
+            code.store(value, ours if use == "read" else theirs)
+    code.line("ret void")
+    operands = "ptr %host, i64 %across, i64 %down, ptr %blocks, ptr %order, i32 %count, i32 %levels"
+    code.define(f"internal void {name}({operands})")
+    return name
 
 
 @contextlib.contextmanager
