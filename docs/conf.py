@@ -33,7 +33,7 @@ myst_heading_anchors = 3
 
 default_role = "py:obj"
 autosummary_ignore_module_all = False
-autodoc_mock_imports = ["climlab", "dinosaur", "flax", "jax_solar", "jcm", "tree_math"]
+autodoc_mock_imports = ["climlab", "dinosaur", "flax", "jax_solar", "jcm", "torch", "tree_math"]
 autodoc_typehints = "none"  # the docstrings give the shapes
 autodoc_member_order = "bysource"
 napoleon_custom_sections = [("Attributes", "params_style")]

@@ -27,7 +27,7 @@ from jaxrad.export.arguments import inputs_for as arguments_for
 
 JOB = Job(calls=4)
 EXTRAS = ("temperature_interface", "overlap_parameter", "fractional_std")
-BLOCKS = (16, 32, 128, 512)
+BLOCKS = (16, 32, 128)
 
 
 def given_inputs(records: Any) -> dict[Argument, np.ndarray]:

@@ -9,7 +9,7 @@ import torch
 
 import jaxrad as jr
 from jaxrad.adapters.torch.wrapping import wrap
-from jaxrad.interface.training import Bounds, leaves_named
+from jaxrad.interface.training import Bounds, default_parameters, leaves_named
 from jaxrad.schemes.model import runs_user_code
 from jaxrad.stored.model_format import model_from_dict, model_to_dict
 
@@ -36,13 +36,15 @@ class TrainableModel(torch.nn.Module):
         names: str | Iterable[str] | Mapping[str, Bounds | None] | None = None,
     ) -> None:
         super().__init__()
+        self._start = model or jr.Model()
+        names = default_parameters(self._start) if names is None else names
         names = [names] if isinstance(names, str) else names
-        if names is not None:
-            given = names if isinstance(names, Mapping) else dict.fromkeys(names)
-            names = {
-                k: x and tuple(np.asarray(y, float).tolist() for y in x) for k, x in given.items()
-            }
-        self._start, self._names = model or jr.Model(), names
+        bounds = names if isinstance(names, Mapping) else dict.fromkeys(names)
+        # In plain numbers, which `torch.load` accepts.
+        self._names: dict[str, Any] = {
+            name: pair and tuple(np.asarray(x, float).tolist() for x in pair)
+            for name, pair in bounds.items()
+        }
         self.free = torch.nn.ParameterDict(
             (path.replace(".", "/"), torch.tensor(np.array(x), dtype=torch.get_default_dtype()))
             for path, x in self._prepare().items()
