@@ -3,13 +3,21 @@
 import re
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 from docutils import nodes
+from sphinx.ext.autodoc.mock import mock
 
 sys.path.insert(0, str(Path(__file__).parents[1]))  # the checkout, and not an installed copy
 
 import jaxrad
+
+with mock(["torch"]):
+    import torch
+
+    torch.compiler = SimpleNamespace(disable=lambda function: function)  # a mock would hide them
+    import jaxrad.adapters.torch
 
 project, release = "jaxrad", jaxrad.__version__
 project_copyright = "The jaxrad developers"
@@ -33,7 +41,7 @@ myst_heading_anchors = 3
 
 default_role = "py:obj"
 autosummary_ignore_module_all = False
-autodoc_mock_imports = ["climlab", "dinosaur", "flax", "jax_solar", "jcm", "torch", "tree_math"]
+autodoc_mock_imports = ["climlab", "dinosaur", "flax", "jax_solar", "jcm", "tree_math"]
 autodoc_typehints = "none"  # the docstrings give the shapes
 autodoc_member_order = "bysource"
 napoleon_custom_sections = [("Attributes", "params_style")]

@@ -62,7 +62,7 @@ def _species(name: str) -> Argument:
 
 
 def _convection(name: str, unit: str, meaning: str) -> Argument:
-    return Argument(f"convective_{name}", f"convection.{name}", None, unit, meaning, 0.0)
+    return Argument(f"convective_{name}", f"convection.{name}", None, unit, meaning)
 
 
 _GASES = {"co2": "CO2", "ch4": "CH4", "n2o": "N2O", "cfc11": "CFC-11", "cfc12": "CFC-12"}

@@ -8,7 +8,7 @@ import dataclasses
 import functools
 import operator
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, cast
 
 import jax
 import jax.numpy as jnp
@@ -63,12 +63,13 @@ class Column:
 
     def _results(self, given: Given, state: Arrays) -> list[Array]:
         scene = _Fields(self, given, state).scene()
-        fluxes = radiate(scene.atmosphere, scene.surface, scene.sun, scene.clouds, self.model)
+        sun = cast(Sun, scene.sun)
+        fluxes = radiate(scene.atmosphere, scene.surface, sun, scene.clouds, self.model)
         return [operator.attrgetter(x.field)(fluxes) for x in RESULTS]
 
     def _with_status(self, given: Given, state: Arrays, results: Arrays) -> list[Array]:
         """The status names the first input that is at fault."""
-        fields = {
+        fields: dict[str, Any] = {
             x.field: ((x.axis,) if x.axis else (), value)
             for x, value in zip(self.inputs, state, strict=True)
         }

@@ -36,7 +36,7 @@ def shared_library(objects: Sequence[Object], linker: list[str]) -> bytes:
         for each in objects:
             paths.append(Path(folder, f"{each.symbols[0]}.o"))
             paths[-1].write_bytes(each.code)
-        command = [*linker, "-shared", "-o", library, *paths, "-lm"]
+        command = [*linker, "-shared", "-o", str(library), *map(str, paths), "-lm"]
         answer = subprocess.run(
             command, capture_output=True, text=True, errors="replace", check=False
         )

@@ -72,6 +72,17 @@ def test_records_are_containers_for_torch_func():
     close(slopes.fraction, torch.autograd.grad(function(sparse), sparse.fraction)[0])
 
 
+def test_a_data_loader_joins_the_records_of_single_columns():
+    air, _, sun, clouds = column()
+    rows = [
+        (air.replace(co2_vmr=1e-4 * n), jr.Surface(temperature=280.0 + n), sun, as_tensors(clouds))
+        for n in range(1, BATCH + 1)
+    ]
+    (batch,) = torch.utils.data.DataLoader(rows, BATCH)
+    assert (batch[0].co2_vmr.shape, batch[1].albedo) == ((BATCH, 1), 0.07)
+    close(radiate(*batch, QUICK).lw.up[5], radiate(*rows[5], QUICK).lw.up)
+
+
 def test_records_and_schemes_may_be_built_under_torch_compile():
     air, surface, sun, clouds = as_tensors(STATE)
 

@@ -205,6 +205,10 @@ def test_a_forked_worker_is_told_the_remedy_and_jax_leaves_the_gpus_memory(tmp_p
         def doubled(rows):
             return wrap(lambda x: 2 * x)(torch.tensor(rows))
 
+        def on_two_threads(rows):
+            torch.set_num_threads(2)
+            return doubled(rows)
+
         def clouds(rows):
             return jr.diagnose_clouds(jr.standard_atmosphere("tropical"))
 
@@ -216,7 +220,8 @@ def test_a_forked_worker_is_told_the_remedy_and_jax_leaves_the_gpus_memory(tmp_p
                 print('multiprocessing_context="spawn"' in str(error))
 
         if __name__ == "__main__":
-            load("fork")  # before JAX has started
+            torch.ones(10**6).exp()
+            load("fork", on_two_threads)  # after OpenMP has started, but before JAX has
             jnp.ones(3)
             load("fork")
             load("fork", clouds)

@@ -319,7 +319,7 @@ def test_clouds_from_condensate_with_every_further_input(tmp_path, library):
 
 
 def scaled_gas(factor, optics, atmosphere, clouds):
-    return jr.Optics(lw=jr.LongwaveOptics(gas=factor * optics.lw.gas))
+    return jr.Optics(sw=jr.ShortwaveOptics(gas=factor * optics.sw.gas))
 
 
 @pytest.mark.parametrize("start", ["quick", pytest.param("papers", marks=pytest.mark.slow)])
@@ -339,4 +339,6 @@ def test_a_calibration_of_diagnosed_clouds_acts_and_so_do_a_users_optics(tmp_pat
         fluxes = jax.device_get(jr.radiate(air, surface, sun, clouds, model))
     found = own.fluxes(state | {f"convective_{k}": np.array(x) for k, x in storm.items()})
     assert_alike(found.arrays, by_name(fluxes, own.results), 1e-11)
-    assert own.fluxes(state).message == SOUND
+    assert own.fluxes(state).message == "convective_precipitation is required"
+    if shutil.which("gfortran"):
+        example_fluxes(tmp_path)

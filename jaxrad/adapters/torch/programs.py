@@ -77,7 +77,7 @@ class Program:
         """
 
         def function(constants: Any, arrays: Arrays) -> tuple[Arrays, None]:
-            constants, kept = constants if resumes else (constants, None)
+            constants, kept = constants if resumes else (constants, [])
             part, start = self._of_some(constants, arrays[: len(wanted)], wanted)
             _, linear = jax.linearize(part, start)
             if resumes:  # the compiler then drops the work of the line above

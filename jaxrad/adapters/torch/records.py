@@ -1,15 +1,19 @@
-"""jaxrad's records as containers that `torch.func`, `torch.compile` and `torch.load` know."""
+"""Records as containers for `torch.func`, `torch.compile`, `torch.load` and `DataLoader`."""
+
+from __future__ import annotations
 
 import dataclasses
 import weakref
+from collections.abc import Sequence
 from typing import Any
 
 import jax
 import numpy as np
 import torch
 from torch.utils import _pytree as pytree
+from torch.utils.data._utils.collate import default_collate_fn_map
 
-from jaxrad.core.record import Record, Tree
+from jaxrad.core.record import Axes, Record, Tree, list_fields
 
 
 def as_tensors(
@@ -28,6 +32,8 @@ def as_tensors(
     """
 
     def convert(x: Any) -> Any:
+        if isinstance(x, np.generic):
+            return x.item()
         if isinstance(x, np.ndarray | jax.Array):
             x = torch.from_numpy(np.array(x))
         if not isinstance(x, torch.Tensor):
@@ -79,13 +85,29 @@ def _unflatten(children: Any, rest: _Rest) -> Record:
     return record
 
 
-def _our_subclasses(kind: type) -> set[type]:
+def _collate(records: Sequence[Record], **_: Any) -> Record:
+    """One record for each column, as a batch. A number that they all share stays a number."""
+
+    def stacked(axes: Axes, values: Sequence[Any]) -> Any:
+        if all(isinstance(x, float) and x == values[0] for x in values):
+            return values[0]
+        parts = [x if torch.is_tensor(x) else as_tensors(np.asarray(x)) for x in values]
+        return torch.stack([x[(None,) * (len(axes or ()) - x.ndim)] for x in parts])
+
+    structure: Any = jax.tree.structure(records[0])
+    columns = zip(*map(structure.flatten_up_to, records), strict=True)
+    fields = zip(list_fields(records[0]), columns, strict=True)
+    return jax.tree.unflatten(structure, [stacked(axes, values) for (_, axes, _), values in fields])
+
+
+def _our_subclasses(kind: Any) -> set[Any]:
     own = {x for x in kind.__subclasses__() if x.__module__.startswith("jaxrad.")}
     return own.union(*map(_our_subclasses, own))
 
 
+default_collate_fn_map.update({Record: _collate})
 for _kind in _our_subclasses(Record):
     pytree.register_pytree_node(_kind, _flatten, _unflatten, flatten_with_keys_fn=_with_keys)
     # `torch.compile` would replace the NumPy of a scheme's tables by its own imitation.
-    _kind.__init__ = torch.compiler.disable(_kind.__init__)  # type: ignore[method-assign]
+    _kind.__init__ = torch.compiler.disable(_kind.__init__)
     torch.serialization.add_safe_globals([_kind])

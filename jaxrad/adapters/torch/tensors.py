@@ -16,6 +16,7 @@ from jaxrad.engine.forks import has_started
 
 _PREALLOCATE = "XLA_PYTHON_CLIENT_PREALLOCATE"
 _SOFT_PAUSE = 1  # omp_pause_soft
+_PROCESS = os.getpid()
 
 # JAX would otherwise take three quarters of a GPU's memory when it starts.
 if _PREALLOCATE not in os.environ:
@@ -88,7 +89,8 @@ def free_the_cores() -> None:
 
     After each operation they spin for milliseconds, on the cores that ours are about to need.
     """
-    if torch.get_num_threads() > 1 and (pause := _openmp_pause()):
+    is_forked = os.getpid() != _PROCESS  # OpenMP would then wait for threads that do not exist
+    if torch.get_num_threads() > 1 and not is_forked and (pause := _openmp_pause()):
         pause(_SOFT_PAUSE)
 
 

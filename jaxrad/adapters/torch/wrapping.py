@@ -113,7 +113,7 @@ class Wrapped:
     def __init__(self, function: Callable[..., Any], keeps: bool = True) -> None:
         functools.update_wrapper(self, function, updated=())
         self._function, self._keeps = function, keeps
-        self._cases: dict[Hashable, _Case] = {}
+        self._cases: dict[tuple[Any, ...], _Case] = {}
 
     @torch.compiler.disable
     def __call__(self, *positional: Any, **keywords: Any) -> Any:

@@ -66,7 +66,7 @@ class _Array(NamedTuple):
 
 class _Group(NamedTuple):
     first: Value  # column
-    count: Value
+    size: Value
     blocks: Value
     order: Value  # the address of a list of the column at each place, counted from the first
 
@@ -195,12 +195,12 @@ class _Writer:
         """A column's place is the number of smaller keys. Its own number breaks any tie."""
         code, size = self.code, _BLOCKS * self.code.lanes
         keys, smaller = code.on_stack(4 * size), code.on_stack(4)
-        with code.loop(group.count) as n:
+        with code.loop(group.size) as n:
             code.store(self._number_at(n) * size + n, code.moved(keys, n, 4))
-        with code.loop(group.count) as n:
+        with code.loop(group.size) as n:
             own = code.load(code.moved(keys, n, 4), INDEX)
             code.store(code.constant(0, INDEX), smaller)
-            with code.loop(group.count) as other:
+            with code.loop(group.size) as other:
                 is_smaller = code.load(code.moved(keys, other, 4), INDEX) < own
                 code.store(code.load(smaller, INDEX) + is_smaller.cast("zext", INDEX), smaller)
             code.store(n, code.moved(group.order, code.load(smaller, INDEX), 4))
@@ -230,7 +230,7 @@ class _Writer:
             down,
             code.moved(self.blocks, array.start),
             group.order,
-            group.count,
+            group.size,
         )
         mover = _mover(code, use, self.dtype, self.block)
         code.line(f"call void {mover}({', '.join(map(str, operands))}, i32 {array.levels})")

@@ -15,8 +15,9 @@ static struct {
     double pressure_interface[L + 1][N], temperature_interface[L + 1][N];
     double temperature[L][N], specific_humidity[L][N], overlap_parameter[L][N];
     double cloud_fraction[L][N], liquid_path[L][N], liquid[L][N];
-    double skin_temperature[1][N], cos_zenith[1][N];
-} host;
+    double skin_temperature[1][N], cos_zenith[1][N], convective_precipitation[1][N];
+    double convective_base_pressure[1][N], convective_top_pressure[1][N];
+} host; /* which of these are passed depends on the options of the export */
 static double lw_up[L + 1][N], sw_up[L + 1][N], lw_up_tl[L + 1][N];
 static double temperature_tl[L][N], temperature_ad[L][N];
 
@@ -27,8 +28,12 @@ static void fill_columns(void)
     for (int i = 0; i < N; i++) {
         host.skin_temperature[0][i] = 270.0 + 10 * i;
         host.cos_zenith[0][i] = 0.2 * (i + 1);
+        host.convective_precipitation[0][i] = 1e-4;
+        host.convective_base_pressure[0][i] = 9e4;
+        host.convective_top_pressure[0][i] = 4e4;
         for (int k = 0; k <= L; k++) {
-            double edge = (double) k / L, middle = (k + 0.5) / L, skin = host.skin_temperature[0][i];
+            double edge = (double) k / L, middle = (k + 0.5) / L;
+            double skin = host.skin_temperature[0][i];
             host.pressure_interface[k][i] = 1e5 * edge;
             host.temperature_interface[k][i] = fmax(skin * pow(edge, 0.19), 210);
             if (k == L) break;

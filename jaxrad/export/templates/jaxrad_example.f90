@@ -7,6 +7,8 @@ program example
   use jaxrad
   implicit none
   integer, parameter :: dp = kind(1d0), n = 4, l = jaxrad_layers
+  ! Which of these are passed depends on the options of the export.
+  real(dp) :: convective_precipitation, convective_base_pressure, convective_top_pressure
   real(dp), dimension(n) :: skin_temperature, cos_zenith
   real(dp), dimension(n, l + 1) :: pressure_interface, temperature_interface, lw_up, sw_up, lw_up_tl
   real(dp), dimension(n, l) :: temperature, specific_humidity, cloud_fraction, liquid_path, liquid
@@ -30,6 +32,9 @@ program example
   liquid = 4e-5_dp * cloud_fraction
   liquid_path = 4e-5_dp * 1e5_dp / l / 9.80665_dp
   overlap_parameter = 0.8_dp
+  convective_precipitation = 1e-4_dp
+  convective_base_pressure = 9e4_dp
+  convective_top_pressure = 4e4_dp
   allocate(work(jaxrad_adjoint_work))  ! the largest of the three
 
   call jaxrad_fluxes(n, work, status, column, &
