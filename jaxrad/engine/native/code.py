@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-BOOL, INDEX, POINTER = np.dtype(bool), np.dtype("i4"), np.dtype(object)
+BOOL, INDEX, LONG, POINTER = np.dtype(bool), np.dtype("i4"), np.dtype("i8"), np.dtype(object)
 COMPARISONS = ("eq", "ne", "lt", "le", "gt", "ge")
 
 _FOLDS = {"div": operator.truediv, "and": operator.and_, "or": operator.or_}
@@ -175,7 +175,7 @@ class Code:
 
     def moved(self, pointer: Value, offset: Value | int, unit: int = 1) -> Value:
         """A pointer plus some multiples of `unit` bytes."""
-        step = offset if isinstance(offset, Value) else self.constant(offset, np.dtype("i8"))
+        step = offset if isinstance(offset, Value) else self.constant(offset, LONG)
         if step.number == 0:
             return pointer
         text = f"getelementptr [{unit} x i8], {pointer}, {step}"

@@ -8,27 +8,24 @@ columns skips alike, copies it into `work` with a column in each lane, solves it
 results out.
 """
 
-import contextlib
 import enum
 import itertools
 import math
-from collections.abc import Iterator, Sequence
-from typing import Literal, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from jaxrad.engine.native.arrays import Arrays, Buffer, Sink, View
-from jaxrad.engine.native.code import BOOL, INDEX, POINTER, Code, Value
+from jaxrad.engine.native.code import BOOL, INDEX, LONG, POINTER, Code, Value
 from jaxrad.engine.native.emitter import run
 from jaxrad.engine.native.functions import minimum
+from jaxrad.engine.native.movers import BLOCKS, Use, write_mover
 from jaxrad.engine.native.program import Node, Program
+from jaxrad.engine.native.traps import without_traps
 
-_LONG, _BYTE = np.dtype("i8"), np.dtype("i1")
-_BLOCKS = 16  # vectors of columns in a group
+_BYTE = np.dtype("i1")
 _LINE = 64  # bytes
-_AHEAD = 8  # levels
-
-Use = Literal["read", "write", "add"]
 
 
 class Refusal(enum.IntEnum):
@@ -77,7 +74,7 @@ def write_entry_point(
     """The definitions of a module that has the function, and the bytes of work that it needs."""
     writer = _Writer(routine, lanes)
     scratch = max(writer.kernel("solve", routine.solve), writer.kernel("key", routine.key))
-    work = _LINE + _BLOCKS * writer.block + scratch
+    work = _LINE + BLOCKS * writer.block + scratch
     writer.entry(name, work, architecture)
     return writer.code.definitions, work
 
@@ -130,7 +127,7 @@ class _Writer:
         for n, flag in enumerate(is_given):
             code.store(flag.cast("zext", _BYTE), code.moved(self.given, n))
 
-        address = Value(code, "%work", POINTER).cast("ptrtoint", _LONG)
+        address = Value(code, "%work", POINTER).cast("ptrtoint", LONG)
         refusals = [(is_given[n] ^ True, Refusal.ABSENT + n) for n in reversed(routine.required)]
         refusals += [
             (address.eq(0) | (Value(code, "%bytes", np.dtype("u8")) < work), Refusal.WORK),
@@ -142,16 +139,16 @@ class _Writer:
                 code.store(code.constant(int(status), INDEX), self.status)
         self.blocks = code.moved(Value(code, "%work", POINTER), (0 - address) & (_LINE - 1))
         is_sound = code.load(self.status, INDEX).eq(0) & (self.columns > 0)
-        size = _BLOCKS * code.lanes
+        size = BLOCKS * code.lanes
         with (
             code.only_if(is_sound),
-            _without_traps(code, architecture),
+            without_traps(code, architecture),
             code.loop(code.binary("udiv", self.columns - 1, size) + 1) as group,
         ):
             self._solve_group(group * size, minimum(self.columns - group * size, size))
 
         answer = Value(code, "%column", POINTER)
-        with code.only_if(answer.cast("ptrtoint", _LONG).ne(0)):
+        with code.only_if(answer.cast("ptrtoint", LONG).ne(0)):
             code.store(code.load(self.culprit, INDEX), answer)
         code.line(f"ret {code.load(self.status, INDEX)}")
         tables = "".join(f"ptr %table{n}, " for n in range(len(routine.tables)))
@@ -162,7 +159,7 @@ class _Writer:
     def _solve_group(self, first: Value, count: Value) -> None:
         code = self.code
         blocks = code.binary("udiv", count + (code.lanes - 1), code.lanes)
-        group = _Group(first, count, blocks, code.on_stack(4 * _BLOCKS * code.lanes))
+        group = _Group(first, count, blocks, code.on_stack(4 * BLOCKS * code.lanes))
         with code.loop(blocks * code.lanes) as place:  # the last column fills up the last block
             code.store(minimum(place, count - 1), code.moved(group.order, place, 4))
         with code.only_if(blocks > 1):
@@ -186,14 +183,14 @@ class _Writer:
         code = self.code
         for array in inputs:
             self._copy_in(array, group)
-        scratch = code.moved(self.blocks, _BLOCKS * self.block)
+        scratch = code.moved(self.blocks, BLOCKS * self.block)
         with code.loop(group.blocks) as n:
             block = code.moved(self.blocks, n, self.block)
             code.line(f"call void @{kernel}({self.given}, {block}, {scratch})")
 
     def _sort(self, group: _Group) -> None:
         """A column's place is the number of smaller keys. Its own number breaks any tie."""
-        code, size = self.code, _BLOCKS * self.code.lanes
+        code, size = self.code, BLOCKS * self.code.lanes
         keys, smaller = code.on_stack(4 * size), code.on_stack(4)
         with code.loop(group.size) as n:
             code.store(self._number_at(n) * size + n, code.moved(keys, n, 4))
@@ -223,7 +220,7 @@ class _Writer:
         self, use: Use, array: _Array, group: _Group, data: Value, across: Value, down: Value
     ) -> None:
         code = self.code
-        data = code.moved(data, group.first.cast("sext", _LONG) * across, self.dtype.itemsize)
+        data = code.moved(data, group.first.cast("sext", LONG) * across, self.dtype.itemsize)
         operands = (
             data,
             across,
@@ -232,82 +229,21 @@ class _Writer:
             group.order,
             group.size,
         )
-        mover = _mover(code, use, self.dtype, self.block)
+        mover = write_mover(code, use, self.dtype, self.block)
         code.line(f"call void {mover}({', '.join(map(str, operands))}, i32 {array.levels})")
 
     def _described(self, array: _Array) -> tuple[Value, Value, Value, Value]:
         """Whether it is given, its address, and its strides between columns and between levels."""
         table = Value(self.code, f"%table{array.table}", POINTER)
-        table = table.cast("ptrtoint", _LONG).ne(0).where(table, Value(self.code, "@none", POINTER))
+        table = table.cast("ptrtoint", LONG).ne(0).where(table, Value(self.code, "@none", POINTER))
         data, across, down = (
             self.code.load(self.code.moved(table, 3 * array.place + n, 8), dtype)
-            for n, dtype in enumerate((POINTER, _LONG, _LONG))
+            for n, dtype in enumerate((POINTER, LONG, LONG))
         )
-        return data.cast("ptrtoint", _LONG).ne(0), data, across, down
+        return data.cast("ptrtoint", LONG).ne(0), data, across, down
 
     def _number_at(self, place: Value) -> Value:
         """The status or the key that the last kernel gave."""
         code = self.code
         block = code.moved(self.blocks, code.binary("udiv", place, code.lanes), self.block)
         return code.load(code.moved(block, place & (code.lanes - 1), 4), INDEX)
-
-
-def _mover(outer: Code, use: Use, dtype: np.dtype, block_bytes: int) -> str:
-    """A function that copies between a group's columns in a host's array and in the blocks."""
-    name, code, size = f"@{use}_columns", Code(outer.lanes, outer.definitions), dtype.itemsize
-    host, blocks, order = (Value(code, f"%{x}", POINTER) for x in ("host", "blocks", "order"))
-    across, down = Value(code, "%across", _LONG), Value(code, "%down", _LONG)
-    count, lanes = Value(code, "%count", INDEX), code.lanes
-    vectors, offsets = (
-        code.binary("udiv", count + (lanes - 1), lanes),
-        code.on_stack(8 * _BLOCKS * lanes),
-    )
-    with code.loop(vectors * lanes) as place:
-        column = code.load(code.moved(order, place, 4), INDEX)
-        code.store(column.cast("zext", _LONG) * across, code.moved(offsets, place, 8))
-    code.definitions["declare void @llvm.prefetch.p0(ptr, i32, i32, i32)"] = None
-    with code.loop(Value(code, "%levels", INDEX)) as level, code.loop(vectors) as n:
-        row = code.moved(host, level.cast("zext", _LONG) * down, size)
-        # A host's levels lie far apart, where the processor would not think to look ahead.
-        ahead = code.moved(row, down * _AHEAD + n.cast("zext", _LONG) * across * lanes, size)
-        code.line(f"call void @llvm.prefetch.p0({ahead}, i32 0, i32 3, i32 1)")
-        vector = code.moved(code.moved(blocks, level, lanes * size), n, block_bytes)
-        for lane in range(lanes):
-            offset = code.load(code.moved(code.moved(offsets, n, 8 * lanes), lane, 8), _LONG)
-            theirs, ours = code.moved(row, offset, size), code.moved(vector, lane, size)
-            value = code.load(theirs if use == "read" else ours, dtype)
-            if use == "add":  # a column that fills up a block must count only once
-                value = code.load(theirs, dtype) + (n * lanes + lane < count).where(value, 0)
-            code.store(value, ours if use == "read" else theirs)
-    code.line("ret void")
-    operands = "ptr %host, i64 %across, i64 %down, ptr %blocks, ptr %order, i32 %count, i32 %levels"
-    code.define(f"internal void {name}({operands})")
-    return name
-
-
-@contextlib.contextmanager
-def _without_traps(code: Code, architecture: str) -> Iterator[None]:
-    """Compute as XLA does, and then give the host its own settings and flags back.
-
-    Lanes whose values are discarded divide by zero and overflow, which many hosts trap. As in XLA,
-    subnormal numbers are flushed to zero, since they are slow.
-    """
-    if architecture == "x86_64":
-        for name in ("stmxcsr", "ldmxcsr"):
-            code.definitions[f"declare void @llvm.x86.sse.{name}(ptr)"] = None
-        hosts, ours = code.on_stack(4), code.on_stack(4)
-        code.line(f"call void @llvm.x86.sse.stmxcsr({hosts})")
-        code.line(f"store i32 {0x9FC0}, {ours}")  # all traps masked, and both kinds of flushing
-        code.line(f"call void @llvm.x86.sse.ldmxcsr({ours})")
-        yield
-        code.line(f"call void @llvm.x86.sse.ldmxcsr({hosts})")
-        return
-    saved = {}
-    for name in ("fpcr", "fpsr"):
-        code.definitions[f"declare i64 @llvm.aarch64.get.{name}()"] = None
-        code.definitions[f"declare void @llvm.aarch64.set.{name}(i64)"] = None
-        saved[name] = code.put(f"call i64 @llvm.aarch64.get.{name}()", _LONG)
-    code.line(f"call void @llvm.aarch64.set.fpcr(i64 {1 << 24})")  # no traps, and flushing
-    yield
-    for name, value in saved.items():
-        code.line(f"call void @llvm.aarch64.set.{name}({value})")

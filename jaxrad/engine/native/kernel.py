@@ -11,12 +11,10 @@ import math
 import numpy as np
 
 from jaxrad.engine.native.arrays import Arrays, Buffer, Sink, View
-from jaxrad.engine.native.code import INDEX, POINTER, Code, Value
+from jaxrad.engine.native.code import INDEX, LONG, POINTER, Code, Value
 from jaxrad.engine.native.emitter import run
 from jaxrad.engine.native.functions import maximum, minimum
 from jaxrad.engine.native.program import Node, Program
-
-_LONG = np.dtype("i8")
 
 
 def write_kernel(
@@ -38,7 +36,7 @@ def write_kernel(
     def transposed(direction: str, n: int, block: View) -> View:
         if size := math.prod(block.shape):
             name = _transposer(code, direction, block.dtype.itemsize)
-            step = entry(n, 1).eq(1).where(0, code.constant(size, _LONG))
+            step = entry(n, 1).eq(1).where(0, code.constant(size, LONG))
             code.line(
                 f"call void {name}({entry(n)}, {rows}, {step}, i32 {size}, {arrays.address(block)})"
             )
@@ -99,11 +97,11 @@ def _transposer(outer: Code, direction: str, itemsize: int) -> str:
         return name
     dtype = np.dtype({4: "f4", 8: "f8"}.get(itemsize, f"i{itemsize}"))
     array, rows, block = (Value(code, f"%{x}", POINTER) for x in ("array", "rows", "block"))
-    size, step = Value(code, "%size", INDEX), Value(code, "%step", _LONG)
+    size, step = Value(code, "%size", INDEX), Value(code, "%step", LONG)
 
     def row(lane: Value | int) -> Value:
         number = code.put(f"load i32, {code.moved(rows, lane, 4)}", INDEX)
-        return code.moved(array, number.cast("zext", _LONG) * step, itemsize)
+        return code.moved(array, number.cast("zext", LONG) * step, itemsize)
 
     def move(in_rows: list[Value], in_block: list[Value]) -> None:
         sources, places = (in_rows, in_block) if direction == "from" else (in_block, in_rows)
