@@ -77,10 +77,11 @@ def test_the_manuals_convention_file_is_valid():
 @pytest.mark.host
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("host", HOSTS)
-def test_host_snippets(host):
+def test_host_snippets(host, tmp_path, monkeypatch):
     pytest.importorskip(host, reason=f"needs the {host} extra")
     blocks = snippets(ROOT / f"docs/{'pytorch' if host == 'torch' else 'embedding'}.md", host)
     assert blocks
+    monkeypatch.chdir(tmp_path)
     run(blocks)
 
 
