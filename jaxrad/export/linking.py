@@ -18,7 +18,7 @@ _HEADER = 60  # bytes before each member of an archive
 
 
 def working_linker(choice: str | None, target: Processor) -> list[str]:
-    """It is tried on an empty function, so that a failure comes before the slow work."""
+    """The linker is tried on an empty function, so that a failure comes before the slow work."""
     command = shlex.split(choice or next(filter(shutil.which, _LINKERS), ""))
     if not (command and shutil.which(command[0])):
         raise InputError(

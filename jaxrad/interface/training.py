@@ -107,9 +107,7 @@ def trainable(
         InputError: If a name is unknown, ambiguous or repeated, or if a parameter starts outside
             its bounds.
     """
-    names = default_parameters(model) if names is None else names
-    names = [names] if isinstance(names, str) else names
-    bounds = dict(names) if isinstance(names, Mapping) else dict.fromkeys(names)
+    bounds = bounds_by_name(model, names)
     groups = {name: _leaves(model, name, given) for name, given in bounds.items()}
     chosen = [leaf.place for group in groups.values() for leaf in group]
     if not chosen or len(set(chosen)) < len(chosen):
@@ -127,6 +125,15 @@ def trainable(
 
     starts = {name: [jnp.asarray(leaf.start) for leaf in group] for name, group in groups.items()}
     return {name: x[0] if len(x) == 1 else x for name, x in starts.items()}, build
+
+
+def bounds_by_name(
+    model: Model, names: str | Iterable[str] | Mapping[str, Bounds | None] | None
+) -> dict[str, Bounds | None]:
+    """Each name that `trainable` is to free, with None where its default bounds apply."""
+    names = default_parameters(model) if names is None else names
+    names = [names] if isinstance(names, str) else names
+    return dict(names) if isinstance(names, Mapping) else dict.fromkeys(names)
 
 
 def default_parameters(model: Model) -> list[str]:

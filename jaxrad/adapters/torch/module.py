@@ -8,8 +8,9 @@ import numpy as np
 import torch
 
 import jaxrad as jr
+from jaxrad.adapters.torch.records import as_arrays
 from jaxrad.adapters.torch.wrapping import wrap
-from jaxrad.interface.training import Bounds, default_parameters, leaves_named
+from jaxrad.interface.training import Bounds, bounds_by_name, leaves_named
 from jaxrad.schemes.model import runs_user_code
 from jaxrad.stored.model_format import model_from_dict, model_to_dict
 
@@ -37,13 +38,10 @@ class TrainableModel(torch.nn.Module):
     ) -> None:
         super().__init__()
         self._start = model or jr.Model()
-        names = default_parameters(self._start) if names is None else names
-        names = [names] if isinstance(names, str) else names
-        bounds = names if isinstance(names, Mapping) else dict.fromkeys(names)
         # In plain numbers, which `torch.load` accepts.
         self._names: dict[str, Any] = {
             name: pair and tuple(np.asarray(x, float).tolist() for x in pair)
-            for name, pair in bounds.items()
+            for name, pair in bounds_by_name(self._start, names).items()
         }
         self.free = torch.nn.ParameterDict(
             (path.replace(".", "/"), torch.tensor(np.array(x), dtype=torch.get_default_dtype()))
@@ -69,11 +67,7 @@ class TrainableModel(torch.nn.Module):
         Returns:
             A `Model` of NumPy arrays, which `io.save_model` and `export.write_library` take.
         """
-
-        def plain(x: Any) -> Any:
-            return x.detach().cpu().double().numpy()[()] if isinstance(x, torch.Tensor) else x
-
-        return jax.tree.map(plain, self())
+        return as_arrays(self())
 
     def _prepare(self) -> dict[str, Any]:
         """Make the map to the bounded values, and give the unbounded starts by their paths."""

@@ -3,11 +3,11 @@
 import contextlib
 from typing import Any
 
-import jax
 import torch
 
 import jaxrad as jr
 from jaxrad.adapters.torch.autograd import is_transformed
+from jaxrad.adapters.torch.records import as_arrays
 from jaxrad.adapters.torch.wrapping import Wrapped
 
 _radiate = Wrapped(jr.radiate, keeps=False)  # its gradient needs only the inputs
@@ -66,8 +66,4 @@ def radiate(
 
 
 def _check(inputs: tuple[Any, ...], optics: jr.Optics | None) -> None:
-    def readable(x: Any) -> Any:
-        return x.detach().cpu().double().numpy() if isinstance(x, torch.Tensor) else x
-
-    inputs, optics = jax.tree.map(readable, (inputs, optics))
-    jr.check_inputs(*inputs, optics=optics)
+    jr.check_inputs(*as_arrays(inputs), optics=as_arrays(optics))

@@ -45,6 +45,15 @@ def as_tensors(
     return jax.tree.map(convert, tree)
 
 
+def as_arrays(tree: Tree) -> Tree:
+    """With a NumPy array of float64, which has no gradient, in place of each tensor."""
+
+    def convert(x: Any) -> Any:
+        return x.detach().cpu().double().numpy()[()] if isinstance(x, torch.Tensor) else x
+
+    return jax.tree.map(convert, tree)
+
+
 @dataclasses.dataclass(frozen=True, eq=False)
 class _Rest:
     """The fields that hold no tensor, which `torch.func` would refuse as leaves."""

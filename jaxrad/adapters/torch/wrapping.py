@@ -15,15 +15,10 @@ from jaxrad.adapters.torch import autograd, tensors
 from jaxrad.adapters.torch.padding import Padding, Shapes
 from jaxrad.adapters.torch.programs import Program, tracing
 from jaxrad.core.arrays import as_array
-from jaxrad.engine.forks import refuse_if_forked
 from jaxrad.engine.formula import merge, split
 
 _ARRAYS = (torch.Tensor, jax.Array, np.ndarray, np.generic, float, complex)
-_AS_THEY_ARE = {
-    torch.Tensor,
-    float,
-    np.float64,
-}  # the usual leaves, for which a look takes too long
+_AS_THEY_ARE = {torch.Tensor, float, np.float64}  # `as_array` would only cost them time
 
 
 def wrap(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -117,7 +112,6 @@ class Wrapped:
 
     @torch.compiler.disable
     def __call__(self, *positional: Any, **keywords: Any) -> Any:
-        refuse_if_forked()
         arguments, arrays = _Arguments.of((positional, keywords))
         own = [x for x in arrays if isinstance(x, torch.Tensor)]
         double = any(map(tensors.is_double, own)) if own else tensors.jax_is_double()
