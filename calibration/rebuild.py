@@ -39,6 +39,7 @@ STAGES = {
     "solar-clouds": [f"gas_optics.fit_solar_clouds --work --ecrad{x}" for x in ("", " --quick")],
     "clouds": ["clouds_3d.fit_taper --work"],
     "satellite": [f"cloud_parameters.satellite --reference{x}" for x in ("", " --tiers")],
+    "cell-size": ["cloud_parameters.cell_size --reference"],
 }
 # These copy published figures, from sources that are not among the reference data.
 RUN_APART = ["tables.greenhouse_gases", "tables.model_levels"]

@@ -14,7 +14,6 @@ from jaxrad.core.errors import DoubtfulInputWarning, InactiveParameterWarning
 from jaxrad.engine import plain_mode, use_all_cores
 from jaxrad.interface.api import (
     diagnose_clouds,
-    lidar_covers,
     optical_properties,
     radiate,
     radiate_daily,
@@ -28,6 +27,7 @@ from jaxrad.interface.hosts import (
 )
 from jaxrad.interface.plain_solvers import MonochromaticFlux, solve_longwave, solve_shortwave
 from jaxrad.interface.preflight import check_inputs
+from jaxrad.interface.satellites import cloud_optical_depth, isccp_histogram, lidar_covers
 from jaxrad.interface.training import trainable
 from jaxrad.optics.planck import BAND_EDGES
 from jaxrad.optics.properties import LongwaveOptics, Optics, Particles, ShortwaveOptics
@@ -92,6 +92,7 @@ __all__ = [
     "adjusted_forcing",
     "broadband_fractions",
     "check_inputs",
+    "cloud_optical_depth",
     "clouds_from_condensate",
     "clouds_from_mixing_ratios",
     "configuration_weights",
@@ -101,6 +102,7 @@ __all__ = [
     "ice_radius",
     "interfaces_from_hybrid",
     "interfaces_from_layers",
+    "isccp_histogram",
     "lidar_covers",
     "optical_properties",
     "orbit_in",

@@ -1,26 +1,26 @@
-"""Fit clouds to CERES's fluxes and CALIPSO's covers in three months, and leave each out in turn.
+"""Fit the diagnosed clouds of GFS at 2.5° to CERES's fluxes and CALIPSO's covers.
 
-The result is the default cloud scheme or, with `--tiers`, the preset "satellite".
+The result is the default cloud scheme, for which October is left out. With `--tiers` it is the
+preset "satellite", which is fitted to all three months.
 """
 
 import calendar
 import dataclasses
-import os
 from pathlib import Path
 from typing import Any
 
-import jax
 import numpy as np
 
 import jaxrad as jr
+from calibration.cloud_parameters.grids import GFS, open_state, thinned
 from calibration.common import argument_parser, print_table, write_table
 from calibration.tables.ceres import CREDIT
 from jaxrad import calibrate as fitting
 from jaxrad import io
 from jaxrad.calibrate.zonal import CLOUD_EFFECTS, LIDAR_COVERS
 
-STATES = ("gfs_20110115T12.nc", "gfs_20170322T00.grib2", "gfs_20111011T00.nc")
 TARGETS = ("ceres_ebaf42_zonal_clim.nc", "calipso_goccp_tiers_tropics_2008.nc")
+CREDITS = f"{CREDIT}; CALIPSO-GOCCP 2.1, Chepfer et al. (2010), LMD/IPSL; and NCEP GFS (NOAA)"
 # Whole bands: on maps, least squares would smear a day's clouds to look like a month's.
 BOXES = (10, 360)
 ERRORS = dict(zip((*CLOUD_EFFECTS, *LIDAR_COVERS), (3.0, 4.0, 0.03, 0.04, 0.04, 0.05), strict=True))
@@ -42,11 +42,7 @@ ROUNDING = 0.2  # at the start. The preset for tiers keeps the sharp corners of 
 
 def satellite_problem(reference: Path, stride: int = 1) -> fitting.ZonalProblem:
     """With every `stride`th longitude of the states."""
-    states = []
-    for name in STATES:
-        with io.open_input(reference / "states" / name) as state:
-            east = "lon" if "lon" in state.dims else "longitude"
-            states.append(state.isel({east: slice(None, None, stride)}).load())
+    states = [thinned(open_state(reference, name), stride) for name in GFS.values()]
     targets = io.read_target_sets([reference / "satellite" / x for x in TARGETS], boxes=BOXES)
     return dataclasses.replace(fitting.zonal_problem(states, targets), errors=ERRORS)
 
@@ -68,20 +64,20 @@ def main() -> None:
     parser = argument_parser(__doc__, "reference")
     parser.add_argument("--tiers", action="store_true", help="fit under smooth tiers")
     args = parser.parse_args()
-    jax.config.update("jax_num_cpu_devices", len(os.sched_getaffinity(0)))
-    thinned, whole = (satellite_problem(args.reference, stride) for stride in (2, 1))
+    part, whole = (satellite_problem(args.reference, stride) for stride in (2, 1))
     fixed, overlap = ({"rounding": 0.0}, TIERS) if args.tiers else ({}, {})
     start = jr.Model(cloud_scheme=jr.DiagnosticClouds(**START, **{"rounding": ROUNDING} | fixed))
     if args.tiers:  # with clouds that only absorb in the longwave, as in the papers
         absorbing = jr.FastLongwave(scattering=False)
         start = start.replace(overlap=jr.TierOverlap(**overlap), longwave=absorbing)
     free = [name for name in (*START, "rounding") if name not in fixed]
-    best = fitting.calibrate(start, thinned, free)
-    print(fitting.report(best, thinned), flush=True)
+    part = part if args.tiers else in_months(part, (1, 3))
+    best = fitting.calibrate(start, part, free)
+    print(fitting.report(best, part), flush=True)
     write_table(
         "satellite" if args.tiers else "diagnostic_clouds",
         __file__,
-        f"{CREDIT}; CALIPSO-GOCCP 2.1, Chepfer et al. (2010), LMD/IPSL; and NCEP GFS (NOAA)",
+        CREDITS,
         {
             "cloud_scheme": dict(zip(free, best.values, strict=True)) | fixed,
             "overlap": overlap,
@@ -89,14 +85,9 @@ def main() -> None:
         },
     )
 
-    months, rows, fitted = np.unique(whole.month), [], fitting.evaluate(best.model, whole)
-    for month in months:
-        others = fitting.calibrate(start, in_months(thinned, months[months != month]), free)
-        print(calendar.month_name[month], "left out:", others.values.round(2), flush=True)
-        left_out = fitting.evaluate(others.model, whole)
-        for name, each in (("all three", fitted), ("left out", left_out)):
-            rows.append([calendar.month_name[month], name, *scores(whole, each, month)])
-    header = ["month", "fit", "longwave", "shortwave", "high", "middle", "low", "total"]
+    fitted = fitting.evaluate(best.model, whole)
+    rows = [[calendar.month_name[x], *scores(whole, fitted, x)] for x in np.unique(whole.month)]
+    header = ["month", "longwave", "shortwave", "high", "middle", "low", "total"]
     print_table(
         "Zonal cloud effect, rms (bias) in W/m2, and the bias of tropical cover", header, rows
     )

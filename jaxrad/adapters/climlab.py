@@ -12,6 +12,7 @@ from climlab.radiation.radiation import _Radiation_LW, _Radiation_SW
 
 import jaxrad as jr
 from jaxrad.adapters import rrtmg_inputs
+from jaxrad.adapters.grids import cell_size
 from jaxrad.clouds.condensate import in_cloud_path
 from jaxrad.core.constants import GRAVITY
 from jaxrad.core.errors import IgnoredInputWarning
@@ -138,6 +139,7 @@ class JaxradRadiation(_Radiation_SW, _Radiation_LW):
             temperature=by_layer(self.Tatm),
             specific_humidity=by_layer(self.specific_humidity),
             latitude=latitude if columns else float(np.ravel(latitude)[0]),
+            cell_size=cell_size(np.deg2rad(latitude)),
         ).replace(**gases)
         surface = jr.Surface(
             temperature=by_column(self.Ts),

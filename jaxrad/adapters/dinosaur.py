@@ -10,6 +10,7 @@ import numpy as np
 from dinosaur import scales, time_integration
 
 import jaxrad as jr
+from jaxrad.adapters.grids import cell_size
 from jaxrad.core.constants import SECONDS_PER_DAY
 
 Step = Callable[[Any], Any]
@@ -88,7 +89,7 @@ class JaxradRadiation(time_integration.ExplicitODE):
             temperature=temperature * self._in_si("degK"),
             specific_humidity=self._tracer(state, self.humidity_key),
             latitude=np.rad2deg(grid.latitudes),
-            **self.gases,
+            **{"cell_size": cell_size(grid.latitudes), **self.gases},
         )
 
     def fluxes(self, state: Any, ahead: float = 0.0) -> jr.Fluxes:

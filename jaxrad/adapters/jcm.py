@@ -28,6 +28,7 @@ from jcm.physics.radiation.radiation_types import (
 import jaxrad as jr
 from jaxrad.adapters import jcm_steps
 from jaxrad.adapters.bands import thermal_weights
+from jaxrad.adapters.grids import cell_size
 from jaxrad.core.numerics import ratio
 from jaxrad.core.precision import hide_settings, restore_settings
 from jaxrad.records.checks import is_known
@@ -139,6 +140,7 @@ class JaxradRadiation(PhysicsTerm):
 
     def cache_coords(self, coords: Any) -> None:
         self.degrees = nnx.Variable(jnp.rad2deg(jnp.stack(column_lat_lon(coords.horizontal))))
+        self.cell_size = cell_size(column_lat_lon(coords.horizontal)[0])
 
     def __call__(
         self, state: Any, diagnostics: dict, forcing: Any, terrain: Any
@@ -196,6 +198,7 @@ class JaxradRadiation(PhysicsTerm):
             temperature=state.temperature.T,
             specific_humidity=state.specific_humidity.T,
             latitude=self.degrees.get_value()[0],
+            cell_size=self.cell_size,
             o3_vmr=profile(chemistry.ozone_mole_fraction()),
             ch4_vmr=profile(chemistry.methane_mole_fraction()),
             co2_vmr=profile(ppmv_to_mole_fraction(forcing.co2_vmr)),

@@ -9,6 +9,7 @@ import jax
 import numpy as np
 import xarray as xr
 
+from jaxrad.analysis import isccp
 from jaxrad.analysis.calls import in_calls, joined, require_shared_parameters
 from jaxrad.analysis.comparison import compared
 from jaxrad.analysis.output import flux_arrays, labelled_fluxes, variable_sizes
@@ -99,24 +100,25 @@ def radiate_piece(
     require_shared_parameters(model)
     state = state_for(model, file, options, notes)
     parts = [
-        _solve(part, hide_settings(model), options.per_band, keep, advance)
+        _solve(part, hide_settings(model), options, keep, advance)
         for part, keep in in_calls(state, size or len(state))
     ]
     return labelled_fluxes(file, joined(parts, file.shape), model, options, notes)
 
 
-@jax.jit(static_argnums=2)
-def _fluxes(state: State, model: Model, per_band: bool) -> dict[str, Any]:
-    fluxes = state.fluxes(restore_settings(model), per_band=per_band)
-    return flux_arrays(state.atmosphere.pressure_interface, fluxes)
+@jax.jit(static_argnums=(2, 3))
+def _fluxes(state: State, model: Model, per_band: bool, has_isccp: bool) -> dict[str, Any]:
+    model = restore_settings(model)
+    fluxes = state.fluxes(model, per_band=per_band)
+    arrays = flux_arrays(state.atmosphere.pressure_interface, fluxes)
+    return arrays | ({isccp.NAME: isccp.clisccp(state, model, fluxes)} if has_isccp else {})
 
 
 def _solve(
-    part: State, model: Model, per_band: bool, keep: int, advance: Any
+    part: State, model: Model, options: Options, keep: int, advance: Any
 ) -> dict[str, np.ndarray]:
-    arrays = {
-        name: np.asarray(values)[:keep] for name, values in _fluxes(part, model, per_band).items()
-    }
+    found = _fluxes(part, model, options.per_band, options.isccp)
+    arrays = {name: np.asarray(values)[:keep] for name, values in found.items()}
     advance(keep)
     return arrays
 

@@ -7,7 +7,10 @@ import numpy as np
 import xarray as xr
 
 from jaxrad import __version__
+from jaxrad.analysis import isccp
 from jaxrad.analysis.cf_time import cf_time
+from jaxrad.clouds.isccp import BINS
+from jaxrad.core.errors import InputError
 from jaxrad.optics.planck import BAND_EDGES
 from jaxrad.optics.sunlight import SOLAR_BAND_EDGES
 from jaxrad.reading.assembly.sun import has_mean_sun
@@ -112,7 +115,7 @@ def variable_sizes(layers: int, options: Options) -> dict[str, tuple[int, ...]]:
         name: tuple(sizes[dim] for dim in variable.dims)
         for name, variable in _VARIABLES.items()
         if set(variable.dims) <= set(sizes)
-    }
+    } | ({isccp.NAME: BINS} if options.isccp else {})
 
 
 def _band_edges(options: Options) -> dict[str, tuple[int, ...]]:
@@ -161,6 +164,11 @@ def labelled_fluxes(
                 {k: v for k, v in attrs.items() if v},
             )
     coordinates: dict[str, Any] = kept_coordinates(file)
+    if options.isccp:
+        if taken := set(isccp.DIMS) & {*file.grid.dims}:
+            raise InputError(f"the columns lie along {taken.pop()}, an axis of clisccp; rename it")
+        data[isccp.NAME] = file.grid.dims + isccp.DIMS, arrays[isccp.NAME], isccp.ATTRIBUTES
+        coordinates |= isccp.coordinates()
     for part, edges in _band_edges(options).items():
         for end, values in ((1, edges[:-1]), (2, edges[1:])):
             axis = (f"band_{part}", np.array(values, np.float32), {"units": "cm-1"})

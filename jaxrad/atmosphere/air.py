@@ -3,6 +3,7 @@
 import jax.numpy as jnp
 from jaxtyping import Array, Bool
 
+from jaxrad.atmosphere.cells import effective_size
 from jaxrad.atmosphere.climatology import default_ozone
 from jaxrad.atmosphere.thermodynamics import layer_thickness
 from jaxrad.core.constants import GRAVITY, HEAT_CAPACITY, WATER_TO_AIR
@@ -24,6 +25,7 @@ class Air(Record):
     latitude: Row  # degrees
     aerosol: Aerosol | None
     aerosol_species: AerosolSpecies | None = None
+    cell_size: Row | None = None  # m, with the allowance for a mean over time
     above: "Air | None" = None  # between space and the top interface
 
     @classmethod
@@ -52,6 +54,7 @@ class Air(Record):
             latitude=atmosphere.latitude,
             aerosol=atmosphere.aerosol,
             aerosol_species=atmosphere.aerosol_species,
+            cell_size=effective_size(atmosphere),
         )
 
     @property

@@ -10,10 +10,11 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from jaxrad.core.constants import EARTH_RADIUS
 from jaxrad.core.numerics import clamp, mean_decay, ratio
 from jaxrad.core.shapes import Interfaces, Layers, Row, TermLayers, TermRow
 
-EARTH_RADIUS = 6371.0  # km
+_RADIUS = 1e-3 * EARTH_RADIUS  # km
 DEEPEST_TWILIGHT = -0.2  # cos(zenith), at which the Earth's shadow is 130 km deep
 _SOLAR_RADIUS = 0.00465  # rad
 _LEAST_CHORD = 1.0  # km; keeps the gradient finite where a ray grazes an interface
@@ -55,14 +56,12 @@ def _air_mass(height: Interfaces, cos_zenith: Row) -> Float[Array, "interface la
     """The length of the sun's ray to each interface within each layer, over its thickness."""
     own, other = height[:, None], height[None]
     # The square of the distance along the ray from its lowest point to each shell (eq. C1).
-    square = (other - own) * (2 * EARTH_RADIUS + other + own) + (
-        (EARTH_RADIUS + own) * cos_zenith
-    ) ** 2
+    square = (other - own) * (2 * _RADIUS + other + own) + ((_RADIUS + own) * cos_zenith) ** 2
     top, bottom = square[:, :-1], square[:, 1:]
     chord = jnp.sqrt(clamp(square) + _LEAST_CHORD**2)
     reached = jnp.where(bottom >= 0, 1.0, ratio(clamp(top), top - bottom))
     one_way = (
-        reached * (2 * EARTH_RADIUS + other[:, :-1] + other[:, 1:]) / (chord[:, :-1] + chord[:, 1:])
+        reached * (2 * _RADIUS + other[:, :-1] + other[:, 1:]) / (chord[:, :-1] + chord[:, 1:])
     )
     is_above = np.tri(len(height), len(height) - 1, -1, bool)[..., None]
     return jnp.where(is_above, one_way, jnp.where(cos_zenith < 0, 2 * one_way, 0.0))
@@ -70,7 +69,7 @@ def _air_mass(height: Interfaces, cos_zenith: Row) -> Float[Array, "interface la
 
 def _visible_share(height: Interfaces, cos_zenith: Row) -> Interfaces:
     """Of the sun's disc, above the horizon that each interface sees."""
-    dip = jnp.sqrt(height * (2 * EARTH_RADIUS + height) + 1e-6) / (EARTH_RADIUS + height)
+    dip = jnp.sqrt(height * (2 * _RADIUS + height) + 1e-6) / (_RADIUS + height)
     dip = clamp(dip, high=-DEEPEST_TWILIGHT - _SOLAR_RADIUS)
     risen = clamp(0.5 + (cos_zenith + dip) / (2 * _SOLAR_RADIUS), 0.0, 1.0)
     return risen**2 * (3 - 2 * risen)

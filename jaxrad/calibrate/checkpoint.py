@@ -17,6 +17,7 @@ from jaxrad.core.errors import DoubtfulInputWarning, InputError, warn
 from jaxrad.interface.training import BOUNDS, Interval, default_parameters
 from jaxrad.io.model_file import read_json, write_json
 from jaxrad.stored.checkpoints import (
+    OUTLINED_ROLES,
     PAPERS_PARAMETERS,
     Checkpoint,
     checkpoint_from_dict,
@@ -64,7 +65,7 @@ def describe_run(problem: Problem, space: Space, **settings: Any) -> dict[str, A
         "bounds and priors": [
             rough(x) for x in (space.low, space.high, space.prior_mean, 1 / space.prior_width)
         ],
-        "starting model": [type(x).__name__ for x in space.model.schemes.values()]
+        "starting model": [type(getattr(space.model, x)).__name__ for x in OUTLINED_ROLES]
         + [rough(space.start)],
         "columns": [problem.columns, rough(jax.tree.leaves(problem.data)[0])],
         "targets": {name: rough(problem.observed[name]) for name in problem.errors},

@@ -1,5 +1,6 @@
 """Targets for single columns: another scheme's fluxes and heating rates, with the same clouds."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -7,8 +8,10 @@ import numpy as np
 import xarray as xr
 
 from jaxrad.analysis.states import state_for
+from jaxrad.calibrate.histograms import with_histogram_if
 from jaxrad.calibrate.join import complete_columns, join_states
 from jaxrad.calibrate.problem import Problem
+from jaxrad.clouds.isccp import BINS
 from jaxrad.core.constants import SECONDS_PER_DAY
 from jaxrad.core.numerics import ratio
 from jaxrad.interface.state import State
@@ -18,6 +21,7 @@ from jaxrad.reading.options import Options
 from jaxrad.reading.resolving.record import Resolved
 from jaxrad.reading.resolving.resolve import resolve
 from jaxrad.reading.targets.columns import column_targets
+from jaxrad.reading.targets.histograms import HISTOGRAM
 from jaxrad.records.checks import InputError
 from jaxrad.schemes.model import Model
 
@@ -25,7 +29,7 @@ from jaxrad.schemes.model import Model
 COLUMN_ERRORS = {
     **{"olr": 2.0, "surface_down_lw": 2.0, "heating_rate_lw": 0.5},
     **{"asr": 10.0, "surface_down_sw": 10.0, "heating_rate_sw": 0.25},
-    "cloud_cover": 0.1,
+    **{"cloud_cover": 0.1, HISTOGRAM: 0.02},
 }
 _SUN_STEPS = 4
 
@@ -59,8 +63,8 @@ def column_problem(
         states: The atmospheric states: one dataset for each target, or one for all.
         targets: Their fluxes, as `jaxrad run` and ecRad write them.
         fit: The quantities to fit, from `olr`, `asr`, `surface_down_lw`, `surface_down_sw` (W/m²),
-            `heating_rate_lw`, `heating_rate_sw` (K/day) and `cloud_cover`. The default is all that
-            the targets have, except the cover.
+            `heating_rate_lw`, `heating_rate_sw` (K/day), `cloud_cover` and `clisccp`. The default
+            is all that the targets have, except the cover.
         notes: Collects everything that was assumed or ignored. By default the notes are dropped.
         model: The model for which the states' clouds are read. The default is `Model()`.
 
@@ -89,6 +93,10 @@ def column_problem(
 
     def joined(name: str) -> np.ndarray:
         parts = [found.get(name, np.full(len(each), np.nan)) for each, found in pairs]
+        if name == HISTOGRAM:
+            parts = [
+                np.broadcast_to(x.reshape(len(x), -1), (len(x), math.prod(BINS))) for x in parts
+            ]
         if name.startswith("heating"):  # shorter columns gain empty layers at the top
             parts = [x.reshape(len(x), -1) for x in parts]
             parts = [np.pad(x, ((0, 0), (mass.shape[1] - x.shape[1], 0)), "edge") for x in parts]
@@ -97,10 +105,10 @@ def column_problem(
     present = [name for name in COLUMN_ERRORS if any(name in found for _, found in pairs)]
     return Problem(
         data=state,
-        predict=column_fluxes,
+        predict=with_histogram_if(HISTOGRAM in present, column_fluxes),
         observed={name: joined(name) for name in present},
         errors={x: COLUMN_ERRORS[x] for x in fit or present if fit or x != "cloud_cover"},
-        level_weights=mass,
+        level_weights=dict.fromkeys(("heating_rate_lw", "heating_rate_sw"), mass),
         clusters=np.unique(state.atmosphere.temperature, axis=0, return_inverse=True)[1].ravel(),
     )
 

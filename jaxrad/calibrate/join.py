@@ -6,10 +6,11 @@ from typing import Any
 import jax
 import numpy as np
 
+from jaxrad.atmosphere.cells import effective_size
 from jaxrad.atmosphere.climatology import default_ozone
 from jaxrad.atmosphere.sun import daylight_quadrature
 from jaxrad.atmosphere.thermodynamics import layer_thickness
-from jaxrad.clouds.exponential import ExponentialOverlap, overlap_parameter
+from jaxrad.clouds.exponential import ExponentialOverlap, overlap_parameter, variability
 from jaxrad.core.constants import SOLAR_CONSTANT
 from jaxrad.core.namespace import in_numpy
 from jaxrad.core.record import map_fields
@@ -57,6 +58,11 @@ def join_states(states: Sequence[State], model: Model | None = None) -> State:
     """
     if len(states) == 1:
         return states[0]
+    if len({state.diagnose for state in states}) > 1:
+        raise InputError(
+            "some of these states have clouds of their own, and the others' are diagnosed; "
+            "diagnose them all, with clouds='diagnose' or --clouds diagnose"
+        )
     if len({state.lacking for state in states}) > 1:
         states = [with_complete_clouds(state, model or Model()) for state in states]
     for name in ("overlap_parameter", "fractional_std"):
@@ -84,7 +90,8 @@ def _with_overlaps(state: State, name: str, model: Model) -> State:
     if not isinstance(overlap, ExponentialOverlap):
         value = None
     elif value is None and name == "fractional_std":
-        value = np.full_like(air.temperature, overlap.fractional_std)
+        spread = variability(overlap, effective_size(air))
+        value = np.float32(np.reshape(spread, (-1, 1)) + 0 * air.temperature)
     elif value is None:
         edges = air.pressure_interface
         depth = layer_thickness(edges[:, :-1], edges[:, 1:], air.temperature, air.specific_humidity)

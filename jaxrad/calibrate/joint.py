@@ -4,11 +4,13 @@ from typing import Any
 
 import numpy as np
 
+from jaxrad.calibrate.histograms import with_histogram_if, without_histogram
 from jaxrad.calibrate.join import join_states, with_suns
 from jaxrad.calibrate.problem import NEIGHBOURS, Members, Problem
 from jaxrad.calibrate.surface import at_the_surface
 from jaxrad.calibrate.zonal import ZonalProblem, budget, seen_by_lidar, with_lidar
 from jaxrad.interface.state import State
+from jaxrad.reading.targets.histograms import HISTOGRAM
 from jaxrad.records.checks import InputError
 from jaxrad.schemes.model import Model
 
@@ -31,7 +33,7 @@ def joint_problem(satellite: ZonalProblem, surface: Problem) -> Problem:
 
     Args:
         satellite: What `zonal_problem` gives.
-        surface: What `surface_problem` gives with `clouds="diagnose"`.
+        surface: What `surface_problem` gives, with the same source of clouds.
 
     Returns:
         The problem, whose groups are the satellite's and then the surface's.
@@ -41,10 +43,10 @@ def joint_problem(satellite: ZonalProblem, surface: Problem) -> Problem:
     """
     if not isinstance(satellite, ZonalProblem) or surface.predict is not at_the_surface:
         raise InputError("joint_problem takes a zonal_problem and then a surface_problem")
-    if not surface.data.diagnose:
+    if surface.data.diagnose != satellite.data.diagnose:
         raise InputError(
-            "satellite means are fitted with diagnosed clouds, so make the surface's problem with "
-            "clouds='diagnose'"
+            "only one of the problems has diagnosed clouds; make both with clouds='diagnose', or "
+            "both with clouds='file'"
         )
     parts = satellite, surface
     first, second = (each.whole().members for each in parts)
@@ -52,19 +54,23 @@ def joint_problem(satellite: ZonalProblem, surface: Problem) -> Problem:
         second.column + satellite.columns, second.group + satellite.groups, second.weight
     )
 
-    def joined(values: Any) -> np.ndarray:
+    def joined(values: Any, name: str = "") -> np.ndarray:
+        bins = np.shape(satellite.observed.get(name, 0))[1:]
         return np.concatenate(
-            [np.broadcast_to(values(each), each.groups).astype(float) for each in parts]
+            [np.broadcast_to(values(x), (x.groups, *bins)).astype(float) for x in parts]
         )
 
     labels = np.unique(np.asarray(surface.clusters), return_inverse=True)[1]
     names = [*satellite.observed, *surface.observed]
+    sees_lidar = without_histogram(satellite.predict) is with_lidar
     return Problem(
         data=join_states([with_suns(each.data) for each in parts]),
-        predict=top_surface_and_lidar if satellite.predict is with_lidar else top_and_surface,
-        observed={x: joined(lambda each, x=x: each.observed.get(x, np.nan)) for x in names},
+        predict=with_histogram_if(
+            HISTOGRAM in names, top_surface_and_lidar if sees_lidar else top_and_surface
+        ),
+        observed={x: joined(lambda each, x=x: each.observed.get(x, np.nan), x) for x in names},
         errors={
-            x: joined(lambda each, x=x: each.errors.get(x, 1.0))
+            x: joined(lambda each, x=x: each.errors.get(x, 1.0), x)
             for x in (*satellite.errors, *surface.errors)
         },
         weights=joined(

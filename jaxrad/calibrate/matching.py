@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from jaxrad.atmosphere.curvature import EARTH_RADIUS
+from jaxrad.core.constants import EARTH_RADIUS
 from jaxrad.reading.axes.periods import Period
 from jaxrad.records.checks import InputError
 
-_NEAR = 100 / EARTH_RADIUS  # a column stands for at least 100 km around it
+_NEAR = 100e3 / EARTH_RADIUS  # a column stands for at least 100 km around it
 _SOON = 1.001 / 48  # days
 
 

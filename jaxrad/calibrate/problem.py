@@ -107,7 +107,7 @@ class Problem:
         ordered: Whether the groups run in an order, such as latitude, along which the residuals may
             be correlated. The default is False.
         level_weights: The weight of each level of a profile, such as its mass. It broadcasts to (G,
-            level). The default is 1.
+            level). A mapping gives those of each quantity by its name. The default is 1.
         clusters: A label for each group, of shape (G,). The errors of groups with the same label
             may be correlated. By default each group is its own cluster.
         covariance: The covariance matrix of the observation errors, by the name of a quantity or by
@@ -211,7 +211,9 @@ class Problem:
         weights = np.broadcast_to(np.asarray(self.weights, float), self.groups)
         weights = by_group(weights / weights.mean(), observed)
         if np.ndim(observed) == 2:
-            levels = np.broadcast_to(self.level_weights, np.shape(observed))
+            levels = self.level_weights
+            levels = levels.get(name, 1.0) if isinstance(levels, Mapping) else levels
+            levels = np.broadcast_to(levels, np.shape(observed))
             weights = weights * levels / levels.sum(1, keepdims=True)
         return np.where(np.isnan(observed), 0.0, weights)
 

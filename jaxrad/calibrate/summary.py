@@ -47,9 +47,9 @@ def report(result: Calibration, problem: Problem) -> str:
     ]
     for name, before in result.scores_before.items():
         after, label = result.scores_after[name], name + " (fitted)" * (name in problem.errors)
-        lines.append(
-            f"{label:<28}{before.rms:>12.2f}{after.rms:>12.2f}{before.bias:>13.2f}{after.bias:>12.2f}"
-        )
+        digits = 4 if before.rms < 0.05 else 2  # as for the bins of a histogram
+        cells = zip((before.rms, after.rms, before.bias, after.bias), (12, 12, 13, 12), strict=True)
+        lines.append(f"{label:<28}" + "".join(f"{x:>{width}.{digits}f}" for x, width in cells))
     if uncertainty or result.warnings:
         lines += ["", *(f"warning: {warning}" for warning in result.warnings)]
     if uncertainty:

@@ -139,7 +139,7 @@ def _joined(parts: list[_Part], fit: Sequence[str] | None, model: Model) -> Prob
 
 def _paired(file: Resolved, state: State, seen: Observations, notes: Notes) -> _Part | None:
     unknown = np.full(file.count, np.nan)
-    own = periods(file) or Period(unknown, np.zeros(file.count), *[unknown] * 3)
+    own = periods(file) or Period(unknown, np.zeros(file.count), *[unknown] * 4)
     north, east = (optional(file, key, Notes(), unknown) for key in ("latitude", "longitude"))
     columns, targets = Points(north, east, own), Points(seen.latitude, seen.longitude, seen.period)
     same_grid = seen.shape == file.shape and coincide(columns, targets)

@@ -10,16 +10,18 @@ import xarray as xr
 from scipy import sparse
 
 from jaxrad.analysis.states import state_for
+from jaxrad.calibrate.histograms import with_histogram_if
 from jaxrad.calibrate.join import complete_columns, join_states
-from jaxrad.calibrate.problem import Members, Problem
-from jaxrad.interface.api import lidar_covers
+from jaxrad.calibrate.problem import Members, Problem, by_group
+from jaxrad.interface.satellites import lidar_covers
 from jaxrad.interface.state import State
 from jaxrad.reading.axes.dates import mid_month, month_of
 from jaxrad.reading.notes import Notes
-from jaxrad.reading.options import Options
+from jaxrad.reading.options import CloudSource, Options
 from jaxrad.reading.resolving.columns import optional, periods
 from jaxrad.reading.resolving.resolve import resolve
 from jaxrad.reading.targets.areas import band_overlaps, box_overlaps
+from jaxrad.reading.targets.histograms import HISTOGRAM
 from jaxrad.reading.targets.months import ANY_MONTH
 from jaxrad.records.checks import InputError
 from jaxrad.records.fluxes import Fluxes
@@ -31,7 +33,7 @@ LIDAR_COVERS = ("lidar_high", "lidar_middle", "lidar_low", "lidar_total")
 TYPICAL_ERRORS = {
     **{"olr": 5.0, "olr_clear": 5.0, "lw_cloud_effect": 5.0},
     **{"asr": 10.0, "asr_clear": 10.0, "sw_cloud_effect": 10.0},
-    **{"cloud_cover": 0.1, **dict.fromkeys(LIDAR_COVERS, 0.1)},
+    **{"cloud_cover": 0.1, **dict.fromkeys(LIDAR_COVERS, 0.1), HISTOGRAM: 0.01},
 }
 _BOX_ERROR = 2.0  # a box's over a band's, since less of a day's weather averages out
 _LEAST_COVERED = 0.2  # the share of a band or box that the states must cover for it to count
@@ -46,7 +48,8 @@ class ZonalProblem(Problem):
     Attributes:
         data: The `State` of all the columns.
         predict: The function that gives each quantity in each column, as in `Problem`.
-        observed: The satellite means (W/m², or cover from 0 to 1), each of shape (G,).
+        observed: The satellite means (W/m², or cover from 0 to 1), each of shape (G,). ISCCP's
+            histogram, `clisccp`, has the shape (G, 49).
         errors: The misfit that counts as one standard deviation, for each fitted quantity. By
             default only those in `covariance` are fitted.
         weights: The area of each group, of shape (G,). The default is 1.
@@ -54,7 +57,7 @@ class ZonalProblem(Problem):
         loss: A custom loss, as in `Problem`. The default is least squares.
         errors_known: Whether to trust `errors`, as in `Problem`. The default is False.
         ordered: Whether neighbouring groups may have correlated residuals. The default is False.
-        level_weights: As in `Problem`; satellite means have no levels. The default is 1.
+        level_weights: As in `Problem`; it weights the bins of a histogram. The default is 1.
         clusters: As in `Problem`. By default each group is its own cluster.
         covariance: As in `Problem`. By default the errors are independent.
         latitude: The latitude of each group's centre (degrees north), of shape (G,).
@@ -123,18 +126,25 @@ def zonal_problem(
     targets: xr.Dataset | Sequence[xr.Dataset],
     fit: Sequence[str] | None = None,
     notes: Notes | None = None,
+    model: Model | None = None,
+    *,
+    clouds: CloudSource | None = None,
 ) -> ZonalProblem:
-    """Make the problem of fitting diagnosed clouds to monthly satellite means.
+    """Make the problem of fitting clouds to monthly satellite means.
 
     The states of one month are averaged together, under the daily mean sun of the middle of that
     month.
 
     Args:
         states: One or more atmospheric states, each with a date and latitudes.
-        targets: One or more sets of targets, as `jaxrad.io.read_targets` gives them.
+        targets: One or more sets of targets, as `jaxrad.io.read_target_sets` gives them.
         fit: The quantities to fit, by the names that the targets have. The default is the two cloud
-            effects and the four lidar covers, as far as the targets have them.
+            effects, the four lidar covers and ISCCP's histogram, as far as the targets have them.
         notes: Collects everything that was assumed or ignored. By default the notes are dropped.
+        model: The model for which the states' clouds are read. The default is `Model()`.
+        clouds: The source of the clouds, as in `jaxrad.io.Options`. With `"file"`, the states' own
+            water is used, and the condensate scheme can be fitted. By default the clouds are
+            diagnosed, unless the model's `cloud_source` is another.
 
     Returns:
         The problem, with one observation for each band or box in each month.
@@ -145,11 +155,19 @@ def zonal_problem(
     """
     notes, sets = notes or Notes(), [targets] if isinstance(targets, xr.Dataset) else targets
     present = [name for name in TYPICAL_ERRORS if any(name in each for each in sets)]
-    fit = fit or [x for x in (*CLOUD_EFFECTS, *LIDAR_COVERS) if x in present] or CLOUD_EFFECTS
+    fit = (
+        fit
+        or [x for x in (*CLOUD_EFFECTS, *LIDAR_COVERS, HISTOGRAM) if x in present]
+        or CLOUD_EFFECTS
+    )
     unknown = [name for name in fit if name not in TYPICAL_ERRORS]
     if unknown:
         raise InputError(f"cannot fit {unknown[0]!r}; choose from {', '.join(TYPICAL_ERRORS)}")
-    state, places = _read([states] if isinstance(states, xr.Dataset) else states, notes)
+    if clouds == "none":
+        raise InputError("a clear sky has no cloud to fit; choose file, overcast or diagnose")
+    model, states = model or Model(), [states] if isinstance(states, xr.Dataset) else states
+    options = Options(clouds=source_for_means(model, clouds), daily_mean=True)
+    state, places = _read(states, model, options, notes)
     useful = [each for each in sets if set(fit) & set(each)] or sets
     if len(useful) < len(sets):
         notes.warn(f"{len(sets) - len(useful)} of the sets of targets hold nothing that is fitted")
@@ -173,13 +191,17 @@ def zonal_problem(
     members = sparse.hstack(shares).tocoo()
     used, column = np.unique(members.row, return_inverse=True)
     sees_lidar = set(fit) & set(LIDAR_COVERS)
-    scored = [x for x in present if x in table and (sees_lidar or x not in LIDAR_COVERS)]
+    unseen = (*LIDAR_COVERS * (not sees_lidar), *[HISTOGRAM] * (HISTOGRAM not in fit))
+    scored = [x for x in present if x in table and x not in unseen]
+    observed = {name: table[name].transpose("cell", ...).values for name in scored}
     noise = np.where(table.lon.notnull(), _BOX_ERROR, 1.0) if table.lon.notnull().any() else 1.0
     return ZonalProblem(
         data=state.replace(day=np.float32(mid_month(places.month))).take(used),
-        predict=with_lidar if sees_lidar else top_of_atmosphere,
-        observed={name: table[name].values for name in scored},
-        errors={name: TYPICAL_ERRORS[name] * noise for name in fit},
+        predict=with_histogram_if(
+            HISTOGRAM in fit, with_lidar if sees_lidar else top_of_atmosphere
+        ),
+        observed=observed,
+        errors={name: TYPICAL_ERRORS[name] * by_group(noise, observed.get(name)) for name in fit},
         weights=table.area.values,
         members=Members(column, members.col, members.data),
         ordered=True,
@@ -188,6 +210,11 @@ def zonal_problem(
         month=table.month.values,
         source=" and ".join(dict.fromkeys(each.attrs["source"] for each in useful)),
     )
+
+
+def source_for_means(model: Model, clouds: CloudSource | None) -> CloudSource | None:
+    """Satellite means are fitted with diagnosed clouds, unless the user or the model says not."""
+    return clouds or (None if model.cloud_source in ("file", "overcast") else "diagnose")
 
 
 def _matched(
@@ -218,13 +245,17 @@ def _matched(
     height = np.sin(np.deg2rad(observed.north)) - np.sin(np.deg2rad(observed.south))
     fields = observed.assign(area=height * (observed.east - observed.west) / 360)
     cells = fields.reset_coords(drop=True).stack(cell=("lat", "lon")).reset_index("cell")
-    fitted = [cells[name].notnull() for name in fit if name in cells]
+    fitted = [
+        cells[name].notnull().any(set(cells[name].dims) - {"cell"}) for name in fit if name in cells
+    ]
     kept = np.flatnonzero((np.any(fitted, 0) | (not fitted)) & (shares.sum(0) > _LEAST_COVERED))
     cells = cells.isel(cell=kept).assign_coords(month=("cell", np.full(len(kept), month)))
     return cells, shares[:, kept]
 
 
-def _read(datasets: Sequence[xr.Dataset], notes: Notes) -> tuple[State, _Places]:
+def _read(
+    datasets: Sequence[xr.Dataset], model: Model, options: Options, notes: Notes
+) -> tuple[State, _Places]:
     states, longitudes = [], []
     for file in (resolve(dataset, notes) for dataset in datasets):
         if (period := periods(file)) is None or "latitude" not in file:
@@ -232,7 +263,7 @@ def _read(datasets: Sequence[xr.Dataset], notes: Notes) -> tuple[State, _Places]
                 "a state needs a date and a latitude, to be matched with the targets"
                 + (f"; {file.date_problem}" if file.date_problem else "")
             )
-        state = state_for(Model(), file, Options(clouds="diagnose", daily_mean=True), notes)
+        state = state_for(model, file, options, notes, complete=False)
         if (period.length > 45).any():
             raise InputError(
                 "a state is a mean over more than a month, but the targets are monthly"
@@ -241,7 +272,8 @@ def _read(datasets: Sequence[xr.Dataset], notes: Notes) -> tuple[State, _Places]
         states.append(state.replace(suns=None).take(complete))
         east = optional(file, "longitude", notes, np.full(file.count, np.nan))
         longitudes.append(east[complete])
-    state, origin = join_states(states), np.repeat(np.arange(len(states)), list(map(len, states)))
+    state = join_states(states, model)
+    origin = np.repeat(np.arange(len(states)), list(map(len, states)))
     return state, _Places(
         state.atmosphere.latitude, np.concatenate(longitudes), month_of(state.day), origin
     )

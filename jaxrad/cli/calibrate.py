@@ -28,8 +28,8 @@ def calibrate(
     targets: Annotated[
         list[Path] | None,
         typer.Option(
-            help="CERES, ERBE, CALIPSO or CSV; fluxes at the surface; or the states' fluxes from "
-            "jaxrad run or ecRad. Repeat it for more. Default: the built-in CERES means."
+            help="CERES, ERBE, CALIPSO, ISCCP or CSV; fluxes at the surface; or the states' fluxes "
+            "from jaxrad run or ecRad. Repeat it for more. Default: the built-in CERES means."
         ),
     ] = None,
     boxes: Annotated[
@@ -103,7 +103,12 @@ def calibrate(
         start = start.replace(overlap=start.overlap.replace(aspect_ratio=0.5))
     if "droplet_number" in names and start.condensate_scheme.droplet_number is None:
         start = start.replace(condensate_scheme=start.condensate_scheme.replace(droplet_number=1e8))
-    Space(start, names)  # a wrong name is refused before any file is read
+    paths = Space(start, names).paths  # a wrong name is refused before any file is read
+    if clouds is None and any(path.startswith("condensate_scheme") for path in paths):
+        notes.add("the condensate scheme is fitted, so the states' own water is used")
+        start = start.replace(
+            cloud_source="overcast" if start.cloud_source == "overcast" else "file"
+        )
     with contextlib.ExitStack() as files:
         states = [
             files.enter_context(
@@ -162,7 +167,8 @@ def _boxes(option: str | None) -> tuple[float, float] | None:
 
 def _acting(model: "Model", problem: "Problem", defaults: list[str], asked: list[str]) -> list[str]:
     """A state's own clouds leave most of the cloud scheme idle."""
-    from jaxrad.calibrate.surface import at_the_surface
+    from jaxrad.calibrate.columns import column_fluxes
+    from jaxrad.calibrate.histograms import without_histogram
     from jaxrad.interface.influence import OF_COVER, reason_for
     from jaxrad.interface.state import idle_in_clouds
     from jaxrad.interface.training import full_path
@@ -173,7 +179,7 @@ def _acting(model: "Model", problem: "Problem", defaults: list[str], asked: list
             path = full_path(model, name, groups=True)
             if path.startswith("cloud_scheme") and reason_for(path, idle):
                 raise InputError(f"{name} has no effect, since the state has clouds of its own")
-        if defaults and problem.predict is at_the_surface:
+        if defaults and without_histogram(problem.predict) is not column_fluxes:
             defaults = defaults + [x for x in OF_COVER if not reason_for(x, idle)]
         defaults = [x for x in defaults if not full_path(model, x).startswith("cloud_scheme.")]
     paths = [full_path(model, name, groups=True) for name in asked]

@@ -45,6 +45,10 @@ AirAbove = Annotated[
     bool | None,
     typer.Option(help="Continue the columns to space. Default: yes."),
 ]
+CellSize = Annotated[
+    float | None,
+    typer.Option(min=1, help="The width of the cells in metres. Default: that of the file's grid."),
+]
 OrbitOption = Annotated[
     tuple[float, float, float] | None,
     typer.Option(help="Eccentricity, obliquity, and the sun's longitude at perihelion."),

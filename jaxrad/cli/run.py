@@ -28,8 +28,12 @@ def run(
     per_band: Annotated[
         bool, typer.Option("--per-band", help="Also write the solar and the longwave bands.")
     ] = False,
+    isccp: Annotated[
+        bool, typer.Option("--isccp", help="Also write ISCCP's histogram, as CMIP's clisccp.")
+    ] = False,
     aerosol: reading.Aerosol = True,
     air_above: reading.AirAbove = None,
+    cell_size: reading.CellSize = None,
     var: common.VariableOption = None,
     orbit: reading.OrbitOption = None,
     standard: Annotated[
@@ -41,6 +45,9 @@ def run(
     convention: common.ConventionOption = None,
     plot_comparison: Annotated[
         Path | None, typer.Option(help="Draw the fluxes against those that the file carries.")
+    ] = None,
+    plot_isccp: Annotated[
+        Path | None, typer.Option(help="Draw the mean of ISCCP's histogram, and write it too.")
     ] = None,
 ) -> None:
     """Compute fluxes and heating rates, and compare them with any that the file has."""
@@ -57,7 +64,7 @@ def run(
     from jaxrad.reading.resolving.resolve import resolve
 
     outputs.check_outputs(
-        [*(inputs or []), *(model or []), convention], [output], [plot, plot_comparison]
+        [*(inputs or []), *(model or []), convention], [output], [plot, plot_comparison, plot_isccp]
     )
     reading.check_variables(var, convention, inputs)
     if standard and inputs:
@@ -67,8 +74,10 @@ def run(
         io.Notes(),
     )
     as_csv = output.suffix.lower() == ".csv"
-    if as_csv and per_band:
-        raise InputError("fluxes by band can be written to netCDF only")
+    isccp |= plot_isccp is not None
+    if as_csv and (per_band or isccp):
+        what = "fluxes by band" if per_band else "ISCCP's histogram"
+        raise InputError(f"{what} can be written to netCDF only")
     with contextlib.ExitStack() as files, contextlib.ExitStack() as drafts:
         draft = drafts.enter_context(replacing(output))
         dataset = files.enter_context(reading.open_state(inputs, var, convention, notes, standard))
@@ -81,11 +90,13 @@ def run(
             albedo=albedo,
             daily_mean=daily_mean,
             per_band=per_band,
+            isccp=isccp,
             aerosol=aerosol,
             variability=fractional_std is None,
             air_above=air_above,
+            cell_size=cell_size,
         )
-        file, netcdf = resolve(dataset, notes), draft
+        file, netcdf = resolve(dataset, notes, options), draft
         reading.note_model(file, chosen, options, notes)
         if plot_comparison and not own_fluxes(file):
             raise InputError(
@@ -120,5 +131,6 @@ def run(
                     else outputs.plots().plot_fluxes(fluxes)
                 ),
                 plot_comparison: lambda: outputs.plots().plot_comparison(comparison),
+                plot_isccp: lambda: outputs.plots().plot_isccp(fluxes),
             }
         )

@@ -38,7 +38,17 @@ def kernels(
         Path | None,
         typer.Option(help="Also write a climatology into this folder, as ClimKern reads it."),
     ] = None,
-    plot: Annotated[Path | None, typer.Option(help="Draw latitude–pressure sections.")] = None,
+    isccp: Annotated[
+        bool,
+        typer.Option(
+            "--isccp",
+            help="Write cloud kernels on ISCCP's bins instead, for Zelinka's code.",
+        ),
+    ] = False,
+    plot: Annotated[
+        Path | None,
+        typer.Option(help="Draw latitude–pressure sections, or the bins' global means."),
+    ] = None,
     model: common.ModelOption = None,
     longwave: common.LongwaveOption = None,
     shortwave: common.ShortwaveOption = None,
@@ -50,6 +60,7 @@ def kernels(
     daily_mean: reading.DailyMean = False,
     aerosol: reading.Aerosol = True,
     air_above: reading.AirAbove = None,
+    cell_size: reading.CellSize = None,
     var: common.VariableOption = None,
     convention: common.ConventionOption = None,
     orbit: reading.OrbitOption = None,
@@ -59,16 +70,21 @@ def kernels(
     # Imported here so that --help and mistakes in the arguments answer at once.
     from jaxrad import io
     from jaxrad.analysis.sensitivity.climkern import FILE_PREFIXES, file_in, require_lat_lon
+    from jaxrad.analysis.sensitivity.cloud_kernels import cloud_kernels_of
     from jaxrad.analysis.sensitivity.kernels import stream_kernels
-    from jaxrad.analysis.sensitivity.summary import kernel_table
+    from jaxrad.analysis.sensitivity.summary import cloud_kernel_table, kernel_table
     from jaxrad.io.atomic import replacing
-    from jaxrad.io.writers import write_netcdf
+    from jaxrad.io.writers import write_netcdf, writing
     from jaxrad.reading.formats.netcdf import open_netcdf
     from jaxrad.reading.resolving.resolve import resolve
 
     results = [output, *(file_in(climkern, at) for at in FILE_PREFIXES if climkern)]
     _check_paths([*(inputs or []), *(model or []), convention], results, plot)
     reading.check_variables(var, convention, inputs)
+    if isccp and (flux or climkern or time_mean not in (None, TimeMean.climatology)):
+        raise InputError(
+            "--isccp gives a climatology at the top; drop --flux, --time-mean and --climkern"
+        )
     if climkern and (flux or time_mean not in (None, TimeMean.climatology)):
         raise InputError("--climkern needs all fluxes, and a time mean that is a climatology")
     if climkern and not (climkern.is_dir() or (climkern.parent.is_dir() and not climkern.exists())):
@@ -91,23 +107,29 @@ def kernels(
             aerosol=aerosol,
             variability=fractional_std is None,
             air_above=air_above,
+            cell_size=cell_size,
         )
-        file = resolve(dataset, notes)
+        file = resolve(dataset, notes, options)
         reading.note_model(file, chosen, options, notes)
         with common.progress_bar("columns", file.count) as update:
-            stream = stream_kernels(
-                file, chosen, options, notes, flux, period, lambda n: update(advance=n)
-            )
-            if climkern:
-                require_lat_lon(stream.sizes, stream.coordinates)
-            write_netcdf(stream, draft)
+            settings = file, chosen, options, notes
+            if isccp:
+                found = cloud_kernels_of(*settings, lambda n: update(advance=n))
+                with writing():
+                    found.to_netcdf(draft, engine="netcdf4")
+            else:
+                stream = stream_kernels(*settings, flux, period, lambda n: update(advance=n))
+                if climkern:
+                    require_lat_lon(stream.sizes, stream.coordinates)
+                write_netcdf(stream, draft)
         result = files.enter_context(open_netcdf(draft))
-        table = kernel_table(result)
+        table = cloud_kernel_table(result) if isccp else kernel_table(result)
         if climkern:
             _write_climkern(result, climkern, drafts, notes)
     common.report(notes, table, results)
     with open_netcdf(output) as result:
-        outputs.draw({plot: lambda: outputs.plots().plot_kernels(result)}, dpi=100)
+        name = "plot_cloud_kernels" if isccp else "plot_kernels"
+        outputs.draw({plot: lambda: getattr(outputs.plots(), name)(result)}, dpi=100)
 
 
 def decompose(
@@ -128,6 +150,7 @@ def decompose(
     daily_mean: reading.DailyMean = False,
     aerosol: reading.Aerosol = True,
     air_above: reading.AirAbove = None,
+    cell_size: reading.CellSize = None,
     var: common.VariableOption = None,
     convention: common.ConventionOption = None,
     orbit: reading.OrbitOption = None,
@@ -157,6 +180,7 @@ def decompose(
         aerosol=aerosol,
         variability=fractional_std is None,
         air_above=air_above,
+        cell_size=cell_size,
     )
     with contextlib.ExitStack() as drafts, contextlib.ExitStack() as files:
         draft, variables = drafts.enter_context(replacing(output)), common.chosen_variables(var)
@@ -166,6 +190,7 @@ def decompose(
                     io.open_input(*paths, variables=variables, convention=convention)
                 ),
                 notes,
+                options,
             )
             for paths in states
         )

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import xarray as xr
 
 from jaxrad import calibrate, io
+from jaxrad.calibrate.zonal import source_for_means
 from jaxrad.reading.conventions.named import described
 from jaxrad.reading.formats import file_kind, open_file, surfrad
 from jaxrad.reading.formats.text import read_text
@@ -52,12 +53,10 @@ def problem_of(
         raise InputError("--boxes needs satellite targets that have longitudes")
     if choices.period and not surface:
         raise InputError("--period is for targets at the surface, and there are none")
-    if choices.clouds not in (None, "diagnose") and (satellite or not surface):
-        raise InputError("--clouds is for targets that are all at the surface")
     if choices.clouds and columns:
         raise InputError("single columns are fitted with the state's own clouds; drop --clouds")
     if not columns and not surface:
-        return _means(states, satellite, choices, notes)
+        return _means(states, satellite, choices, model, notes)
 
     source = ", ".join(path.name for path in columns or surface)
     with contextlib.ExitStack() as files:
@@ -72,13 +71,13 @@ def problem_of(
             return problem, source
         above = [name for name in choices.fit if satellite and name not in SURFACE_FLUXES]
         below = [name for name in choices.fit if name not in above]
-        clouds: Any = "diagnose" if satellite else choices.clouds
+        clouds: Any = source_for_means(model, choices.clouds) if satellite else choices.clouds
         problem = calibrate.surface_problem(
             states, fluxes, below, notes, model, period=choices.period, clouds=clouds
         )
     if not satellite:
         return problem, source
-    means, name = _means(states, satellite, choices._replace(fit=above), notes)
+    means, name = _means(states, satellite, choices._replace(fit=above), model, notes)
     return calibrate.joint_problem(means, problem), f"{name} and {source}"
 
 
@@ -104,7 +103,7 @@ def _kinds(path: Path, choices: Choices) -> set[str]:
 
 
 def _means(
-    states: list[xr.Dataset], targets: list[Path], choices: Choices, notes: io.Notes
+    states: list[xr.Dataset], targets: list[Path], choices: Choices, model: Model, notes: io.Notes
 ) -> tuple[calibrate.ZonalProblem, str]:
     sets = io.read_target_sets(targets, notes, boxes=choices.boxes, convention=choices.convention)
     if choices.boxes and not any("lon" in each.dims for each in sets):
@@ -112,7 +111,12 @@ def _means(
     if not states:
         notes.add("state: the built-in synthetic January globe")
     means = calibrate.zonal_problem(
-        states or io.synthetic_january(choices.seed), sets or io.ceres_targets(), choices.fit, notes
+        states or io.synthetic_january(choices.seed),
+        sets or io.ceres_targets(),
+        choices.fit,
+        notes,
+        model,
+        clouds=choices.clouds,
     )
     what = "means" if choices.boxes else "zonal means"
     notes.add(f"targets: {means.source}, {means.groups} {what} of {means.columns:,} columns")

@@ -1,5 +1,9 @@
 """Clouds from the grid-mean condensate that a host model carries."""
 
+import functools
+from typing import Any, ClassVar
+
+from jaxrad.atmosphere.cells import coarseness, effective_size, resolution
 from jaxrad.atmosphere.thermodynamics import (
     humidity_from_vapour_pressure,
     layer_air,
@@ -13,8 +17,9 @@ from jaxrad.clouds.sizes import martin_radius, sun_rikus_radius
 from jaxrad.core.arrays import broadcasting
 from jaxrad.core.namespace import xp
 from jaxrad.core.numerics import clamp, decay_series, near_zero
-from jaxrad.core.record import Record, Scheme, static, with_layer_axis
+from jaxrad.core.record import Default, Record, Scheme, static, with_layer_axis
 from jaxrad.core.shapes import PerColumn, PerLayer
+from jaxrad.core.tables import fitted
 from jaxrad.records.state import PRECIPITATION, Atmosphere, Clouds
 
 _SATURATED = 0.99  # hosts' formulas for saturation differ from ours by up to this factor
@@ -24,6 +29,10 @@ _TRACE = 1e-12  # kg/kg; less takes the phase that the temperature suggests
 _LEAST_WATER = 1e-9  # kg/kg; less is what advection and packing leave in clear air
 _LEAST_FRACTION = 1e-6
 _OPAQUE_PATH = 100.0  # kg/m2; a sliver of cloud may be handed any amount of water
+_FITTED_SIZE, _COARSENING = 150e3, 2.0  # m, up to which the published constants hold, and a power
+CONSTANTS = ("humidity_exponent", "deficit_exponent", "condensate_coefficient")
+
+_coarse = functools.partial(fitted, "cell_size", "condensate_scheme")
 
 
 class Condensate(Record):
@@ -42,13 +51,23 @@ class CondensateClouds(Scheme):
 
     The fraction is RH^p (1 − exp(−α₀ q / ((1 − RH) q_s)^γ)), where q is the mixing ratio of cloud
     liquid, cloud ice and snow together, and q_s is the saturation humidity. So a saturated layer
-    with water is overcast. Each parameter is one number, or has one value for each column. The
-    defaults are the published values.
+    with water is overcast. Each parameter is one number, or has one value for each column.
+
+    The defaults are the published values, for cells of 25 to 150 km. In larger cells p and α₀
+    grow, and a cloud-resolving cell is clear or overcast. If you give any of the three constants,
+    all three hold on any grid.
 
     Attributes:
         humidity_exponent: p. The default is 0.25.
         deficit_exponent: γ. The default is 0.49.
         condensate_coefficient: α₀. The default is 100.
+        coarse_liquid_factor: The factor on α₀ for liquid cloud on the coarsest grids. The default
+            is the shipped fit.
+        coarse_ice_factor: The same for ice cloud. The default is the shipped fit.
+        coarse_humidity_exponent: What is added to p on the coarsest grids. The default is the
+            shipped fit.
+        size_dependence: 1 if the constants follow the size of the cell, and 0 if they do not. The
+            default is 0 if one of them is given, and otherwise 1.
         droplet_number: The in-cloud number of droplets (1/m³), from which `droplet_radius` sizes
             the liquid of a host that gives neither a radius nor a number. By default that liquid
             has the `liquid_radius` of the model's cloud scheme.
@@ -63,12 +82,26 @@ class CondensateClouds(Scheme):
         Xu & Randall (1996), eq. 4.
     """
 
-    humidity_exponent: PerColumn = 0.25
-    deficit_exponent: PerColumn = 0.49
-    condensate_coefficient: PerColumn = 100.0
+    humidity_exponent: PerColumn = Default(0.25)
+    deficit_exponent: PerColumn = Default(0.49)
+    condensate_coefficient: PerColumn = Default(100.0)
+    coarse_liquid_factor: PerColumn = _coarse("coarse_liquid_factor")
+    coarse_ice_factor: PerColumn = _coarse("coarse_ice_factor")
+    coarse_humidity_exponent: PerColumn = _coarse("coarse_humidity_exponent")
+    size_dependence: PerColumn = Default(1.0)
     droplet_number: PerColumn | None = None
     variable_ice_radius: bool = static(default=False)
     overcast: bool = static(default=False)
+
+    _size_weights: ClassVar = dict.fromkeys(CONSTANTS, "size_dependence")
+
+
+PUBLISHED_CONDENSATE = CondensateClouds(
+    coarse_liquid_factor=1.0,
+    coarse_ice_factor=1.0,
+    coarse_humidity_exponent=0.0,
+    size_dependence=0.0,
+)
 
 
 @broadcasting
@@ -85,7 +118,7 @@ def arranged(condensate: Condensate, atmosphere: Atmosphere, scheme: CondensateC
         water, usual = liquid + frozen, liquid_share(atmosphere.temperature)
         shares = [_share(liquid, frozen, usual), _share(ice, liquid + (frozen - ice), 1 - usual)]
         fraction, in_cloud = _xu_randall(with_layer_axis(scheme), atmosphere, water, shares[0])
-        paths = [mass * in_cloud * share for share in shares]
+        paths = [clamp(mass * in_cloud, high=_OPAQUE_PATH) * share for share in shares]
     else:
         paths = [in_cloud_path(mass * x, fraction) for x in (liquid, ice)]
     fraction, liquid_path, ice_path = xp.broadcast_arrays(fraction, *paths)
@@ -118,12 +151,27 @@ def _xu_randall(
     humidity = clamp(vapour / (_SATURATED * saturation), _LEAST_HUMIDITY, 1.0)
     deficit = (1 - humidity) * humidity_from_vapour_pressure(saturation, pressure)
 
-    scale = clamp(deficit, 1e-15) ** scheme.deficit_exponent / scheme.condensate_coefficient
-    scale += _LEAST_IN_CLOUD
-    most, amount = humidity**scheme.humidity_exponent, water / scale
+    exponent, inverse_coefficient = _for_cell(scheme, effective_size(atmosphere), liquid)
+    scale = inverse_coefficient * clamp(deficit, 1e-15) ** scheme.deficit_exponent + _LEAST_IN_CLOUD
+    most, amount = humidity**exponent, water / scale
     filled, small = -xp.expm1(-amount), near_zero(amount)
     per_amount = xp.where(small, decay_series(amount), filled / xp.where(small, 1.0, amount))
     return most * filled, scale / (most * per_amount)
+
+
+def _for_cell(
+    scheme: CondensateClouds, size: PerColumn | None, liquid: PerLayer
+) -> tuple[Any, Any]:
+    """p and 1 / α₀, which both vanish in a cloud-resolving cell."""
+    exponent, inverse = scheme.humidity_exponent, 1 / scheme.condensate_coefficient
+    if size is None:
+        return exponent, inverse
+    size = xp.asarray(size)[..., None]
+    coarse = scheme.size_dependence * coarseness(size, _FITTED_SIZE, _COARSENING)
+    hidden = 1 - scheme.size_dependence * resolution(size)
+    of_liquid, of_ice = xp.log(scheme.coarse_liquid_factor), xp.log(scheme.coarse_ice_factor)
+    inverse = inverse * xp.exp(-coarse * (of_ice + liquid * (of_liquid - of_ice)))
+    return hidden * (exponent + coarse * scheme.coarse_humidity_exponent), hidden * inverse
 
 
 @broadcasting

@@ -1,21 +1,22 @@
 """Clouds from humidity and convection (Galin, eqs. 1-7)."""
 
-import dataclasses
-from typing import Any
+import functools
+from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Real
 
+from jaxrad.atmosphere.cells import coarseness, effective_size, resolution
 from jaxrad.atmosphere.thermodynamics import layer_thickness, relative_humidity
 from jaxrad.clouds.overlap import TIER_BOUNDARIES, tier_of
 from jaxrad.clouds.transitions import share_beyond
 from jaxrad.core.constants import FREEZING_POINT, SECONDS_PER_DAY
 from jaxrad.core.namespace import xp
 from jaxrad.core.numerics import clamp, ratio, share_power
-from jaxrad.core.record import Scheme, static, with_layer_axis
+from jaxrad.core.record import Default, Scheme, static, with_layer_axis
 from jaxrad.core.shapes import PerColumn, PerLayer
-from jaxrad.core.tables import load_table
+from jaxrad.core.tables import fitted
 from jaxrad.records.state import Atmosphere, Clouds, Convection
 
 Tier = Real[Array, "*batch layer"]  # 0 for high, 1 for middle and 2 for low, or between those
@@ -23,12 +24,14 @@ Tier = Real[Array, "*batch layer"]  # 0 for high, 1 for middle and 2 for low, or
 _BOUNDARY_LAYER_DEPTH = 1000.0  # m
 _MOST_CONVECTIVE_COVER = 0.8
 _TROPOPAUSE_POLE, _TROPOPAUSE_EQUATOR = 200e2, 110e2  # Pa
+# GFS's values at 2.5° are samples of a much finer grid, so their fit holds for any finer cell.
+_FITTED_SIZE, _COARSENING = 280e3, 0.8  # m, and the power of the size that follows
+# A cloud-resolving cell fills up between these humidities, since hosts' formulas differ from ours.
+_RESOLVED_CRITICAL, _RESOLVED_SATURATION = 0.985, 0.99
+_TIERS = ("high", "middle", "low")
 
-
-def _fitted(name: str) -> Any:
-    return dataclasses.field(
-        default_factory=lambda: load_table("diagnostic_clouds")["cloud_scheme"][name]
-    )
+_fitted = functools.partial(fitted, "diagnostic_clouds", "cloud_scheme")
+_coarse = functools.partial(fitted, "cell_size", "cloud_scheme")
 
 
 class DiagnosticClouds(Scheme):
@@ -37,6 +40,9 @@ class DiagnosticClouds(Scheme):
     Each parameter is one number, or has one value for each column. The shipped fit is to CERES's
     fluxes and CALIPSO's covers, under exponential overlap; `preset("papers")` has the paper's
     values. The high tier lies above 400 hPa, and the low tier below 700 hPa.
+
+    The default critical humidities are for cells of 25 to 280 km. They fall in larger cells, and
+    a cloud-resolving cell is clear or overcast. One that you give holds on any grid.
 
     Attributes:
         critical_humidity_high: RH_cr, the relative humidity at which cloud starts to form in the
@@ -58,6 +64,14 @@ class DiagnosticClouds(Scheme):
             clouds seldom fill. The default is the shipped fit.
         polar_humidity_drop: RH_cr in the low tier falls by this number times sin²(latitude). The
             default is the shipped fit.
+        coarse_humidity_drop_high: The fall of RH_cr in the high tier on the coarsest grids. The
+            default is the shipped fit.
+        coarse_humidity_drop_middle: The same in the middle tier. The default is the shipped fit.
+        coarse_humidity_drop_low: The same in the low tier. The default is the shipped fit.
+        size_dependence_high: 1 if RH_cr in the high tier follows the size of the cell, and 0 if it
+            does not. The default is 0 if that RH_cr is given, and otherwise 1.
+        size_dependence_middle: The same for the middle tier, with the same default.
+        size_dependence_low: The same for the low tier, with the same default.
         smooth: Whether a layer that holds the boundary of a tier, the tropopause or the top of the
             boundary layer takes a blend of the rules on either side, so that the clouds do not jump
             when pressure changes. The default is True. This field is static under `jit`.
@@ -80,7 +94,15 @@ class DiagnosticClouds(Scheme):
     water_factor_ice: PerColumn = _fitted("water_factor_ice")
     water_factor_middle: PerColumn = _fitted("water_factor_middle")
     polar_humidity_drop: PerColumn = _fitted("polar_humidity_drop")
+    coarse_humidity_drop_high: PerColumn = _coarse("coarse_humidity_drop_high")
+    coarse_humidity_drop_middle: PerColumn = _coarse("coarse_humidity_drop_middle")
+    coarse_humidity_drop_low: PerColumn = _coarse("coarse_humidity_drop_low")
+    size_dependence_high: PerColumn = Default(1.0)
+    size_dependence_middle: PerColumn = Default(1.0)
+    size_dependence_low: PerColumn = Default(1.0)
     smooth: bool = static(default=True)
+
+    _size_weights: ClassVar = {f"critical_humidity_{x}": f"size_dependence_{x}" for x in _TIERS}
 
     def diagnose(self, atmosphere: Atmosphere, convection: Convection | None) -> Clouds:
         """Diagnose the clouds. `diagnose_clouds` calls this after it has checked the inputs.
@@ -105,7 +127,10 @@ class DiagnosticClouds(Scheme):
             jnp.cos(jnp.deg2rad(atmosphere.latitude)) ** 2,
         )
         cover = scheme._large_scale(
-            relative_humidity(humidity, temperature, pressure), tier, tropical
+            relative_humidity(humidity, temperature, pressure),
+            tier,
+            tropical,
+            effective_size(atmosphere),
         )
         if convection is not None:
             convective = scheme._convective(convection, top, bottom)
@@ -157,11 +182,23 @@ class DiagnosticClouds(Scheme):
         path, liquid = factor * water_content(temperature) * thickness, liquid_share(temperature)
         return path * liquid, path * (1 - liquid) * self.water_factor_ice
 
-    def _large_scale(self, humidity: PerLayer, tier: Tier, tropical: PerLayer) -> PerLayer:
-        """Eq. 3. `tropical` is cos²(latitude)."""
+    def _large_scale(
+        self, humidity: PerLayer, tier: Tier, tropical: PerLayer, size: PerLayer | None
+    ) -> PerLayer:
+        """Eq. 3. `tropical` is cos²(latitude), and `size` is the cell's."""
         low = self.critical_humidity_low - self.polar_humidity_drop * (1 - tropical)
         critical = of_tier(tier, self.critical_humidity_high, self.critical_humidity_middle, low)
-        excess = (humidity - critical) / (1 - critical)
+        saturated: Any = 1.0
+        if size is not None:
+            weight, drop = (
+                of_tier(tier, *(getattr(self, f"{name}_{x}") for x in _TIERS))
+                for name in ("size_dependence", "coarse_humidity_drop")
+            )
+            resolved = weight * resolution(size)
+            critical -= weight * drop * coarseness(size, _FITTED_SIZE, _COARSENING)
+            critical += resolved * (_RESOLVED_CRITICAL - critical)
+            saturated += resolved * (_RESOLVED_SATURATION - 1)
+        excess = (humidity - critical) / (saturated - critical)
         # Far beyond saturation the two softplus terms would cancel to noise.
         sharp, width = self.rounding <= 0, clamp(self.rounding, 1e-6)
         bounded = clamp(excess, -1e3, 1 + 20 * width)
@@ -191,6 +228,7 @@ PAPERS_CLOUDS = DiagnosticClouds(
     water_factor_ice=1.0,
     water_factor_middle=1.0,
     polar_humidity_drop=0.0,
+    **{f"coarse_humidity_drop_{x}": 0.0 for x in _TIERS},
     smooth=False,
 )
 

@@ -3,12 +3,15 @@
 Equations T1 to T11 are in docs/derivations/three_regions.md.
 """
 
+from typing import ClassVar
+
 import jax.numpy as jnp
 
 from jaxrad.atmosphere.air import Air
+from jaxrad.atmosphere.cells import relative_variability
 from jaxrad.core.namespace import xp
 from jaxrad.core.numerics import clamp, lesser, ratio
-from jaxrad.core.record import Scheme, static
+from jaxrad.core.record import Default, Scheme, static
 from jaxrad.core.shapes import Layers, PerColumn
 from jaxrad.records.state import Clouds
 from jaxrad.solvers.regions import Regions, Transfers
@@ -26,19 +29,25 @@ class ExponentialOverlap(Scheme):
             factor of e (m). 0 gives random overlap, and infinity gives maximum-random overlap. The
             default is 2000.
         fractional_std: Standard deviation of the in-cloud water divided by its mean. The default is
-            0.75, the mean of the observations that Shonk et al. (2010) review.
+            0.75, the mean of the observations that Shonk et al. (2010) review. That is for a cell
+            of 100 km, and it grows with the cell's size. A value that you give holds on any grid.
+        size_dependence: 1 if `fractional_std` follows the size of the cell, and 0 if it does not.
+            The default is 0 if `fractional_std` is given, and otherwise 1.
         longwave_entrapment: Whether the longwave that clouds reflect is mixed among the regions on
             its way up, as their emission is. The default is False, and it then returns through the
             regions that it came down through, which is more accurate. This field is static under
             `jit`.
 
     References:
-        Hogan & Illingworth (2000); Shonk & Hogan (2008); Hogan et al. (2019).
+        Hogan & Illingworth (2000); Shonk & Hogan (2008); Hogan et al. (2019); Boutle et al. (2014).
     """
 
     decorrelation_length: PerColumn = 2000.0
-    fractional_std: PerColumn = 0.75
+    fractional_std: PerColumn = Default(0.75)
+    size_dependence: PerColumn = Default(1.0)
     longwave_entrapment: bool = static(default=False)
+
+    _size_weights: ClassVar = {"fractional_std": "size_dependence"}
 
     def arrange(self, air: Air, clouds: Clouds) -> Regions:
         """Split each layer of a block of columns into its three regions.
@@ -53,7 +62,9 @@ class ExponentialOverlap(Scheme):
         alpha = clouds.overlap_parameter
         if alpha is None:
             alpha = overlap_parameter(air.thickness, self.decorrelation_length)
-        spread = self.fractional_std if clouds.fractional_std is None else clouds.fractional_std
+        spread = clouds.fractional_std
+        if spread is None:
+            spread = variability(self, air.cell_size)
         spread = jnp.broadcast_to(spread, clouds.fraction.shape)
         alpha, fraction, spread = _bridge_empty_layers(
             air, clamp(alpha, 0.0, 1.0), clouds.fraction, spread
@@ -73,6 +84,14 @@ class ExponentialOverlap(Scheme):
             upward=_transfers(lower, upper, alpha),
             longwave_entrapment=self.longwave_entrapment,
         )
+
+
+def variability(scheme: ExponentialOverlap, cell_size: PerColumn | None) -> PerColumn:
+    """The fractional standard deviation of in-cloud water, in a cell of the given width (m)."""
+    if cell_size is None:
+        return scheme.fractional_std
+    change = scheme.size_dependence * (relative_variability(cell_size) - 1)
+    return scheme.fractional_std * (1 + change)
 
 
 def overlap_parameter(thickness: Layers, decorrelation_length: PerColumn) -> Layers:

@@ -1,6 +1,7 @@
 """Physical constants, in SI units."""
 
 GRAVITY = 9.80665  # m/s2
+EARTH_RADIUS = 6371e3  # m
 HEAT_CAPACITY = 1004.64  # J/(kg K), dry air at constant pressure
 DRY_GAS_CONSTANT = 287.04  # J/(kg K)
 STEFAN_BOLTZMANN = 5.670374419e-8  # W/(m2 K4)

@@ -7,8 +7,8 @@ import functools
 import json
 import pickle
 import typing
-from collections.abc import Callable, Iterable, Iterator
-from typing import Any, Self, TypeVar, dataclass_transform
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any, ClassVar, Self, TypeVar, dataclass_transform
 
 import jax
 import numpy as np
@@ -118,12 +118,40 @@ class Record(_Frozen):
         return dataclasses.replace(self, **changes)  # type: ignore[type-var]
 
 
+class Default(float):
+    """The default of a parameter, which its scheme can tell from the same number when given."""
+
+
 class Scheme(Record):
     """A record whose parameters are NumPy scalars, since filters for arrays pass floats by."""
 
+    # For each parameter that follows the size of the cell, the weight with which it does so.
+    # Giving the parameter sets that weight to 0, so that the given value holds on every grid.
+    _size_weights: ClassVar[Mapping[str, str]] = {}
+
     def __post_init__(self) -> None:
+        for name, weight in self._size_weights.items():
+            if type(getattr(self, weight)) is Default and type(getattr(self, name)) is not Default:
+                vars(self)[weight] = 0.0
         super().__post_init__()
         self._wrap_floats()
+
+    def replace(self, **changes: Any) -> Self:
+        """Copy the scheme with some of its fields changed.
+
+        A parameter that is given here holds on every grid, unless its size dependence is given too.
+
+        Args:
+            **changes: The new values, by the names of their fields.
+
+        Returns:
+            A scheme of the same class.
+
+        Raises:
+            TypeError: If the scheme has no field of one of the names.
+        """
+        fixed = {weight: 0.0 for name, weight in self._size_weights.items() if name in changes}
+        return super().replace(**fixed | changes)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)
@@ -131,7 +159,7 @@ class Scheme(Record):
 
     def _wrap_floats(self) -> None:
         for name in field_axes(self):
-            if type(value := getattr(self, name)) is float:
+            if type(value := getattr(self, name)) in (float, Default):
                 vars(self)[name] = np.float64(value)
 
 

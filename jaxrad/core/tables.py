@@ -10,6 +10,8 @@ from typing import Any
 import jax
 import numpy as np
 
+from jaxrad.core.record import Default
+
 
 def load_json(name: str, **options: Any) -> Any:
     """Parse `data/<name>.json`."""
@@ -36,6 +38,11 @@ def shipped(table: str, entry: str, build: Callable[..., Any] | None = None) -> 
         return value if build is None else build(**value)
 
     return dataclasses.field(default_factory=default, repr=False)
+
+
+def fitted(table: str, scheme: str, name: str) -> Any:
+    """Declare a parameter whose default is the one that a table holds for a scheme."""
+    return dataclasses.field(default_factory=lambda: Default(load_table(table)[scheme][name]))
 
 
 def _freeze(value: Any) -> Any:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from typing import Literal, NamedTuple, get_args
 
+from jaxrad.atmosphere.cells import USUAL_SIZE
 from jaxrad.core.errors import InputError
 from jaxrad.records.state import SPECIES, Aerosol, Atmosphere, Sun, Surface
 
@@ -76,6 +77,7 @@ _ALWAYS = (
         "irradiance", "sun.irradiance", None, "W/m2", "sunlight normal to the beam", Sun.irradiance
     ),
     _air("latitude", None, "degrees", "latitude, positive to the north"),
+    Argument("cell_size", "atmosphere.cell_size", None, "m", "width of the grid cell", USUAL_SIZE),
     _air("o3_vmr", "layer", "mol/mol", "mole fraction of ozone", Found("a climatology")),
     *(_air(f"{k}_vmr", "layer", "mol/mol", f"mole fraction of {x}") for k, x in _GASES.items()),
     _ground("emissivity", "longwave emissivity", Surface.emissivity),

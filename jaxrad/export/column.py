@@ -16,6 +16,7 @@ from jaxtyping import Array, Bool
 
 from jaxrad.atmosphere.climatology import default_ozone
 from jaxrad.clouds.condensate import own_radii
+from jaxrad.clouds.exponential import ExponentialOverlap, variability
 from jaxrad.export.arguments import RESULTS, Argument, CloudInput, Found
 from jaxrad.interface.api import diagnose_clouds, radiate
 from jaxrad.interface.host_clouds import clouds_from_condensate
@@ -121,7 +122,9 @@ class _Fields:
         defaults |= {
             name: x for name, x in vars(clouds).items() if name in defaults and x is not None
         }
-        defaults["fractional_std"] = getattr(self.model.overlap, "fractional_std", 0.0)
+        overlap, size = self.model.overlap, self.values["atmosphere.cell_size"]
+        is_variable = isinstance(overlap, ExponentialOverlap)
+        defaults["fractional_std"] = variability(cast(Any, overlap), size) if is_variable else 0.0
         for name in own.keys() & defaults.keys():
             own[name] = self._or_else(f"clouds.{name}", functools.partial(defaults.get, name))
         return clouds.replace(**own)

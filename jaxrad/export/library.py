@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 import jaxrad
-from jaxrad.clouds.condensate import CondensateClouds
+from jaxrad.clouds.condensate import PUBLISHED_CONDENSATE, CondensateClouds
 from jaxrad.clouds.exponential import ExponentialOverlap
 from jaxrad.core.errors import InputError
 from jaxrad.core.record import list_fields
@@ -135,5 +135,6 @@ def _clouds_of_calibration(model: Model) -> CloudInput:
     """The kind of clouds on which the fitted parameters act."""
     if model.cloud_source in ("diagnose", "file_with_fraction"):
         return "diagnose"
-    is_fitted = plain(model.condensate_scheme) != plain(CondensateClouds())
+    shipped = CondensateClouds(), PUBLISHED_CONDENSATE
+    is_fitted = plain(model.condensate_scheme) not in map(plain, shipped)
     return "condensate" if is_fitted or model.cloud_source == "overcast" else "paths"

@@ -10,8 +10,6 @@ import jax.numpy as jnp
 from jaxrad.atmosphere.air_above import without_needless_air
 from jaxrad.atmosphere.climatology import STANDARD_LATITUDES
 from jaxrad.clouds.diagnosis import DiagnosticClouds
-from jaxrad.clouds.lidar import LidarCovers
-from jaxrad.clouds.overlap import SmearedOverlap
 from jaxrad.core.arrays import broadcasting
 from jaxrad.core.constants import SOLAR_CONSTANT
 from jaxrad.core.precision import hide_settings, in_precision_of, restore_settings
@@ -41,7 +39,6 @@ from jaxrad.records.state import (
 )
 from jaxrad.schemes.column import (
     column_task,
-    lidar_block,
     optics_block,
     pressure_of,
 )
@@ -51,7 +48,7 @@ from jaxrad.schemes.own_optics import check_types
 from jaxrad.schemes.scene import Day, Scene, Suns, guarded
 from jaxrad.stored.old_models import extrapolations
 
-_UNUSED = Surface(temperature=288.0), Sun(cos_zenith=1.0)
+NO_SURFACE, NO_SUN = Surface(temperature=288.0), Sun(cos_zenith=1.0)
 
 
 def radiate(
@@ -96,7 +93,7 @@ def radiate(
         ExtrapolationWarning: Outside `jit`, if the state is beyond the range of the gas fits.
     """
     require_type("sun", sun, Sun)
-    scene = _checked_scene(atmosphere, surface, sun, clouds, model, per_band, optics)
+    scene = checked_scene(atmosphere, surface, sun, clouds, model, per_band, optics)
     return _fluxes(scene)
 
 
@@ -139,7 +136,7 @@ def radiate_daily(
         raise InputError(f"nodes is {nodes}, but a daily mean needs at least 1")
     require_type("orbit", orbit, Orbit, None)
     sun = Day(day=day, solar_constant=solar_constant, orbit=orbit or Orbit(), nodes=nodes)
-    scene = _checked_scene(atmosphere, surface, sun, clouds, model, per_band, optics)
+    scene = checked_scene(atmosphere, surface, sun, clouds, model, per_band, optics)
     return _fluxes(scene)
 
 
@@ -152,7 +149,7 @@ def radiate_under(
     per_band: bool,
 ) -> Fluxes:
     """`radiate`, with the sunlight summed over several suns."""
-    scene = _checked_scene(atmosphere, surface, suns, clouds, model, per_band, None)
+    scene = checked_scene(atmosphere, surface, suns, clouds, model, per_band, None)
     return _fluxes(scene)
 
 
@@ -174,39 +171,8 @@ def optical_properties(
         InputError: If the shapes disagree or, outside `jit`, if a value is impossible.
         TypeError: If an argument is not the record that it should be.
     """
-    scene = _checked_scene(atmosphere, *_UNUSED, clouds, model, False, None)
+    scene = checked_scene(atmosphere, NO_SURFACE, NO_SUN, clouds, model, False, None)
     return _optics(scene)
-
-
-def lidar_covers(atmosphere: Atmosphere, clouds: Clouds, model: Model | None = None) -> LidarCovers:
-    """Compute cloud cover as the CALIPSO lidar would report it, for comparison with GOCCP.
-
-    Thick cloud hides what lies below it. As in GOCCP, a tier's cover is the share of cloudy shots
-    among those that reach the tier. The result is differentiable in the clouds.
-
-    Args:
-        atmosphere: The columns, whose pressures place each layer in a tier.
-        clouds: Cloud fraction (0 to 1) and in-cloud water paths (kg/m²) of each layer.
-        model: Supplies the overlap scheme. The default is `Model()`.
-
-    Returns:
-        High, middle, low and total cover, each from 0 to 1, with the batch shape.
-
-    Raises:
-        InputError: If the overlap scheme is `SmearedOverlap`, or if an input is impossible.
-        TypeError: If an argument is not the record that it should be.
-
-    References:
-        Chepfer et al. (2008); Chepfer et al. (2010).
-    """
-    require_type("clouds", clouds, Clouds)
-    scene = _checked_scene(atmosphere, *_UNUSED, clouds, model, False, None)
-    if isinstance(scene.model.overlap, SmearedOverlap):
-        raise InputError(
-            "SmearedOverlap leaves no gaps between clouds, so it has no lidar covers; "
-            "use TierOverlap or ExponentialOverlap"
-        )
-    return _lidar(scene)
 
 
 def diagnose_clouds(
@@ -241,7 +207,7 @@ def diagnose_clouds(
     return in_pieces(_diagnose, hide_settings((model.cloud_scheme, atmosphere, convection)))
 
 
-def _checked_scene(
+def checked_scene(
     atmosphere: Atmosphere,
     surface: Surface,
     sun: Sun | Day | Suns,
@@ -285,7 +251,7 @@ def _check_options(atmosphere: Atmosphere, optics: Optics | None) -> None:
         check_types("optics", optics)
 
 
-def _prepared(scene: Scene) -> Scene:
+def prepared(scene: Scene) -> Scene:
     if scene.model.optics is not None:
         pressure = jnp.asarray(pressure_of(scene))
         scene = scene.replace(
@@ -313,18 +279,13 @@ def _fluxes(scene: Scene) -> Fluxes:
 @jax.jit
 def _solve(scene: Scene) -> Fluxes:
     task = column_task(scene)
-    return with_user_code(functools.partial(map_columns, task), task.solve, _prepared(scene))
+    return with_user_code(functools.partial(map_columns, task), task.solve, prepared(scene))
 
 
 @jax.jit
 def _optics(scene: Scene) -> Optics:
     solve = guarded(optics_block)
-    return with_user_code(lambda x: all_at_once(solve, x, pressure_of), solve, _prepared(scene))
-
-
-@jax.jit
-def _lidar(scene: Scene) -> LidarCovers:
-    return all_at_once(guarded(lidar_block), _prepared(scene), pressure_of)
+    return with_user_code(lambda x: all_at_once(solve, x, pressure_of), solve, prepared(scene))
 
 
 @jax.jit

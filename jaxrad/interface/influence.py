@@ -9,7 +9,7 @@ import numpy as np
 from jax.custom_derivatives import SymbolicZero
 
 from jaxrad.atmosphere.curvature import is_dark
-from jaxrad.clouds.condensate import CondensateClouds
+from jaxrad.clouds.condensate import CONSTANTS, CondensateClouds
 from jaxrad.core.errors import InactiveParameterWarning, warn
 from jaxrad.core.record import list_fields
 from jaxrad.records.checks import is_known
@@ -20,10 +20,7 @@ Reasons = dict[str, str]
 """Why parameters cannot act and what to change, by the path of a parameter or of its scheme."""
 
 _OF_PARTIAL_CLOUD = ("overlap.correlation_equator", "overlap.correlation_pole", "overlap.smoothing")
-OF_COVER = tuple(
-    f"condensate_scheme.{name}"
-    for name in ("humidity_exponent", "deficit_exponent", "condensate_coefficient")
-)
+OF_COVER = tuple(f"condensate_scheme.{name}" for name in CONSTANTS)
 
 _DIAGNOSE = (
     "Pass diagnose_clouds(atmosphere, model) as the clouds, or read a file with clouds='diagnose'"

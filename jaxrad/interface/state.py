@@ -164,7 +164,10 @@ def idle_in_clouds(state: State, model: Model) -> influence.Reasons:
 def _idle_condensate_scheme(state: State, model: Model) -> influence.Reasons:
     lacking = still_lacking(state)
     if state.diagnose:
-        reason = "the clouds are diagnosed. To use a file's cloud water, read it with clouds='file'"
+        reason = (
+            "the clouds are diagnosed. To use a file's cloud water, pass clouds='file' to "
+            "read_state or to the function that makes the problem"
+        )
         return {"condensate_scheme": reason}
     if not lacking:
         reason = "the state's clouds are complete. Read a file that has cloud water with no model"

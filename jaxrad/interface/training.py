@@ -44,6 +44,10 @@ BOUNDS = {
     "deficit_exponent": (0.1, 1.0),
     "condensate_coefficient": (10.0, 3000.0),
     "droplet_number": (1e7, 1e9),
+    **{f"coarse_humidity_drop_{tier}": (0.0, 0.6) for tier in ("high", "middle", "low")},
+    **dict.fromkeys(("coarse_liquid_factor", "coarse_ice_factor"), (0.5, 100.0)),
+    "coarse_humidity_exponent": (0.0, 5.0),
+    **{f"size_dependence{x}": (0.0, 1.0) for x in ("", "_high", "_middle", "_low")},
 }
 
 # Those of them that a model has are free unless the caller chooses.
@@ -57,6 +61,8 @@ _ALTERNATIVES = (
     *(("overlap", TierOverlap), ("overlap", ExponentialOverlap)),
     *(("longwave", BandLongwave), ("longwave", FastLongwave)),
 )
+# One grid cannot tell these from the parameters that they modify, so no group includes them.
+_OF_CELL_SIZE = ("cloud_scheme.coarse_", "condensate_scheme.coarse_", ".size_dependence")
 _START_INSIDE = 0.002  # of the range: on a bound itself, the logistic map passes no gradient
 _MOST_LOG_FACTOR = 3.0  # on the entries of a positive table
 _MOST_SHIFT = {"shape": 1.0, "exponent": 0.2, "exponent_rich": 0.2}  # of the gases' signed tables
@@ -195,7 +201,8 @@ def leaves_named(model: Model, name: str) -> list[tuple[int, str, Any]]:
     named = [
         (place, path, value)
         for place, (path, _, value) in enumerate(list_fields(model))
-        if f"{path}.".startswith(f"{whole}.")
+        if path == whole
+        or (path.startswith(f"{whole}.") and not any(x in path for x in _OF_CELL_SIZE))
     ]
     # Beside arrays, a Python number is a setting, such as a network's dropout rate.
     arrays = [leaf for leaf in named if _is_real_array(leaf[2])]

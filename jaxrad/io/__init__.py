@@ -3,6 +3,7 @@
 from jaxrad.analysis.comparison import compare_fluxes
 from jaxrad.analysis.dataset import radiate_dataset, read_state
 from jaxrad.analysis.sensitivity.climkern import for_climkern
+from jaxrad.analysis.sensitivity.cloud_kernels import cloud_kernels
 from jaxrad.analysis.sensitivity.decomposition import decompose
 from jaxrad.analysis.sensitivity.kernels import radiative_kernels
 from jaxrad.core.errors import DoubtfulInputWarning, IgnoredInputWarning
@@ -24,6 +25,7 @@ __all__ = [
     "Options",
     "State",
     "ceres_targets",
+    "cloud_kernels",
     "compare_fluxes",
     "decompose",
     "draft_convention",

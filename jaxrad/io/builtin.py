@@ -8,6 +8,7 @@ from jaxrad.core.tables import load_table
 from jaxrad.reading.targets.areas import BAND_EDGES
 
 _CENTRES = (BAND_EDGES[1:] + BAND_EDGES[:-1]) / 2
+_GFS_SPACING = 278e3  # m, of the state that the synthetic columns follow
 # The synthetic columns' variables, in the order of the table; the first two are profiles.
 JANUARY_UNITS = {
     **{"t": "K", "r": "%", "sp": "hPa", "skt": "K", "t2m": "K", "albedo": "%"},
@@ -113,6 +114,7 @@ def synthetic_january(seed: int = 0, columns_per_band: int = 128) -> xr.Dataset:
         "level": ("level", levels, {"units": "hPa"}),
         "lat": _CENTRES,
         "lon": 360 * ranks,
+        "cell_size": ((), _GFS_SPACING, {"units": "m"}),
     }
     return xr.Dataset(
         variables,

@@ -46,6 +46,15 @@ def particles(clouds: Clouds) -> list[Hydrometeor]:
     return found
 
 
+def with_usable_radii(clouds: Clouds) -> Clouds:
+    """A radius of 0 stands for the default."""
+    radii = {
+        f"{x.kind}_radius": jnp.where(x.radius > 0, x.radius, TYPICAL_RADIUS[x.kind])
+        for x in particles(clouds)
+    }
+    return clouds.replace(**radii)
+
+
 def radius_basis(radius: Values, phase: str) -> list[Values]:
     """Bernstein polynomials in x = r / (r + r₀), over x (eq. G7).
 
@@ -96,6 +105,13 @@ def visible_depth(clouds: Clouds) -> Float[Array, "layer column"]:
     return 1.5 * total(
         x.path / (DENSITY[x.phase] * clamp(x.radius, *_RADIUS_RANGE)) for x in particles(clouds)
     )
+
+
+def depth_at_670_nm(each: Hydrometeor) -> Values:
+    """The in-cloud extinction, with what a particle's edge adds to it (van de Hulst 1957)."""
+    radius = clamp(each.radius, *_RADIUS_RANGE)
+    edge = (2 * math.pi * radius / 0.67e-6) ** (-2 / 3)
+    return 1.5 * (1 + edge) * each.path / (DENSITY[each.phase] * radius)
 
 
 @broadcasting

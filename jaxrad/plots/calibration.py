@@ -10,7 +10,10 @@ from matplotlib.figure import Figure
 
 from jaxrad.calibrate import Calibration, Problem, ZonalProblem
 from jaxrad.calibrate.zonal import LIDAR_COVERS
+from jaxrad.clouds.isccp import BINS
+from jaxrad.plots.isccp import plot_histograms
 from jaxrad.plots.text import literal
+from jaxrad.reading.targets.histograms import HISTOGRAM
 
 
 def plot_zonal_fluxes(result: Calibration, problem: ZonalProblem) -> Figure:
@@ -73,7 +76,7 @@ def plot_maps(result: Calibration, problem: ZonalProblem) -> Figure:
     Returns:
         A figure with one row for each quantity.
     """
-    boxes = {x: _is_box(problem) & np.isfinite(problem.observed[x]) for x in problem.errors}
+    boxes = {x: _is_box(problem) & np.isfinite(problem.observed[x]) for x in _mapped(problem)}
     boxes = {name: chosen for name, chosen in boxes.items() if chosen.any()}
     figure = Figure(figsize=(13, 2.1 * len(boxes)), layout="constrained")
     rows = figure.subplots(len(boxes), 3, squeeze=False)
@@ -105,9 +108,10 @@ def plot_columns(result: Calibration, problem: Problem) -> Figure:
     Returns:
         A figure with one panel for each quantity.
     """
-    figure = Figure(figsize=(12, 3.4 * -(-len(problem.observed) // 4)), layout="constrained")
-    for n, (name, observed) in enumerate(problem.observed.items(), 1):
-        panel = figure.add_subplot(-(-len(problem.observed) // 4), 4, n, title=literal(name))
+    shown = {name: x for name, x in problem.observed.items() if name != HISTOGRAM}
+    figure = Figure(figsize=(12, 3.4 * -(-len(shown) // 4)), layout="constrained")
+    for n, (name, observed) in enumerate(shown.items(), 1):
+        panel = figure.add_subplot(-(-len(shown) // 4), 4, n, title=literal(name))
         for label, each, colour in (("before", result.before, "C1"), ("after", result.after, "C0")):
             error = each[name] - observed
             if error.ndim == 1:
@@ -139,6 +143,19 @@ def plot_loss(result: Calibration) -> Figure:
     panel.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
     panel.grid(alpha=0.3, which="both")
     return figure
+
+
+def _mapped(problem: Problem) -> list[str]:
+    return [name for name in problem.errors if name != HISTOGRAM]
+
+
+def _histograms(result: Calibration, problem: Problem) -> Figure:
+    """The means over the groups, in the bins that are observed."""
+    weights = problem.weights_of(HISTOGRAM)
+    total = np.where(weights.any(0), weights.sum(0), np.nan)
+    fields = {"observed": problem.observed, "before": result.before, "after": result.after}
+    means = {k: np.nansum(weights * x[HISTOGRAM], 0) / total for k, x in fields.items()}
+    return plot_histograms({title: x.reshape(BINS) for title, x in means.items()})
 
 
 def _is_box(problem: ZonalProblem) -> np.ndarray:
@@ -188,7 +205,9 @@ def figures_of(result: Calibration, problem: Problem) -> dict[str, Callable[[], 
         plots = {"fluxes.png": plot_zonal_fluxes, "cloud_effect.png": plot_cloud_effect}
         if LIDAR_COVERS[0] in result.after:
             plots["covers.png"] = plot_covers
-        if _is_box(problem).any():
+        if _is_box(problem).any() and _mapped(problem):
             plots["maps.png"] = plot_maps
+    if HISTOGRAM in problem.observed:
+        plots["histograms.png"] = _histograms
     figures = {name: partial(plot, result, problem) for name, plot in plots.items()}
     return {**figures, "loss.png": partial(plot_loss, result)}

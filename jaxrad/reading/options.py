@@ -28,10 +28,13 @@ class Options:
         albedo: One grey surface albedo for all columns, from 0 to 1. The default is the file's.
         daily_mean: Whether to average the sunlight over 24 hours. The default is False.
         per_band: Whether to add the fluxes in each band. The default is False.
+        isccp: Whether to add ISCCP's histogram to the fluxes, as `clisccp`. The default is False.
         aerosol: Whether to use the file's aerosol species. The default is True.
         variability: Whether the file's variability of in-cloud water replaces the model's. The
             default is True.
         air_above: The columns' `Atmosphere.air_above`. By default they are continued to space.
+        cell_size: The width of the cells (m), on which the clouds depend. The default is that of
+            the file's grid.
         orbit: The Earth's orbit. The default is that of the file's year.
         variables: The variable that holds each quantity, with its unit if need be, such as
             `{"temperature": "tdry:degC"}`. By default the variables are recognised by their names
@@ -49,9 +52,11 @@ class Options:
     albedo: float | None = None
     daily_mean: bool = False
     per_band: bool = False
+    isccp: bool = False
     aerosol: bool = True
     variability: bool = True
     air_above: bool | None = None
+    cell_size: float | None = None
     orbit: Orbit | None = None
     variables: Mapping[str, str | tuple[str, str]] | None = None
     convention: str | os.PathLike[str] | None = None
@@ -66,5 +71,5 @@ class Options:
             raise InputError(
                 "a daily mean follows the sun, so it cannot have a fixed cos_zenith too"
             )
-        if np.isnan([self.cos_zenith or 0, self.albedo or 0]).any():
-            raise InputError("cos_zenith and albedo must be numbers, not NaN")
+        if np.isnan([self.cos_zenith or 0, self.albedo or 0, self.cell_size or 0]).any():
+            raise InputError("cos_zenith, albedo and cell_size must be numbers, not NaN")

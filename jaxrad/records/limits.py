@@ -59,6 +59,8 @@ _LIMITS = {
     ),
     "droplet_number": Limits((-1e5, 1e11), (-1e7, 1e11), "1/m3"),
     "latitude": Limits((-90, 90), (-91, 91), "degrees"),
+    "cell_size": Limits((1e-3, 4.1e7), (0, 4.1e7), "m", "is it an area?"),
+    "averaging_period": Limits((0, np.inf), (0, np.inf), "s"),
     "o3_vmr": _gas(1e-3, 1e-3),
     "co2_vmr": _gas(0.2, 1.0),
     "ch4_vmr": _gas(1e-2, 0.1),
@@ -85,6 +87,10 @@ _LIMITS = {
     "humidity_exponent": Limits((0, 4), (-1, 8)),
     "deficit_exponent": Limits((0, 2), (-1, 2)),
     "condensate_coefficient": Limits((1e-3, 1e6), (1e-6, 1e9)),
+    **dict.fromkeys(
+        ("coarse_liquid_factor", "coarse_ice_factor"), Limits((1e-3, 1e4), (1e-6, 1e9))
+    ),
+    "coarse_humidity_exponent": Limits((0, 8), (-1, 16)),
     "decorrelation_length": Limits((0, np.inf), _ANY, "m"),
     **{
         f"critical_humidity_{tier}": Limits((0, 0.9999), (-0.5, 1.5), if_high=_PERCENT)
@@ -100,6 +106,8 @@ _LIMITS = {
     **dict.fromkeys(
         (
             *("fraction", "boundary_layer_cap", "single_scattering_albedo"),
+            *(f"size_dependence{x}" for x in ("", "_high", "_middle", "_low")),
+            *(f"coarse_humidity_drop_{tier}" for tier in ("high", "middle", "low")),
             *("correlation_equator", "correlation_pole", "emissivity", "emissivity_window"),
             *("albedo", "albedo_direct", "albedo_visible", "albedo_near_ir", "diffuse", "direct"),
             *("albedo_visible_direct", "albedo_near_ir_direct"),

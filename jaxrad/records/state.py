@@ -117,6 +117,10 @@ class Atmosphere(Record):
         cfc12_vmr: Mole fraction of CFC-12 (mol/mol), of shape (..., L). The default is 495e-12.
         aerosol_species: An `AerosolSpecies`, whose effect adds to that of `aerosol`. The default is
             none.
+        cell_size: The width of each column's grid cell (m). The default cloud schemes and the
+            variability of in-cloud water depend on it. By default it is taken to be 100 km.
+        averaging_period: The time that each column's values are means over (s). A mean hides
+            variability as a wider cell does. By default the values are those of an instant.
         air_above: The air between space and a top interface of over 10 Pa. By default it is a blend
             of the standard atmospheres, and False leaves it out. The name of a standard atmosphere
             chooses that one. With a name or with True, `Model.optics` sees that air as further
@@ -136,6 +140,8 @@ class Atmosphere(Record):
     cfc11_vmr: PerLayer = 861e-12
     cfc12_vmr: PerLayer = 495e-12
     aerosol_species: AerosolSpecies | None = None
+    cell_size: PerColumn | None = None
+    averaging_period: PerColumn | None = None
     air_above: bool | str | None = static(default=None)
 
 

@@ -10,6 +10,7 @@ from jaxtyping import Array
 from jaxrad.atmosphere.air import Air
 from jaxrad.atmosphere.air_above import air_above, extended, without_added
 from jaxrad.atmosphere.curvature import is_dark
+from jaxrad.clouds.isccp import Histogram, Top, histogram
 from jaxrad.clouds.lidar import LidarCovers, seen_from_above
 from jaxrad.clouds.overlap import TierOverlap
 from jaxrad.core.arrays import broadcasting
@@ -18,7 +19,7 @@ from jaxrad.core.precision import restore_settings
 from jaxrad.core.record import Tree
 from jaxrad.core.shapes import PerColumn, PerInterface
 from jaxrad.engine import Task, can_skip, needless, skip_if
-from jaxrad.optics.cloud import TYPICAL_RADIUS, particles
+from jaxrad.optics.cloud import particles, with_usable_radii
 from jaxrad.optics.planck import BAND_EDGES
 from jaxrad.optics.properties import Optics
 from jaxrad.optics.sunlight import SOLAR_BAND_EDGES
@@ -138,6 +139,14 @@ def lidar_block(scene: Scene) -> LidarCovers:
     return seen_from_above(layout, air, cast(Clouds, clouds), getattr(overlap, "smooth", True))
 
 
+@broadcasting
+def isccp_block(scene: Scene, top: Top) -> Histogram:
+    scene = restore_settings(scene)
+    air = Air.from_block(scene.atmosphere)
+    clouds, layout = arrange_clouds(air, scene.clouds, scene.model.overlap)
+    return histogram(cast(Regions | Tiers, layout), air, scene.surface, cast(Clouds, clouds), top)
+
+
 def arrange_clouds(air: Air, clouds: Clouds | None, overlap: Any) -> tuple[Clouds | None, Layout]:
     """Clouds clipped to their physical range, and their arrangement across the cell."""
     if clouds is None:
@@ -148,10 +157,8 @@ def arrange_clouds(air: Air, clouds: Clouds | None, overlap: Any) -> tuple[Cloud
 
 def _clipped(air: Air, clouds: Clouds) -> Clouds:
     fields = {"fraction": air.clipped(clamp(clouds.fraction, high=1.0))}
-    for kind, _, path, radius in particles(clouds):
-        fields[f"{kind}_path"] = air.clipped(path)
-        fields[f"{kind}_radius"] = jnp.where(radius > 0, radius, TYPICAL_RADIUS[kind])
-    return clouds.replace(**fields)
+    fields |= {f"{x.kind}_path": air.clipped(x.path) for x in particles(clouds)}
+    return with_usable_radii(clouds).replace(**fields)
 
 
 def _own_optics(scene: Scene, air: Air, clouds: Clouds | None) -> OwnOptics:

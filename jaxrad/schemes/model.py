@@ -66,8 +66,8 @@ class Model(Record):
 
     @property
     def schemes(self) -> dict[str, Record]:
-        """The cloud scheme, the overlap, the longwave and the shortwave, by their fields' names."""
-        return {role: getattr(self, role) for role in ROLES[:4]}
+        """The five schemes, by their fields' names."""
+        return {role: getattr(self, role) for role in ROLES}
 
 
 def runs_user_code(model: Model) -> bool:

@@ -2,9 +2,10 @@
 
 from typing import Any
 
-from jaxrad.clouds.condensate import CondensateClouds
+from jaxrad.clouds.condensate import PUBLISHED_CONDENSATE
 from jaxrad.clouds.diagnosis import PAPERS_CLOUDS, DiagnosticClouds
 from jaxrad.clouds.overlap import TierOverlap
+from jaxrad.core.record import Default
 from jaxrad.core.tables import load_table
 from jaxrad.optics.gas import GasOptics
 from jaxrad.records.checks import InputError
@@ -41,7 +42,7 @@ def _papers(base: Model) -> Model:
         overlap=TierOverlap(smooth=False),
         longwave=BandLongwave(mie_drops=False),
         shortwave=DeltaEddington(),
-        condensate_scheme=CondensateClouds(),
+        condensate_scheme=PUBLISHED_CONDENSATE,
         cloud_source=None,
     )
 
@@ -57,9 +58,9 @@ def _quick(base: Model) -> Model:
 
 def _satellite(base: Model) -> Model:
     fit = load_table("satellite")
-    return base.replace(
-        cloud_scheme=DiagnosticClouds(**fit["cloud_scheme"]), overlap=TierOverlap(**fit["overlap"])
-    )
+    values = fit["cloud_scheme"] | load_table("cell_size")["satellite"]
+    scheme = DiagnosticClouds(**{name: Default(x) for name, x in values.items()})
+    return base.replace(cloud_scheme=scheme, overlap=TierOverlap(**fit["overlap"]))
 
 
 def _tables(name: str) -> dict[str, Any]:

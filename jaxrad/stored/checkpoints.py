@@ -6,6 +6,7 @@ import jaxrad
 from jaxrad.core.errors import InputError
 
 FORMAT, VERSION = "jaxrad-checkpoint", 4
+OUTLINED_ROLES = ("cloud_scheme", "overlap", "longwave", "shortwave")  # whose classes are stored
 # What a run that began before version 4 fitted by default, when the default model was the papers'.
 PAPERS_PARAMETERS = [
     *("critical_humidity_high", "critical_humidity_middle", "critical_humidity_low"),

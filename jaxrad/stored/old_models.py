@@ -41,7 +41,7 @@ _VERSION_1_RANGES = RANGES | {
 def schemes_before_version_4() -> dict[type, Record]:
     """What each constructor gave, where it now gives something else."""
     papers = preset("papers")
-    schemes = [papers.cloud_scheme, papers.overlap, papers.longwave]
+    schemes = [papers.cloud_scheme, papers.overlap, papers.longwave, papers.condensate_scheme]
     schemes += [ExponentialOverlap(fractional_std=0.0), FastLongwave(scattering=False)]
     return {type(scheme): scheme for scheme in schemes}
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from jaxrad.clouds.condensate import PUBLISHED_CONDENSATE
 from jaxrad.core.record import migrating
 from jaxrad.records.state import Atmosphere
 from jaxrad.schemes.model import Model
@@ -16,6 +17,8 @@ _MOVED = {
     # Since 0.3.0
     "io.state": "interface.state",
     "io.state:Options": "reading.options:Options",
+    "interface.api:lidar_covers": "interface.satellites:lidar_covers",
+    "api:lidar_covers": "interface.satellites:lidar_covers",
     "io.files": "reading.opening.files",
     "io.notes": "reading.notes",
     "io.assembly.draft": "reading.draft",
@@ -145,7 +148,8 @@ def _todays_fields(kind: type, fields: dict[str, Any]) -> dict[str, Any]:
         if issubclass(kind, base):
             return vars(scheme) | fields
     if issubclass(kind, Model) and "cloud_source" not in fields:
-        return fields | {"overlap": overlap_before_version_4(fields["overlap"], fields["longwave"])}
+        overlap = overlap_before_version_4(fields["overlap"], fields["longwave"])
+        return {"condensate_scheme": PUBLISHED_CONDENSATE} | fields | {"overlap": overlap}
     if issubclass(kind, Atmosphere):
         return {"air_above": False} | fields
     # The other two classes belong to later stages, and so are known by their names.

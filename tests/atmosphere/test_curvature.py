@@ -7,11 +7,13 @@ from scipy.special import k1e
 import jaxrad as jr
 from jaxrad import io
 from jaxrad.atmosphere.air import Air
-from jaxrad.atmosphere.curvature import EARTH_RADIUS, curved_beam
+from jaxrad.atmosphere.curvature import curved_beam
 from jaxrad.atmosphere.sun import daylight_quadrature
 from jaxrad.core.constants import DRY_GAS_CONSTANT, GRAVITY
 from jaxrad.engine.layout import kernel_layout
 from tests.columns import all_finite, assert_physical, column, gradients, solve
+
+EARTH_RADIUS = 6371.0  # km
 
 FLAT = jr.Model()
 ROUND = FLAT.replace(shortwave=jr.DeltaEddington(curvature=True))

@@ -98,6 +98,8 @@ def stream_kernels(
     require_shared_parameters(model)
     if options.per_band:
         raise InputError("kernels are for the whole longwave and shortwave, and not per band")
+    if options.isccp:
+        raise InputError("the kernels on ISCCP's bins come from cloud_kernels")
     wanted, most = chosen_fluxes(fluxes), columns_per_piece(file, _BULK)
 
     def kernels_of(selection: dict[str, Any], size: int) -> xr.Dataset:

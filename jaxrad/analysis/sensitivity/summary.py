@@ -66,3 +66,23 @@ def _table(heading: str, fluxes: tuple[str, ...], rows: dict[str, list[float]]) 
     ]
     lines += [f"{k:<{width}}" + "".join(f"{x:>z12.3f}" for x in row) for k, row in rows.items()]
     return "\n".join(line.rstrip() for line in lines if line.strip())
+
+
+def mean_cloud_kernels(kernels: xr.Dataset) -> dict[str, np.ndarray]:
+    """The mean of each bin over the area and the months that have kernels, for a black surface."""
+    area = np.cos(np.deg2rad(kernels.lat))
+    means = kernels[["LWkernel", "SWkernel"]].isel(albcs=0).weighted(area).mean(["mo", "lat"])
+    return {"Longwave": means.LWkernel.values, "Shortwave": means.SWkernel.values}
+
+
+def cloud_kernel_table(kernels: xr.Dataset) -> str:
+    lines = ["Mean cloud kernels over a black surface, in W/m2 per %"]
+    for part, means in mean_cloud_kernels(kernels).items():
+        lines += [
+            "",
+            f"{part + ', by optical depth':<28}"
+            + "".join(f"{x:>8.3g}" for x in kernels.tau_midpt.values),
+        ]
+        for pressure, row in zip(kernels.p_midpt.values[::-1], means.T[::-1], strict=True):
+            lines.append(f"{f'{pressure:g} hPa':<28}" + "".join(f"{x:>8.2f}" for x in row))
+    return "\n".join(lines)

@@ -9,6 +9,7 @@ from jaxrad.core.namespace import in_numpy
 from jaxrad.interface.state import State, by_column
 from jaxrad.reading.assembly.agreement import warn_of_disagreements
 from jaxrad.reading.assembly.atmosphere import Profiles
+from jaxrad.reading.assembly.cells import read_cells
 from jaxrad.reading.assembly.clouds import read_clouds, read_convection
 from jaxrad.reading.assembly.plausibility import check_clouds, note_air_above, plausible_atmosphere
 from jaxrad.reading.assembly.sun import read_sunlight
@@ -41,7 +42,9 @@ def assemble(
     atmosphere = profiles.atmosphere.replace(
         aerosol_species=_read_aerosol(file, profiles, notes) if options.aerosol else None,
         air_above=options.air_above,
+        **read_cells(file, options, notes),
     )
+    profiles = profiles._replace(atmosphere=atmosphere)
     note_air_above(atmosphere, notes)
     notes.add(f"clouds: {_ORIGINS.get(source, 'from the file')}")
     fields = read_sunlight(file, options, atmosphere.latitude, notes)

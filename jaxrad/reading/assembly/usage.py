@@ -30,6 +30,7 @@ def quantities_in_use(file: Resolved, options: Options) -> set[str]:
     groups = {
         (*_ALWAYS, "o3", *WELL_MIXED, "cos_zenith", "irradiance"): True,
         ("pressure_interface" if file.has_interfaces else "pressure",): not file.coordinate,
+        ("cell_size",): options.cell_size is None,
         ("temperature_interface",): not on_levels,
         ("screen_temperature",): on_levels,
         ("height", "orography"): on_levels and "surface_pressure" not in file,

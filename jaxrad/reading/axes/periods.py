@@ -35,6 +35,7 @@ class Period(NamedTuple):
     year: Any  # NaN if its orbit is not known
     skipped: Any  # 1 after a leap day
     is_real: Any  # 0 in a model's calendar, whose years are all alike
+    averaged: Any = _NONE  # the days that the state is a mean over, which its sun may not be
 
 
 class Times(NamedTuple):
@@ -42,6 +43,7 @@ class Times(NamedTuple):
 
     middle: Dates
     length: xr.Variable = _NONE
+    averaged: xr.Variable | None = None  # as in `Period`; by default the length
 
     def period(self) -> Period:
         (year, month, day, _), place = self.middle.parts(), self.middle.day_of_year()
@@ -50,9 +52,9 @@ class Times(NamedTuple):
         is_leap = is_real & (year % 4 == 0) & ((year % 100 != 0) | (year % 400 == 0))
         skipped = 1.0 * (is_known & is_leap & (100 * month + day > 228))
         years = np.where(is_known, year, np.nan)
-        return Period(
-            place, self.length, place.copy(data=years), place.copy(data=skipped), _NONE + is_real
-        )
+        averaged = self.length if self.averaged is None else self.averaged
+        years, skipped = (place.copy(data=x) for x in (years, skipped))
+        return Period(place, self.length, years, skipped, _NONE + is_real, averaged)
 
 
 def read_period(
@@ -67,7 +69,7 @@ def read_period(
         return times.period()
     if "month" in dataset.coords and np.isin(dataset.month, range(1, 13)).all():  # a climatology
         day = xr.Variable(dataset.month.dims, mid_month(dataset.month.values.astype(int)))
-        return Period(day, _NONE + _MONTH, _NONE + np.nan, _NONE, _NONE)
+        return Period(day, _NONE + _MONTH, _NONE + np.nan, _NONE, _NONE, _NONE + _MONTH)
     return None
 
 
@@ -99,7 +101,7 @@ def read_times(
     if re.search(r"within days.*over days", methods) and (span % 1 > 1e-4).all():
         notes.add("the means are for a part of the day; each gets the sun of its own date")
         offset = start.day_of_year() % 1 - dates.day_of_year() % 1
-        return Times(dates.later(span % 1 / 2 + offset), span % 1)
+        return Times(dates.later(span % 1 / 2 + offset), span % 1, span)
     # CDO's bounds run from the first sample to the last, which for a climatology are years apart.
     if mark == "month" and (span > 365).all() and step_of(dates) < 32:
         return whole_months(dates)
@@ -164,7 +166,7 @@ def _among_attributes(dataset: xr.Dataset) -> Times | None:
     if (text := dataset.attrs.get("valid_time")) is None:
         return None
     length = _NONE + ~parse_dates([text])[1][0]
-    return Times(decode("valid_time", xr.Variable((), str(text))).later(length / 2), length)
+    return Times(decode("valid_time", xr.Variable((), str(text))).later(length / 2), length, _NONE)
 
 
 def find_lead(dataset: xr.Dataset, time: str) -> str | None:
@@ -197,7 +199,8 @@ def _without_bounds(dates: Dates, mark: str | None, convention: Convention, note
         notes.add(
             "the monthly means are for hours of the day; each gets its hour's sun at mid-month"
         )
-        return Times(whole_days(whole_months(dates).middle).middle.later(clock - 0.5))
+        months = whole_months(dates)
+        return Times(whole_days(months.middle).middle.later(clock - 0.5), _NONE, months.length)
     is_at_end = convention.settings.get("time.stamp") == "end"
     if mark == "month" or (27 < step < 32 and (day == 1).all()):
         if mark != "month" and not is_at_end:

@@ -28,7 +28,7 @@ _SECTIONS: dict[str, dict[str, Any]] = {
     "time": dict.fromkeys(("name", "units", "calendar", "date", "seconds", "stamp"), str)
     | {"means": dict, "month_starts": str},
     "humidity": {"saturation": str},
-    "clouds": {"water": str, "freezing": list},
+    "clouds": {"water": str, "freezing": list, "cell_size": _NUMBER},
     "surface": {"albedo_wavenumbers": list, "emissivity_wavenumbers": list},
 }
 _QUANTITIES = {"variables": STATE | OTHER_FORMS, "fluxes": FLUXES | COVERS}
@@ -131,6 +131,8 @@ def _check_settings(settings: dict[str, Any]) -> None:
     _check_pattern("name_affix", settings.get("name_affix", ""))
     if not 0 <= settings.get("vertical.top_pressure", 0) < 1e5:
         _refuse("vertical.top_pressure", "must be a pressure in Pa, from 0 to 100,000")
+    if not 0 < settings.get("clouds.cell_size", 1) <= 4e7:
+        _refuse("clouds.cell_size", "must be a width in m, above 0")
     for one, other in itertools.permutations(("vertical.a", "vertical.b")):
         if one in settings and other not in settings:
             _refuse(one, f"needs {other} too")

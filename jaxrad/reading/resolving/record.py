@@ -42,6 +42,7 @@ class Resolved:
     span: tuple[float, float] = (0.0, math.inf)  # Pa, of the highest and of the lowest level
     turned: bool = False  # whether the profiles are read against the order of their pressures
     ground: np.ndarray | None = None  # Pa, in place of each column's own surface pressure
+    cell_size: xr.Variable | None = None  # m, if the grid or the convention shows it
 
     def replace(self, **changes: Any) -> "Resolved":
         return dataclasses.replace(self, **changes)
@@ -51,7 +52,8 @@ class Resolved:
         period = self.period and Period._make(
             x.isel(cuts, missing_dims="ignore") for x in self.period
         )
-        return self.replace(dataset=self.dataset.isel(cuts), period=period)
+        size = None if self.cell_size is None else self.cell_size.isel(cuts, missing_dims="ignore")
+        return self.replace(dataset=self.dataset.isel(cuts), period=period, cell_size=size)
 
     def __contains__(self, key: str) -> bool:
         """Whether the file has the quantity, or what it can be derived from."""

@@ -14,6 +14,7 @@ from jaxrad.reading.conventions.recognition import Recognised, recognise
 from jaxrad.reading.formats.zarr import absent_chunks
 from jaxrad.reading.notes import Notes
 from jaxrad.reading.options import Options
+from jaxrad.reading.resolving.cells import with_cell_size
 from jaxrad.reading.resolving.grid import grid_of
 from jaxrad.reading.resolving.layouts import in_usual_layout, on_one_time_axis, with_stacked_levels
 from jaxrad.reading.resolving.levels import with_levels
@@ -47,7 +48,7 @@ def resolve(dataset: xr.Dataset, notes: Notes, options: Options | None = None) -
         found = recognise(dataset, convention, grid.vertical, is_mean=True)
         grid, suited = grid_of(dataset, convention, found)
         file = file.replace(found=suited, grid=grid)
-    return with_levels(file, notes)
+    return with_cell_size(with_levels(file, notes), options, notes)
 
 
 def _with_profiles(

@@ -5,6 +5,8 @@ import xarray as xr
 
 from jaxrad.core.constants import GRAVITY, HEAT_CAPACITY, SECONDS_PER_DAY
 from jaxrad.reading.formats import Source, file_kind, open_file
+from jaxrad.reading.notes import Notes
+from jaxrad.reading.targets.histograms import HISTOGRAM, histogram_name, with_histogram
 from jaxrad.reading.units import convert
 from jaxrad.records.checks import InputError
 
@@ -59,6 +61,8 @@ def column_targets(fluxes: xr.Dataset, sizes: dict[str, int]) -> dict[str, np.nd
             targets |= {"olr": up[:, 0], "incoming_lw": down[:, 0]}
         else:
             targets |= {"asr": down[:, 0] - up[:, 0], "incoming": down[:, 0]}
+    if histogram_name(fluxes):
+        targets[HISTOGRAM] = with_histogram(fluxes, Notes())[HISTOGRAM].values.reshape(count, -1)
     if cover := next((name for name in _COVERS if name in fluxes), None):
         values = read(cover, "1")
         targets["cloud_cover"] = np.where(values < 0, np.nan, values)  # ecRad's mark for night

@@ -10,6 +10,7 @@ from jaxrad.reading.conventions.convention import Convention
 from jaxrad.reading.conventions.recognition import recognise, unit_of
 from jaxrad.reading.spelling import canonical
 from jaxrad.reading.targets.areas import band_overlaps, box_overlaps, lies_in_rows, sector_overlaps
+from jaxrad.reading.targets.histograms import BIN
 from jaxrad.reading.units import convert
 from jaxrad.records.checks import InputError
 
@@ -75,7 +76,12 @@ def regridded(
         covered = total(np.isfinite(values) * 1.0)
         return total(np.nan_to_num(values)) / np.where(covered > _LEAST_COVER, covered, np.nan)
 
-    return xr.Dataset({k: (dims, average(x.values)) for k, x in means.items()}, coordinates)
+    def of_field(field: xr.DataArray) -> tuple:
+        if BIN not in field.dims:
+            return dims, average(field.values)
+        return [*dims, BIN], np.stack(list(map(average, np.moveaxis(field.values, -1, 0))), -1)
+
+    return xr.Dataset({name: of_field(x) for name, x in means.items()}, coordinates)
 
 
 def _of_cells(

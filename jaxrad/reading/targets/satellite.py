@@ -21,6 +21,13 @@ from jaxrad.reading.resolving.values import combined, is_accumulated
 from jaxrad.reading.spelling import canonical
 from jaxrad.reading.targets.areas import BAND_EDGES, BAND_WIDTH, cell_edges
 from jaxrad.reading.targets.grids import CELL, regridded
+from jaxrad.reading.targets.histograms import (
+    BIN,
+    HISTOGRAM,
+    is_by_regime,
+    tropical_means,
+    with_histogram,
+)
 from jaxrad.reading.targets.months import from_text, with_months
 from jaxrad.reading.units import convert
 from jaxrad.records.checks import InputError
@@ -31,7 +38,7 @@ _TARGETS = ("olr", "olr_clear", "asr", "asr_clear", "lw_cloud_effect", "sw_cloud
 _STEPS = ("reflected", "reflected_clear", "incoming")  # targets only in their differences
 BUDGET = frozenset({*_TARGETS, *_STEPS} - {"incoming"})
 BUDGET_NAMES = frozenset(name for key in BUDGET for name in QUANTITIES[key].aliases)
-_SATELLITES = ("CERES", "ERBE", "CALIPSO")
+_SATELLITES = ("CERES", "ERBE", "CALIPSO", "ISCCP")
 _IDENTITY = ("source_id", "model_id", "experiment_id", "variant_label", "case")  # of a model's run
 
 
@@ -39,51 +46,23 @@ class _Found(NamedTuple):
     source: str
     fields: xr.Dataset
     run: dict[str, str]
-
-
-def read_targets(
-    path: Source,
-    notes: Notes | None = None,
-    *,
-    boxes: Boxes | None = None,
-    convention: Source | None = None,
-) -> xr.Dataset:
-    """Read monthly means of the radiation budget or of cloud cover, as targets for a calibration.
-
-    Args:
-        path: A file of CERES EBAF, ERBE as NCAR's diagnostics ship it, CALIPSO-GOCCP, a model's
-            history on any grid, or a text table.
-        notes: Collects everything that was assumed or ignored. By default the notes are dropped.
-        boxes: The size of the boxes on which to average, in degrees of latitude and of longitude.
-            The default is bands of 5° latitude.
-        convention: The path of a convention file, or the name of a family of models, as in
-            `Options`. By default the family is recognised.
-
-    Returns:
-        A dataset with the dimensions (month, lat) and the coordinates `south` and `north`. On boxes
-        it also has `lon`, `west` and `east`. It holds some of the fluxes `olr`, `asr` (absorbed
-        shortwave), `olr_clear`, `asr_clear`, `lw_cloud_effect` and `sw_cloud_effect` (W/m²), and of
-        the covers `cloud_cover`, `lidar_high`, `lidar_middle`, `lidar_low` and `lidar_total` (0 to
-        1).
-
-    Raises:
-        InputError: If the file holds none of these, if its values are impossible, or if the boxes
-            do not divide the globe.
-    """
-    return read_target_sets([path], notes, boxes=boxes, convention=convention)[0]
+    is_averaged: bool = False
 
 
 def read_target_sets(
-    paths: Sequence[Source],
+    paths: Source | Sequence[Source],
     notes: Notes | None = None,
     *,
     boxes: Boxes | None = None,
     convention: Source | None = None,
 ) -> list[xr.Dataset]:
-    """Read several files of targets, and join those that complete each other on one grid.
+    """Read monthly means of the radiation budget or of clouds, as targets for a calibration.
+
+    Files that complete each other on one grid are joined into one set.
 
     Args:
-        paths: The files, of any kind that `read_targets` takes.
+        paths: One file or several, of CERES EBAF, ERBE as NCAR's diagnostics ship it,
+            CALIPSO-GOCCP, ISCCP's histograms, a model's history on any grid, or a text table.
         notes: Collects everything that was assumed or ignored. By default the notes are dropped.
         boxes: The size of the boxes on which to average, in degrees of latitude and of longitude.
             The default is bands of 5° latitude.
@@ -91,15 +70,22 @@ def read_target_sets(
             `Options`. By default the family is recognised.
 
     Returns:
-        One dataset for each set of files, as `read_targets` describes it.
+        A dataset for each set, with the dimensions (month, lat) and the coordinates `south` and
+        `north`. On boxes it also has `lon`, `west` and `east`. It holds some of the fluxes `olr`,
+        `asr` (absorbed shortwave), `olr_clear`, `asr_clear`, `lw_cloud_effect` and
+        `sw_cloud_effect` (W/m²), and of the covers `cloud_cover`, `lidar_high`, `lidar_middle`,
+        `lidar_low`, `lidar_total` and `clisccp` (0 to 1). The last has a further axis of 49 bins,
+        in the order of a flattened `isccp_histogram`.
 
     Raises:
-        InputError: For the causes that `read_targets` has.
+        InputError: If a file holds none of these, if its values are impossible, or if the boxes
+            do not divide the globe.
     """
     if boxes is not None and not all(
         size > 0 and whole % size == 0 for size, whole in zip(boxes, (180, 360), strict=True)
     ):
         raise InputError(f"boxes of {boxes[0]:g}° by {boxes[1]:g}° do not divide 180° by 360°")
+    paths = [paths] if isinstance(paths, str | os.PathLike) else paths
     notes, sets = notes or Notes(), list[_Found]()
     for found in (_read_file(path, notes, convention) for path in paths):
         n = next((n for n, each in enumerate(sets) if _completes(each, found)), None)
@@ -109,9 +95,29 @@ def read_target_sets(
             sets[n].fields.update(found.fields.data_vars.variables)
             if found.source != sets[n].source:
                 sets[n] = sets[n]._replace(source=f"{sets[n].source}, {found.source}")
-    return [
-        _averaged(_derived(each), boxes, notes).assign_attrs(source=each.source) for each in sets
-    ]
+    means = (x.fields if x.is_averaged else _averaged(_derived(x), boxes, notes) for x in sets)
+    return [x.assign_attrs(source=each.source) for x, each in zip(means, sets, strict=True)]
+
+
+def read_targets(
+    path: Source,
+    notes: Notes | None = None,
+    *,
+    boxes: Boxes | None = None,
+    convention: Source | None = None,
+) -> xr.Dataset:
+    """Give the one set of targets that `read_target_sets` finds in a single file.
+
+    Args:
+        path: The file.
+        notes: As in `read_target_sets`. By default the notes are dropped.
+        boxes: As in `read_target_sets`. The default is bands of 5° latitude.
+        convention: As in `read_target_sets`. By default the family is recognised.
+
+    Returns:
+        The dataset.
+    """
+    return read_target_sets(path, notes, boxes=boxes, convention=convention)[0]
 
 
 def _completes(one: _Found, other: _Found) -> bool:
@@ -127,7 +133,9 @@ def _read_file(path: Source, notes: Notes, convention: Source | None) -> _Found:
         table = from_text(os.fspath(path), [*BUDGET_NAMES, *QUANTITIES["incoming"].aliases])
         return _recognised(*described(table, None, convention), Path(path).name, notes)
     with open_file(path) as dataset:
-        dataset, known = described(dataset, None, convention)
+        if is_by_regime(dataset):
+            return _Found("ISCCP", tropical_means(dataset, notes), {}, is_averaged=True)
+        dataset, known = described(with_histogram(dataset, notes), None, convention)
         months = with_months(dataset, known, path, notes)
         return _recognised(months, known, _source(dataset, Path(path)), notes)
 
@@ -149,6 +157,8 @@ def _recognised(dataset: xr.Dataset, convention: Convention, source: str, notes:
             raise InputError(f"{source}: {name} {reason}")
     found = {key: _read_field(dataset, entry, key, notes) for key, entry in entries.items()}
     used = {name for entry in entries.values() for name in entry.names}
+    if HISTOGRAM in present:
+        found[HISTOGRAM], used = dataset[HISTOGRAM], used | {HISTOGRAM}
     if ignored := [name for name in present if name not in used]:
         notes.warn(f"ignored in the targets: {', '.join(ignored)}")
     if not found:
@@ -166,6 +176,7 @@ def _derived(each: _Found) -> xr.Dataset:
     given = frozenset(map(str, each.fields.data_vars))
     ways = {key: chains(key, given) for key in _TARGETS}
     kept = {key: steps[0].evaluate(each.fields.__getitem__) for key, steps in ways.items() if steps}
+    kept |= {HISTOGRAM: each.fields[HISTOGRAM]} if HISTOGRAM in given else {}
     if not any(field.notnull().any() for field in kept.values()):
         raise InputError(
             f"{each.source} has no radiation budget, only {', '.join(map(str, each.fields))}"
@@ -177,9 +188,9 @@ def _derived(each: _Found) -> xr.Dataset:
 def _averaged(fields: xr.Dataset, boxes: Boxes | None, notes: Notes) -> xr.Dataset:
     axes = ["month", "lat", *["lon"] * (boxes is not None and "lon" in fields.coords)]
     axes = ["month", CELL] if CELL in fields.dims else axes
-    means = fields.mean([dim for dim in fields.dims if dim not in axes])
+    means = fields.mean([dim for dim in fields.dims if dim not in (*axes, BIN)])
     means = means.groupby("month").mean().sortby("lat")
-    means = xr.broadcast(means)[0].transpose(*axes)
+    means = xr.broadcast(means, exclude=[BIN])[0].transpose(*axes, ...)
     if "sw_cloud_effect" in means and means.sw_cloud_effect.mean() > 5:
         notes.warn(
             "the targets' shortwave cloud effect is positive; "
