@@ -51,7 +51,7 @@ from jaxrad.schemes.model import Model
 from jaxrad.schemes.presets import preset
 from jaxrad.schemes.shortwave import DeltaEddington, FourStream
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 __all__ = [
     "BAND_EDGES",

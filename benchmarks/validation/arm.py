@@ -10,11 +10,13 @@ import jaxrad as jr
 from benchmarks.common import rms
 from calibration.common import argument_parser, print_table
 from jaxrad import io
+from jaxrad.clouds.overlap import tier_of
 from jaxrad.core.constants import STEFAN_BOLTZMANN
 
 CAMPAIGNS = {"Oklahoma": "arm_sgp_1997.nc", "Darwin": "arm_twpice_2006.nc"}
 MODELS = {"default": jr.Model(), "the papers'": jr.preset("papers")}
 FLUXES = ("olr", "asr", "lw_down", "sw_down")
+_DOMAIN = 300e3  # m, the width of the array of sondes that each analysis is a mean over
 _CLEAR = 5.0  # percent of cover, by satellite and by radar, below which the sky counts as clear
 _LEAST_SAMPLE = 10
 
@@ -38,7 +40,8 @@ def read_campaign(reference: Path, name: str) -> Campaign:
         "time_bounds",
         "time: mean",
     )
-    state = io.read_state(means, jr.Model(), albedo=float(data.sw_up.sum() / data.sw_down.sum()))
+    albedo = float(data.sw_up.sum() / data.sw_down.sum())
+    state = io.read_state(means, jr.Model(), albedo=albedo, cell_size=_DOMAIN)
     return Campaign(data, state.replace(clouds=_with_liquid(state, 10 * data.lwp.values)))
 
 
@@ -75,6 +78,20 @@ def is_clear(observed: xr.Dataset) -> np.ndarray:
     return ((observed.sat_total < _CLEAR) & (observed.arscl_cloud.max("lev") < _CLEAR)).values
 
 
+def humidity_in_cloud(campaign: Campaign) -> list[list[str]]:
+    """For each tier: the radar's fraction, the diagnosed one, and the humidity with radar cloud."""
+    air, radar = campaign.state.atmosphere, np.asarray(campaign.state.clouds_of().fraction)
+    pressure = (air.pressure_interface[:, 1:] + air.pressure_interface[:, :-1]) / 2
+    humidity = np.asarray(jr.relative_humidity(air.specific_humidity, air.temperature, pressure))
+    diagnosed, rows = np.asarray(jr.diagnose_clouds(air).fraction), []
+    for n, tier in enumerate(("high", "middle", "low")):
+        inside = np.asarray(tier_of(pressure) == n) & (pressure > 115e2)
+        cloudy = inside & (radar > 0.5)
+        means = radar[inside].mean(), diagnosed[inside].mean(), np.median(humidity[cloudy])
+        rows.append([tier, *(f"{x:.2f}" for x in (*means, np.percentile(humidity[inside], 99)))])
+    return rows
+
+
 def main() -> None:
     reference, rows = argument_parser(__doc__, "reference").parse_args().reference, []
 
@@ -82,8 +99,10 @@ def main() -> None:
         scores = [f"{rms(x):.0f} ({x.mean():+.0f})" for x in missed]
         return [site, clouds, *scores, f"{cover.mean():.2f}"]
 
+    tiers = []
     for site in CAMPAIGNS:
         campaign = read_campaign(reference, site)
+        tiers += [[site, *each] for each in humidity_in_cloud(campaign)]
         data, clear = campaign.observed, is_clear(campaign.observed)
         means = [f"{float(data[name].mean()):.0f}" for name in FLUXES]
         rows.append([site, "observed mean", *means, f"{float(data.sat_total.mean()) / 100:.2f}"])
@@ -94,6 +113,10 @@ def main() -> None:
         rows += [row(site, name, *errors(campaign, x, diagnose=True)) for name, x in MODELS.items()]
     header = ["site", "clouds", "outgoing LW", "absorbed SW", "surface LW", "surface SW", "cover"]
     print_table("Rms error (bias), W/m2", header, rows)
+    header = ["site", "tier", "radar", "diagnosed", "RH in radar cloud", "99th percentile of RH"]
+    print_table(
+        "Mean cloud fraction, and the median humidity where the radar's is over 0.5", header, tiers
+    )
 
 
 if __name__ == "__main__":

@@ -27,7 +27,7 @@ CONDENSATE = {"coarse_liquid_factor": 8, "coarse_ice_factor": 4, "coarse_humidit
 GLOBAL_ERRORS = {"lw_cloud_effect": 3.0, "sw_cloud_effect": 4.0}  # W/m2
 # A prior on the logarithm of a factor. Without it, the cover would cease to depend on the water.
 _LOG_SPREAD = 1.5
-# A mean over 45° of longitude stands in for a monthly mean. It is no real state, so it counts less.
+# A mean over 45° of longitude stands in for a zonal mean. It is no real grid, so it counts less.
 _SECTORS, _SECTOR_WEIGHT = 8, 0.25
 
 

@@ -10,10 +10,12 @@ from jaxrad.core.numerics import Values, clamp
 from jaxrad.records.state import Atmosphere
 
 USUAL_SIZE = 100e3  # m, for a column that has none
-LARGEST_SIZE = 10_000e3  # m; a longer mean is no smoother
+LARGEST_SIZE = 10_000e3  # m, which stands for a zonal mean
 _CLOUD_RESOLVING, _CLOUD_HIDING = 1e3, 25e3  # m
 # A wind of 10 m/s smooths along one direction, which does less than smoothing along two.
 _SWEEP = 7.0  # m/s
+# The longest mean still keeps the climate's own patterns. ClimSim's odd months set this figure.
+_MOST_SWEPT = 450e3  # m
 
 
 def effective_size(atmosphere: Atmosphere) -> Values | None:
@@ -22,7 +24,12 @@ def effective_size(atmosphere: Atmosphere) -> Values | None:
     if period is None:
         return size
     size = USUAL_SIZE if size is None else size
-    return xp.sqrt(clamp(size**2 + (_SWEEP * period) ** 2, 1.0))
+    return xp.sqrt(clamp(size**2 + (_MOST_SWEPT * time_smoothing(period)) ** 2, 1.0))
+
+
+def time_smoothing(period: Values) -> Values:
+    """From 0 for an instant to 1 for a mean over a period (s) that is longer than the weather's."""
+    return -xp.expm1(-_SWEEP / _MOST_SWEPT * period)
 
 
 def resolution(size: Values) -> Values:

@@ -3,7 +3,7 @@
 import functools
 from typing import Any, ClassVar
 
-from jaxrad.atmosphere.cells import coarseness, effective_size, resolution
+from jaxrad.atmosphere.cells import coarseness, effective_size, resolution, time_smoothing
 from jaxrad.atmosphere.thermodynamics import (
     humidity_from_vapour_pressure,
     layer_air,
@@ -30,6 +30,8 @@ _LEAST_WATER = 1e-9  # kg/kg; less is what advection and packing leave in clear 
 _LEAST_FRACTION = 1e-6
 _OPAQUE_PATH = 100.0  # kg/m2; a sliver of cloud may be handed any amount of water
 _FITTED_SIZE, _COARSENING = 150e3, 2.0  # m, up to which the published constants hold, and a power
+# A long mean keeps its water, and so needs little of that change. ClimSim's odd months set this.
+_OF_TIME_MEAN = 0.06
 CONSTANTS = ("humidity_exponent", "deficit_exponent", "condensate_coefficient")
 
 _coarse = functools.partial(fitted, "cell_size", "condensate_scheme")
@@ -151,7 +153,7 @@ def _xu_randall(
     humidity = clamp(vapour / (_SATURATED * saturation), _LEAST_HUMIDITY, 1.0)
     deficit = (1 - humidity) * humidity_from_vapour_pressure(saturation, pressure)
 
-    exponent, inverse_coefficient = _for_cell(scheme, effective_size(atmosphere), liquid)
+    exponent, inverse_coefficient = _for_cell(scheme, atmosphere, liquid)
     scale = inverse_coefficient * clamp(deficit, 1e-15) ** scheme.deficit_exponent + _LEAST_IN_CLOUD
     most, amount = humidity**exponent, water / scale
     filled, small = -xp.expm1(-amount), near_zero(amount)
@@ -160,15 +162,19 @@ def _xu_randall(
 
 
 def _for_cell(
-    scheme: CondensateClouds, size: PerColumn | None, liquid: PerLayer
+    scheme: CondensateClouds, atmosphere: Atmosphere, liquid: PerLayer
 ) -> tuple[Any, Any]:
     """p and 1 / α₀, which both vanish in a cloud-resolving cell."""
     exponent, inverse = scheme.humidity_exponent, 1 / scheme.condensate_coefficient
-    if size is None:
+    if (size := effective_size(atmosphere)) is None:
         return exponent, inverse
-    size = xp.asarray(size)[..., None]
-    coarse = scheme.size_dependence * coarseness(size, _FITTED_SIZE, _COARSENING)
-    hidden = 1 - scheme.size_dependence * resolution(size)
+    coarse: Any = 0.0
+    if atmosphere.cell_size is not None:
+        coarse = coarseness(atmosphere.cell_size, _FITTED_SIZE, _COARSENING)
+    if atmosphere.averaging_period is not None:
+        coarse = coarse + (1 - coarse) * _OF_TIME_MEAN * time_smoothing(atmosphere.averaging_period)
+    coarse = scheme.size_dependence * xp.asarray(coarse)[..., None]
+    hidden = 1 - scheme.size_dependence * resolution(size)[..., None]
     of_liquid, of_ice = xp.log(scheme.coarse_liquid_factor), xp.log(scheme.coarse_ice_factor)
     inverse = inverse * xp.exp(-coarse * (of_ice + liquid * (of_liquid - of_ice)))
     return hidden * (exponent + coarse * scheme.coarse_humidity_exponent), hidden * inverse

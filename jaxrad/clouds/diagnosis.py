@@ -70,8 +70,10 @@ class DiagnosticClouds(Scheme):
         coarse_humidity_drop_low: The same in the low tier. The default is the shipped fit.
         size_dependence_high: 1 if RH_cr in the high tier follows the size of the cell, and 0 if it
             does not. The default is 0 if that RH_cr is given, and otherwise 1.
-        size_dependence_middle: The same for the middle tier, with the same default.
-        size_dependence_low: The same for the low tier, with the same default.
+        size_dependence_middle: The same for the middle tier. The default is 0 if its RH_cr is
+            given, and otherwise 1.
+        size_dependence_low: The same for the low tier. The default is 0 if its RH_cr is given, and
+            otherwise 1.
         smooth: Whether a layer that holds the boundary of a tier, the tropopause or the top of the
             boundary layer takes a blend of the rules on either side, so that the clouds do not jump
             when pressure changes. The default is True. This field is static under `jit`.

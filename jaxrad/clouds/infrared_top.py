@@ -37,14 +37,14 @@ class Window(NamedTuple):
     @classmethod
     def of(cls, air: Air, surface: Surface, pressures: tuple[float, ...]) -> "Window":
         depth, source = _continuum(air), _planck(air.temperature)
-        passed = jnp.exp(depth - jnp.cumsum(depth, 0))
+        passed = sweep(jnp.exp(-depth), start=1.0)
         emitted = -passed * jnp.expm1(-depth) * source
-        so_far, window = jnp.cumsum(emitted, 0), surface.emissivity_window
+        window = surface.emissivity_window
         ground = (surface.emissivity if window is None else window) * _planck(surface.temperature)
         tropopause, coldest = _tropopause(air)
         return cls(
-            black=so_far - emitted + passed * source,
-            clear=so_far[-1] + ground * jnp.exp(-depth.sum(0)),
+            black=sweep(jnp.ones_like(emitted), emitted) + passed * source,
+            clear=emitted.sum(0) + ground * jnp.exp(-depth.sum(0)),
             coldest=_planck(coldest - _BELOW_TROPOPAUSE),
             edges=_edges(air, pressures, tropopause, coldest),
         )

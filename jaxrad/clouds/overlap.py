@@ -15,9 +15,10 @@ from jaxrad.clouds.effective import as_cuboids, effective_fraction
 from jaxrad.clouds.transitions import Groupings, Tier
 from jaxrad.core.arrays import takes_arrays
 from jaxrad.core.constants import DIFFUSIVITY
+from jaxrad.core.errors import InputError
 from jaxrad.core.namespace import xp
 from jaxrad.core.numerics import clamp, lesser, product, ratio, share_power, total
-from jaxrad.core.record import Scheme, static
+from jaxrad.core.record import Scheme, static, static_value
 from jaxrad.core.shapes import Layers, PerColumn, Row
 from jaxrad.core.tables import load_table
 from jaxrad.optics.cloud import particles, visible_depth
@@ -96,7 +97,10 @@ class TierOverlap(Scheme):
             clouds in sunlight, which are off by default.
         smooth: Whether a layer that holds a boundary belongs partly to each tier, so that the
             fluxes do not jump when pressure changes. The default is True. This field is static
-            under `jit`.
+            under `jit`, and has nothing to do with `smoothing`.
+
+    Raises:
+        InputError: If `smooth` is a number, or `smoothing` is True or False.
 
     References:
         Galin (1998), eqs. 8-11.
@@ -107,6 +111,14 @@ class TierOverlap(Scheme):
     smoothing: PerColumn = 0.0
     aspect_ratio: PerColumn | None = None
     smooth: bool = static(default=True)
+
+    def __post_init__(self) -> None:
+        if isinstance(self.smoothing, bool) or static_value("smooth", self.smooth) not in (0, 1):
+            raise InputError(
+                "smoothing is the exponent α, and smooth is the switch for blended tiers; "
+                f"got smoothing={self.smoothing!r} and smooth={self.smooth!r}"
+            )
+        super().__post_init__()
 
     def correlation(self, latitude: Row) -> Row:
         """Give g, the weight of maximum overlap between tiers.

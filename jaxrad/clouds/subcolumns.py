@@ -22,7 +22,8 @@ from jaxrad.solvers.tiers import Tiers
 
 # The grid of optical depths: ISCCP's edges, and one more within each of its fullest bins.
 _DEPTHS = (0.3, 1.3, 2.2, 3.6, 5.8, 9.4, 15.0, 23.0, 60.0)
-_DEPTH_BLUR = 0.15  # the width of an edge, over its optical depth
+# Each of its edges runs between these multiples. Sharper ones would make the gradient ragged.
+_EDGE_START, _EDGE_END = 0.9, 1.35
 # The least chance of a branch. A cloud of no area then has lines, and so has a gradient.
 _LEAST_CHANCE = 1e-10
 
@@ -108,13 +109,17 @@ def in_regions(layout: Regions, cloud: Cloud, heights: Edges, is_opaque: bool) -
     If every cloud `is_opaque`, the first one that a line meets settles its height.
     """
     limits = jnp.asarray(_DEPTHS, heights.start.dtype)[:, None]
-    depths = Edges(limits, _DEPTH_BLUR * limits)
+    depths = Edges(_EDGE_START * limits, (_EDGE_END - _EDGE_START) * limits)
 
     def enter(lines: Lines, unseen: Array, layer: Cloud) -> Lines:
         """Pass the groups through a cloud, and add the lines that have met none before."""
         lines = _regrouped(lines.through(layer), 0, depths, lambda x: x.mean(x.depth))
         lines = lines if is_opaque else _regrouped(lines, 1, heights, lambda x: x.height)
-        areas = unseen * depths.shares(layer.depth)[:, None] * heights.shares(layer.height)
+        areas = (
+            (unseen + _LEAST_CHANCE)
+            * depths.shares(layer.depth)[:, None]
+            * heights.shares(layer.height)
+        )
         return total([lines, scaled(areas, Lines.clear(jnp.ones_like(unseen)).through(layer))])
 
     def cross(state: tuple[list[Array], list[Lines]], here: Any) -> tuple[Any, None]:

@@ -60,8 +60,12 @@ def kernel_layout(tree: Tree, pressure: PerInterface, columns: int) -> Tree:
 
 
 def caller_layout(tree: Tree, pressure: PerInterface) -> Tree:
-    """The inverse of `kernel_layout`, for records whose level axis is last."""
-    turned = _map_profiles(lambda _, value, pressure: _top_first(value, pressure), tree, pressure)
+    """The inverse of `kernel_layout`, for records whose level axis, if any, is last."""
+
+    def convert(axes: tuple[str, ...], value: Array, pressure: Array) -> Array:
+        return _top_first(value, pressure) if axes[-1] in _EXTRA_LEVELS else value
+
+    turned = _map_profiles(convert, tree, pressure)
     return map_fields(lambda name, axes, value: value.T if axes else value, turned)
 
 

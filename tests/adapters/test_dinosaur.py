@@ -28,6 +28,7 @@ def test_an_hour_warms_the_air_by_the_heating_rate(example, kind):
     radiation, dynamics, state = example.moist_jet(levels)
     air = radiation.atmosphere(state)
     np.testing.assert_allclose(air.pressure_interface[0, 0], np.linspace(0, 1e5, 9), rtol=1e-4)
+    assert air.cell_size == pytest.approx(2e7 / air.temperature.shape[1], rel=0.03)
     unheated = time_integration.repeated(time_integration.imex_rk_sil3(dynamics, example.DT), 3)
     steps = radiation.every(3, [dynamics], example.DT), unheated
     with_it, without = (radiation.atmosphere(jax.jit(each)(state)).temperature for each in steps)

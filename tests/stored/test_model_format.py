@@ -159,7 +159,7 @@ def test_presets_combine_in_any_order():
 def test_models_round_trip(model, tmp_path):
     save_model(model, tmp_path / "model.json")
     jax.tree.map(np.testing.assert_array_equal, load_model(tmp_path / "model.json"), model)
-    assert (tmp_path / "model.json").stat().st_size < 1200  # shipped tables are left out
+    assert '"spectrum"' not in (tmp_path / "model.json").read_text()  # shipped tables are left out
 
 
 @pytest.mark.parametrize(

@@ -22,6 +22,7 @@ from jaxrad.engine.varying import vary_like
 
 _LAYERS_AT_ONCE = 6  # more would save launches, but move no less memory and compile more slowly
 _SHORT_STEP = 20  # operations; XLA fuses several layers of such a step by itself
+_LONG_STEP = 1000
 _SHORT_PRODUCT = 10  # terms
 _FROM_ZERO: dict[str, Any] = {"allow_negative_indices": False}
 
@@ -127,7 +128,8 @@ def _scan(equation: Any, operands: list[Array], sources: list[_Stack]) -> list[A
         return [results[n] for n in kept]
 
     own = Formula.trace(reordered, step.kinds[first:] + step.kinds[:first])
-    if any(x.primitive.name == "scan" for x in own.jaxpr.eqns):
+    is_nested = any(x.primitive.name == "scan" for x in own.jaxpr.eqns)
+    if is_nested or (form := _best_form(own, count)) is None:
 
         def outer(states: list[Array], layer: list[Array]) -> tuple[list[Array], list[Array]]:
             results = with_unrolled_scans(own, *states, *layer, *constants)
@@ -135,12 +137,13 @@ def _scan(equation: Any, operands: list[Array], sources: list[_Stack]) -> list[A
 
         last, outputs = jax.lax.scan(outer, start, layers, length, upward)
     else:
-        last, outputs = _run_unrolled(own, start, sources, constants, length, upward)
+        last, outputs = _run_unrolled(own, form, start, sources, constants, length, upward)
     return [*last, *map(dict(zip(dict.fromkeys(stacks), outputs, strict=True)).__getitem__, stacks)]
 
 
 def _run_unrolled(
     step: Formula,
+    form: Callable[..., list[Array]],
     start: list[Array],
     layers: list[_Stack],
     constants: list[Array],
@@ -154,7 +157,7 @@ def _run_unrolled(
     """
     count = len(start)
     kinds: list[Any] = [x.aval for x in step.jaxpr.outvars[count:]]
-    apply = jax.jit(_best_form(step, count))
+    apply = jax.jit(form)
     groups = math.ceil(length / _LAYERS_AT_ONCE)
     size = math.ceil(length / groups)
     spare = groups * size - length
@@ -195,13 +198,14 @@ def _run_unrolled(
     return carried.unpack(last), stored.unpack(stacks, axis=1)
 
 
-def _best_form(step: Formula, states: int) -> Callable[..., list[Array]]:
+def _best_form(step: Formula, states: int) -> Callable[..., list[Array]] | None:
+    """None for a step that takes so many kernels that unrolling it would only slow the compiler."""
     if len(step.jaxpr.eqns) <= _SHORT_STEP:
         return step
     try:
         return functools.partial(whole_step, step, share_out(step.jaxpr, states))
     except Unsupported:
-        return step
+        return step if len(step.jaxpr.eqns) < _LONG_STEP else None
 
 
 class _Packing:

@@ -17,7 +17,7 @@ LAYOUTS = {
     "cam": (layouts.cam, m.on_interfaces()),
     "cam, for a region": (lambda: layouts.cam("_19e_to_21e_34n_to_36n"), m.on_interfaces()),
     "cam, in-cloud": (layouts.cam_in_cloud, m.on_interfaces()),
-    "climsim": (layouts.climsim, m.plain(["cloud_fraction"])),
+    "climsim": (layouts.climsim, m.plain(["cloud_fraction"], cell_size=(128e3, "m"))),
     "icon": (layouts.icon, m.plain()),
     "geos": (layouts.geos, m.on_interfaces()),
     "fv3": (layouts.fv3, m.on_interfaces()),

@@ -191,12 +191,19 @@ MARKS = {
 }
 
 
+def in_july(instant):
+    """The mean of a month at one hour of the day has the sun of an instant."""
+    state = io.read_state(instant)
+    return state.replace(atmosphere=state.atmosphere.replace(averaging_period=[31 * 86400]))
+
+
 @pytest.mark.parametrize("mark", MARKS)
 def test_each_archives_mark_gives_its_period(mark, tmp_path):
     folder = tmp_path / "monthly_mean"
     folder.mkdir()
     dataset, twin = MARKS[mark]
-    assert_same(read(folder, dataset)[0], io.read_state(twin))
+    expected = in_july(twin) if "hour of the day" in mark else io.read_state(twin)
+    assert_same(read(folder, dataset)[0], expected)
 
 
 def test_era5s_other_monthly_means():
@@ -205,7 +212,7 @@ def test_era5s_other_monthly_means():
     by_hour = marked(
         stamped("2020-07-01T00", "2020-07-01T06", "2020-07-01T12"), GRIB_stepType="avgua"
     )
-    assert_same(io.read_state(by_hour).take([2]), io.read_state(stamped("2020-07-16T12")))
+    assert_same(io.read_state(by_hour).take([2]), in_july(stamped("2020-07-16T12")))
 
 
 def insolation(dataset):
