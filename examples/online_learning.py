@@ -28,12 +28,14 @@ from matplotlib.figure import Figure
 import jaxrad as jr
 from jaxrad.adapters.dinosaur import JaxradRadiation
 
-START = jr.preset("quick")
+QUICK = jr.preset("quick")
 TRUTH = {
     "critical_humidity_high": 0.68,
     "critical_humidity_middle": 0.82,
     "critical_humidity_low": 0.78,
 }
+# Values that are given hold on any grid, whereas the defaults would follow the size of its cells.
+START = QUICK.replace(cloud_scheme=QUICK.cloud_scheme.replace(**dict.fromkeys(TRUTH, 0.88)))
 SPECS = units.SimUnits.from_si()
 DT = SPECS.nondimensionalize(20 * scales.units.minute)
 

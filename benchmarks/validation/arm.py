@@ -10,14 +10,16 @@ import jaxrad as jr
 from benchmarks.common import rms
 from calibration.common import argument_parser, print_table
 from jaxrad import io
-from jaxrad.clouds.overlap import tier_of
-from jaxrad.core.constants import STEFAN_BOLTZMANN
+from jaxrad.clouds.overlap import TIERS, tier_of
+from jaxrad.core.constants import GRAVITY, STEFAN_BOLTZMANN
 
 CAMPAIGNS = {"Oklahoma": "arm_sgp_1997.nc", "Darwin": "arm_twpice_2006.nc"}
 MODELS = {"default": jr.Model(), "the papers'": jr.preset("papers")}
 FLUXES = ("olr", "asr", "lw_down", "sw_down")
 _DOMAIN = 300e3  # m, the width of the array of sondes that each analysis is a mean over
 _CLEAR = 5.0  # percent of cover, by satellite and by radar, below which the sky counts as clear
+_OVERCAST = 90.0  # percent of cover, by satellite
+_HIGHEST_LEVEL = 115e2  # Pa, of the analyses
 _LEAST_SAMPLE = 10
 
 
@@ -78,18 +80,20 @@ def is_clear(observed: xr.Dataset) -> np.ndarray:
     return ((observed.sat_total < _CLEAR) & (observed.arscl_cloud.max("lev") < _CLEAR)).values
 
 
-def humidity_in_cloud(campaign: Campaign) -> list[list[str]]:
-    """For each tier: the radar's fraction, the diagnosed one, and the humidity with radar cloud."""
+def humidity_in_cloud(campaign: Campaign) -> list[float]:
+    """Median relative humidities: in the radar's cloud by tier, and the highest under overcast."""
     air, radar = campaign.state.atmosphere, np.asarray(campaign.state.clouds_of().fraction)
     pressure = (air.pressure_interface[:, 1:] + air.pressure_interface[:, :-1]) / 2
     humidity = np.asarray(jr.relative_humidity(air.specific_humidity, air.temperature, pressure))
-    diagnosed, rows = np.asarray(jr.diagnose_clouds(air).fraction), []
-    for n, tier in enumerate(("high", "middle", "low")):
-        inside = np.asarray(tier_of(pressure) == n) & (pressure > 115e2)
-        cloudy = inside & (radar > 0.5)
-        means = radar[inside].mean(), diagnosed[inside].mean(), np.median(humidity[cloudy])
-        rows.append([tier, *(f"{x:.2f}" for x in (*means, np.percentile(humidity[inside], 99)))])
-    return rows
+    by_tier = [np.median(humidity[(tier_of(pressure) == n) & (radar > 0.5)]) for n in range(TIERS)]
+    overcast = campaign.observed.sat_total.values > _OVERCAST
+    highest = np.where(pressure > _HIGHEST_LEVEL, humidity, 0.0).max(1)
+    vapour = (air.specific_humidity * np.diff(air.pressure_interface)).sum(1) / GRAVITY
+    return [
+        *by_tier,
+        np.median(highest[overcast]),
+        vapour.mean() / float(10 * campaign.observed.pw.mean()),
+    ]
 
 
 def main() -> None:
@@ -99,10 +103,10 @@ def main() -> None:
         scores = [f"{rms(x):.0f} ({x.mean():+.0f})" for x in missed]
         return [site, clouds, *scores, f"{cover.mean():.2f}"]
 
-    tiers = []
+    humidities = []
     for site in CAMPAIGNS:
         campaign = read_campaign(reference, site)
-        tiers += [[site, *each] for each in humidity_in_cloud(campaign)]
+        humidities.append([site, *humidity_in_cloud(campaign)])
         data, clear = campaign.observed, is_clear(campaign.observed)
         means = [f"{float(data[name].mean()):.0f}" for name in FLUXES]
         rows.append([site, "observed mean", *means, f"{float(data.sat_total.mean()) / 100:.2f}"])
@@ -113,10 +117,8 @@ def main() -> None:
         rows += [row(site, name, *errors(campaign, x, diagnose=True)) for name, x in MODELS.items()]
     header = ["site", "clouds", "outgoing LW", "absorbed SW", "surface LW", "surface SW", "cover"]
     print_table("Rms error (bias), W/m2", header, rows)
-    header = ["site", "tier", "radar", "diagnosed", "RH in radar cloud", "99th percentile of RH"]
-    print_table(
-        "Mean cloud fraction, and the median humidity where the radar's is over 0.5", header, tiers
-    )
+    header = ["site", "high", "middle", "low", "moistest level if overcast", "vapour over observed"]
+    print_table("Relative humidity where the radar sees cloud", header, humidities, 2)
 
 
 if __name__ == "__main__":

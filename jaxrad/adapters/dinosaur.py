@@ -37,7 +37,8 @@ class JaxradRadiation(time_integration.ExplicitODE):
             with no `sim_time` always has the daily mean.
         humidity_key: The name of the tracer that holds specific humidity (kg/kg). The default is
             `"specific_humidity"`.
-        gases: Further fields of `Atmosphere`, such as `co2_vmr`. By default there are none.
+        gases: Further fields of `Atmosphere`, such as `co2_vmr`, or a `cell_size` in place of the
+            grid's. By default there are none.
         clouds: A function from the state and its `Atmosphere` to `Clouds` or None. By default the
             clouds come from the state's condensate, or are diagnosed if it has none.
         condensate_keys: The names of the tracers that hold grid-mean cloud liquid and cloud ice

@@ -45,7 +45,9 @@ def clisccp(state: State, model: Model, fluxes: Fluxes) -> Array:
 
 def coordinates() -> dict[str, Any]:
     found: dict[str, Any] = {}
+    whole = {"_FillValue": None}
     for dim, (centres, edges) in _AXES.items():
-        found[dim] = dim, np.array(centres), _ABOUT[dim] | {"bounds": f"{dim}_bnds"}
-        found[f"{dim}_bnds"] = (dim, "isccp_bnds"), np.c_[edges[:-1], edges[1:]]
-    return {name: xr.Variable(*x, encoding={"_FillValue": None}) for name, x in found.items()}
+        about, bounds = _ABOUT[dim] | {"bounds": f"{dim}_bnds"}, np.c_[edges[:-1], edges[1:]]
+        found[dim] = xr.Variable((dim,), np.array(centres), about, whole)
+        found[f"{dim}_bnds"] = xr.Variable((dim, "isccp_bnds"), bounds, None, whole)
+    return found

@@ -1,7 +1,8 @@
 """ISCCP's histogram among the predictions of a problem."""
 
+import dataclasses
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 from jaxrad.analysis.isccp import histogram_of
 from jaxrad.interface.state import State
@@ -11,7 +12,8 @@ from jaxrad.schemes.model import Model
 Predict = Callable[[Model, State], Mapping[str, Any]]
 
 
-class WithHistogram(NamedTuple):
+@dataclasses.dataclass(frozen=True)
+class WithHistogram:
     """A `Problem.predict` that adds the 49 bins of each column to another's quantities."""
 
     others: Predict

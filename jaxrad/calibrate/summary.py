@@ -6,8 +6,13 @@ import numpy as np
 
 from jaxrad.calibrate.loop import MOST_FOR_JACOBIAN, Calibration
 from jaxrad.calibrate.problem import Problem
+from jaxrad.core.record import Scheme, following_size
 
 _STRONG_CORRELATION = 0.7
+_OF_SIZE = (
+    "for cells of 100 km, which the model adjusts to each grid.\n"
+    "Load the saved model to use them, since a value that is typed in is not adjusted."
+)
 _ASSUMPTIONS = (
     "Each error is one standard error, from the Jacobian at the optimum. It assumes that the model",
     "is linear over that range, that its structure is right, and that the misfit is noise.",
@@ -50,6 +55,8 @@ def report(result: Calibration, problem: Problem) -> str:
         digits = 4 if before.rms < 0.05 else 2  # as for the bins of a histogram
         cells = zip((before.rms, after.rms, before.bias, after.bias), (12, 12, 13, 12), strict=True)
         lines.append(f"{label:<28}" + "".join(f"{x:>{width}.{digits}f}" for x, width in cells))
+    if following := _following_size(result):
+        lines += ["", f"{', '.join(following)}: {_OF_SIZE}"]
     if uncertainty or result.warnings:
         lines += ["", *(f"warning: {warning}" for warning in result.warnings)]
     if uncertainty:
@@ -61,3 +68,9 @@ def report(result: Calibration, problem: Problem) -> str:
         lines += [f"warning: {warning}" for warning in uncertainty.warnings]
         lines += _ASSUMPTIONS
     return "\n".join(lines)
+
+
+def _following_size(result: Calibration) -> list[str]:
+    schemes = [x for x in result.model.schemes.values() if isinstance(x, Scheme)]
+    following = {name for x in schemes for name in following_size(x)}
+    return [name for name in result.names if name in following]

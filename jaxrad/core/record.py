@@ -163,6 +163,11 @@ class Scheme(Record):
                 vars(self)[name] = np.float64(value)
 
 
+def following_size(scheme: Scheme) -> list[str]:
+    """The parameters that a scheme adjusts to the size of each cell."""
+    return [name for name, x in scheme._size_weights.items() if np.any(getattr(scheme, x))]
+
+
 @contextlib.contextmanager
 def migrating(migration: Migration) -> Iterator[None]:
     """Pass the class and the fields of each record that is unpickled through a function."""

@@ -80,7 +80,7 @@ def can_skip() -> bool:
 
 
 def needless(
-    *, for_values: Bool[Array, "..."], for_slopes: Bool[Array, "..."]
+    *, for_values: Bool[Array, "..."], for_slopes: Bool[Array, "..."] | bool
 ) -> Bool[Array, "..."]:
     """Where work can be left out, given where the values and the first derivatives do not need it.
 

@@ -140,9 +140,9 @@ def clouds_from_mixing_ratios(
     ice: PerLayer,
     **others: PerLayer,
 ) -> Clouds:
-    """Make `Clouds` from the grid-mean condensate and the cloud fraction of a host model.
+    """Do the first step of `clouds_from_condensate` alone: divide grid means by a given fraction.
 
-    `clouds_from_condensate` also takes snow, rain and droplet number, and needs no fraction.
+    It needs no `Atmosphere` and no `Model`, and so it leaves the radii at the defaults of `Clouds`.
     Condensate in a layer with no cloud fraction has no effect, and its effect fades out below a
     fraction of 1e-6. In-cloud paths are clipped at 100 kg/m².
 

@@ -58,8 +58,8 @@ def _quick(base: Model) -> Model:
 
 def _satellite(base: Model) -> Model:
     fit = load_table("satellite")
-    values = fit["cloud_scheme"] | load_table("cell_size")["satellite"]
-    scheme = DiagnosticClouds(**{name: Default(x) for name, x in values.items()})
+    following: dict[str, Any] = {name: Default(x) for name, x in fit["cloud_scheme"].items()}
+    scheme = DiagnosticClouds(**following, **load_table("cell_size")["satellite"])
     return base.replace(cloud_scheme=scheme, overlap=TierOverlap(**fit["overlap"]))
 
 

@@ -3,6 +3,7 @@
 import copy
 import io
 import pickle
+from pathlib import Path
 
 import jax
 import numpy as np
@@ -160,6 +161,13 @@ def test_a_module_and_records_survive_storage():
             np.testing.assert_array_equal(found, wanted)
     state = as_tensors(STATE)
     close(jax.tree.leaves(reloaded(state)), jax.tree.leaves(state))
+
+
+def test_a_module_that_release_0_4_saved_keeps_its_values():
+    model = torch.load(Path(__file__).parents[1] / "data/release_0.4.0_module.pt").detached()
+    scheme = model.cloud_scheme
+    found = scheme.critical_humidity_low, scheme.water_factor, model.overlap.decorrelation_length
+    np.testing.assert_allclose(found, [0.940514, 0.920406, 2885.74], rtol=1e-5)
 
 
 def scaled_gas(weights, optics, atmosphere, clouds):

@@ -1,6 +1,7 @@
 """The commands with ISCCP's histogram, and with a host's own water against satellites."""
 
 import os
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -68,6 +69,7 @@ def test_a_hosts_own_water_is_tuned_against_zonal_means(jaxrad):
         jaxrad("calibrate", "--state", "state.nc", "--targets", "means.csv", *free, "-o", "fit")[0]
         == 0
     )
+    assert "condensate_coefficient: for cells of 100 km" in Path("fit/report.txt").read_text()
     model = io.load_model("fit/model.json")
     assert model.cloud_source == "file"
     assert model.condensate_scheme.condensate_coefficient == pytest.approx(250, rel=0.02)

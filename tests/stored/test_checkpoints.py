@@ -29,7 +29,7 @@ def resumed(model, problem, path, parameters=FREE, **options):
     return seen[0], result
 
 
-@pytest.mark.parametrize("version", ["v1", "v2", "v3"])
+@pytest.mark.parametrize("version", ["v1", "v2", "v3", "v4"])
 def test_each_version_resumes(version, tmp_path):
     step, result = resumed(PAPERS, problem(), copied(version, tmp_path))
     assert (step, result.values.tolist()) == (3, pytest.approx([2, 0.3], abs=1e-3))

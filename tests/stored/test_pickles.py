@@ -1,4 +1,4 @@
-"""Pickles that the releases 0.1.0, 0.2.0 and 0.3.0 wrote."""
+"""Pickles that each release wrote."""
 
 import copy
 import importlib
@@ -51,7 +51,23 @@ def test_todays_pickles_are_left_as_they_are(tmp_path):
         jax.tree.map(np.testing.assert_array_equal, again, things)
 
 
-def test_the_papers_preset_is_the_default_model_of_the_last_release():
+def test_release_0_4_keeps_its_cells_and_which_parameters_follow_them():
+    old = stored("0.4.0")
+    air, model = old["inputs"][0], old["model"]
+    assert (air.cell_size, air.averaging_period, old["options"].cell_size) == (6e5, 86400, 5e5)
+    jax.tree.map(np.testing.assert_array_equal, io.load_model(DATA / "model_v4.json"), model)
+    clouds = jr.diagnose_clouds(old["humid"], model)
+    np.testing.assert_allclose(clouds.fraction, old["diagnosed"].fraction, 1e-4, 1e-6)
+
+
+@pytest.mark.extended
+def test_the_model_of_release_0_4_gives_the_fluxes_that_it_gave():
+    old = stored("0.4.0")
+    assert_same_fluxes(jr.radiate(*old["inputs"], old["model"]), old["fluxes"])
+    assert_same_fluxes(old["state"].fluxes(old["model"]), old["state_fluxes"])
+
+
+def test_the_papers_preset_is_the_default_model_of_release_0_3():
     old, papers = stored("0.3.0"), jr.preset("papers")
     jax.tree.map(np.testing.assert_array_equal, papers, old["models"]["default"])
     assert_same_fluxes(jr.radiate(*old["inputs"], papers), old["fluxes"]["default"])
@@ -62,7 +78,7 @@ def test_the_papers_preset_is_the_default_model_of_the_last_release():
     )
 
 
-def test_the_last_releases_records_load_whole():
+def test_the_records_of_release_0_3_load_whole():
     old = stored("0.3.0")
     assert vars(old["state"]).keys() == vars(old["state"].replace()).keys()
     assert vars(old["options"]) == vars(io.Options(albedo=0.2))
@@ -73,7 +89,7 @@ def test_the_last_releases_records_load_whole():
 
 @pytest.mark.extended
 @pytest.mark.parametrize("kind", ["host", "satellite"])
-def test_the_last_releases_models_give_the_fluxes_that_they_gave(kind):
+def test_the_models_of_release_0_3_give_the_fluxes_that_they_gave(kind):
     old = stored("0.3.0")
     assert_same_fluxes(jr.radiate(*old["inputs"], old["models"][kind]), old["fluxes"][kind])
 

@@ -88,7 +88,7 @@ def cloud_kernels_of(
     climate = zonal_climate(file, _PRESSURES, options, notes, advance)
     shape = 12, len(DEPTHS), len(TOPS), len(LATITUDES), len(ALBEDOS)
     corners = np.full((2, *shape), np.nan, np.float32)
-    months = np.flatnonzero(np.isfinite(climate.surface_pressure).any(1))
+    months = np.flatnonzero(np.isfinite(climate.surface_pressure).any(1)).tolist()
     for month in months:
         corners[:, month] = overcast_effects(
             *columns_of(climate, month), mid_month(month + 1), hide_settings(model), options.orbit

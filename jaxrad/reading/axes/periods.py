@@ -53,8 +53,8 @@ class Times(NamedTuple):
         skipped = 1.0 * (is_known & is_leap & (100 * month + day > 228))
         years = np.where(is_known, year, np.nan)
         averaged = self.length if self.averaged is None else self.averaged
-        years, skipped = (place.copy(data=x) for x in (years, skipped))
-        return Period(place, self.length, years, skipped, _NONE + is_real, averaged)
+        labelled = place.copy(data=years), place.copy(data=skipped)
+        return Period(place, self.length, *labelled, _NONE + is_real, averaged)
 
 
 def read_period(

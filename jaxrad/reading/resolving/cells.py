@@ -1,5 +1,6 @@
 """The width of a dataset's cells, from the spacing of its columns."""
 
+import math
 import re
 
 import numpy as np
@@ -79,7 +80,7 @@ def _radians(file: Resolved, key: str) -> xr.Variable:
 def _are_rows(distinct: list[int], count: int) -> bool:
     """Whether a list of places fills much of a grid of latitude and longitude."""
     is_area = len(distinct) == 2 and min(distinct) > 1 and count > max(distinct)
-    return is_area and count >= (1 - _MOST_MASKED) * np.prod(distinct)
+    return is_area and count >= (1 - _MOST_MASKED) * math.prod(distinct)
 
 
 def _spacing(values: np.ndarray) -> list[float]:
