@@ -66,6 +66,7 @@ def with_overlap(process: Any, model: jr.Model) -> jr.Model:
         overlap = jr.ExponentialOverlap(
             decorrelation_length=_DECORRELATION_LENGTHS[process.icld],
             fractional_std=getattr(overlap, "fractional_std", 0.0),
+            size_dependence=getattr(overlap, "size_dependence", 0.0),
         )
     return model.replace(overlap=overlap)
 

@@ -100,7 +100,7 @@ class TierOverlap(Scheme):
             under `jit`, and has nothing to do with `smoothing`.
 
     Raises:
-        InputError: If `smooth` is a number, or `smoothing` is True or False.
+        InputError: If `smooth` is a fraction, or `smoothing` is True or False.
 
     References:
         Galin (1998), eqs. 8-11.

@@ -53,6 +53,7 @@ def test_units_and_diagnostics_on_a_latitude_grid(climlab):
         temperature=np.array(state.Tatm),
         specific_humidity=np.array(rad.specific_humidity),
         latitude=[-60, 0, 60],
+        cell_size=6671.7e3,  # 60° of latitude
         **{
             f"{gas.lower()}_vmr": rad.absorber_vmr[gas]
             for gas in ("CO2", "CH4", "N2O", "CFC11", "CFC12")
@@ -69,6 +70,15 @@ def test_units_and_diagnostics_on_a_latitude_grid(climlab):
     np.testing.assert_allclose(rad.ASR[:, 0], fluxes.sw.net[:, 0], rtol=1e-5)
     np.testing.assert_allclose(rad.OLRclr[:, 0], fluxes.lw_clear.up[:, 0], rtol=1e-5)
     np.testing.assert_allclose(rad.TdotLW, 86400 * fluxes.lw.heating_rate, rtol=3e-3, atol=1e-3)
+
+
+def test_the_choice_of_overlap_keeps_the_variability_of_a_coarse_grid(climlab):
+    state, cloudy = climlab.column_state(num_lev=10, num_lat=3), np.arange(10) == 7
+    deck = {"cldfrac": 0.5 * cloudy, "clwp": 60.0 * cloudy, "coszen": np.full(3, 0.5)}
+    own, random = (radiation(state=state, **deck, **x) for x in ({}, {"icld": 1}))
+    for rad in (own, random):
+        rad.compute_diagnostics()
+    np.testing.assert_allclose(random.ASR, own.ASR, rtol=1e-5)  # one layer has no overlap
 
 
 def solved(climlab, **inputs):

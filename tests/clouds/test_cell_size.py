@@ -1,5 +1,7 @@
 """How the clouds follow the size of their cell, and how a given setting stops that."""
 
+import dataclasses
+
 import jax
 import numpy as np
 import pytest
@@ -109,6 +111,12 @@ def test_the_fluxes_follow_the_size_and_have_a_gradient_for_it():
 def test_an_area_is_refused():
     with pytest.raises(jr.InputError, match=r"cell_size holds .* is it an area"):
         jr.diagnose_clouds(air(cell_size=1e10))
+
+
+def test_a_model_lists_all_of_its_schemes():
+    model = jr.Model()
+    own = {name for name, x in vars(model).items() if dataclasses.is_dataclass(x)}
+    assert set(model.schemes) == own >= {"condensate_scheme"}
 
 
 def test_smooth_and_smoothing_cannot_be_mixed_up():
