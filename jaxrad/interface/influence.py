@@ -12,6 +12,7 @@ from jaxrad.atmosphere.curvature import is_dark
 from jaxrad.clouds.condensate import CONSTANTS, CondensateClouds
 from jaxrad.core.errors import InactiveParameterWarning, warn
 from jaxrad.core.record import list_fields
+from jaxrad.interface.training import is_in_group
 from jaxrad.records.checks import is_known
 from jaxrad.records.state import Clouds, Convection
 from jaxrad.schemes.model import Model, has_curvature
@@ -116,7 +117,7 @@ def warn_if_trained(model: Model, reasons: Reasons, clouds: Clouds | None = None
     If `clouds` are given and have no derivative, the schemes that make clouds are idle too.
     """
     fields = [(path, x) for path, _, x in list_fields(model) if isinstance(x, jax.core.Tracer)]
-    every_path = [path for path, _, _ in list_fields(model)]
+    every_path = [path for path, _, _ in list_fields(model) if is_in_group(path)]
     paths, has_clouds = [path for path, _ in fields], clouds is not None
 
     @jax.custom_jvp

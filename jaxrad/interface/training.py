@@ -61,7 +61,6 @@ _ALTERNATIVES = (
     *(("overlap", TierOverlap), ("overlap", ExponentialOverlap)),
     *(("longwave", BandLongwave), ("longwave", FastLongwave)),
 )
-# One grid cannot tell these from the parameters that they modify, so no group includes them.
 _OF_CELL_SIZE = ("cloud_scheme.coarse_", "condensate_scheme.coarse_", ".size_dependence")
 _START_INSIDE = 0.002  # of the range: on a bound itself, the logistic map passes no gradient
 _MOST_LOG_FACTOR = 3.0  # on the entries of a positive table
@@ -195,14 +194,18 @@ def _leaves(model: Model, name: str, bounds: Bounds | None) -> list[_Leaf]:
     ]
 
 
+def is_in_group(path: str) -> bool:
+    """Whether a parameter is freed with its scheme. One grid cannot fit a dependence on size."""
+    return not any(x in path for x in _OF_CELL_SIZE)
+
+
 def leaves_named(model: Model, name: str) -> list[tuple[int, str, Any]]:
     """The place among the model's leaves, the path and the value of each real leaf of a name."""
     whole = full_path(model, name, groups=True)
     named = [
         (place, path, value)
         for place, (path, _, value) in enumerate(list_fields(model))
-        if path == whole
-        or (path.startswith(f"{whole}.") and not any(x in path for x in _OF_CELL_SIZE))
+        if path == whole or (path.startswith(f"{whole}.") and is_in_group(path))
     ]
     # Beside arrays, a Python number is a setting, such as a network's dropout rate.
     arrays = [leaf for leaf in named if _is_real_array(leaf[2])]
