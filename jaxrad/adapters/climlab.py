@@ -13,6 +13,7 @@ from climlab.radiation.radiation import _Radiation_LW, _Radiation_SW
 import jaxrad as jr
 from jaxrad.adapters import rrtmg_inputs
 from jaxrad.adapters.grids import cell_size
+from jaxrad.atmosphere.cells import LARGEST_SIZE
 from jaxrad.clouds.condensate import in_cloud_path
 from jaxrad.core.constants import GRAVITY
 from jaxrad.core.errors import IgnoredInputWarning
@@ -129,6 +130,7 @@ class JaxradRadiation(_Radiation_SW, _Radiation_LW):
         latitude = (
             axes["lat"].points.reshape(-1, *[1] * (len(columns) - 1)) if "lat" in axes else 30.0
         )
+        is_zonal_mean = np.size(latitude) > 1 and "lon" not in axes
         gases = {
             f"{gas.lower()}_vmr": by_layer(self.absorber_vmr[gas])
             for gas in _GASES
@@ -139,7 +141,7 @@ class JaxradRadiation(_Radiation_SW, _Radiation_LW):
             temperature=by_layer(self.Tatm),
             specific_humidity=by_layer(self.specific_humidity),
             latitude=latitude if columns else float(np.ravel(latitude)[0]),
-            cell_size=cell_size(np.deg2rad(latitude)),
+            cell_size=LARGEST_SIZE if is_zonal_mean else cell_size(np.deg2rad(latitude)),
         ).replace(**gases)
         surface = jr.Surface(
             temperature=by_column(self.Ts),

@@ -53,7 +53,7 @@ def test_units_and_diagnostics_on_a_latitude_grid(climlab):
         temperature=np.array(state.Tatm),
         specific_humidity=np.array(rad.specific_humidity),
         latitude=[-60, 0, 60],
-        cell_size=6671.7e3,  # 60° of latitude
+        cell_size=10_000e3,  # a zonal mean
         **{
             f"{gas.lower()}_vmr": rad.absorber_vmr[gas]
             for gas in ("CO2", "CH4", "N2O", "CFC11", "CFC12")
