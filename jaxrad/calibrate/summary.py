@@ -10,7 +10,7 @@ from jaxrad.core.record import Scheme, following_size
 
 _STRONG_CORRELATION = 0.7
 _OF_SIZE = (
-    "for cells of 100 km, which the model adjusts to each grid.\n"
+    "These values are for cells of 100 km, and the model adjusts them to each grid: {}.\n"
     "Load the saved model to use them, since a value that is typed in is not adjusted."
 )
 _ASSUMPTIONS = (
@@ -56,7 +56,7 @@ def report(result: Calibration, problem: Problem) -> str:
         cells = zip((before.rms, after.rms, before.bias, after.bias), (12, 12, 13, 12), strict=True)
         lines.append(f"{label:<28}" + "".join(f"{x:>{width}.{digits}f}" for x, width in cells))
     if following := _following_size(result):
-        lines += ["", f"{', '.join(following)}: {_OF_SIZE}"]
+        lines += ["", _OF_SIZE.format(", ".join(following))]
     if uncertainty or result.warnings:
         lines += ["", *(f"warning: {warning}" for warning in result.warnings)]
     if uncertainty:

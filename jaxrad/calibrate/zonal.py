@@ -191,7 +191,8 @@ def zonal_problem(
     members = sparse.hstack(shares).tocoo()
     used, column = np.unique(members.row, return_inverse=True)
     sees_lidar = set(fit) & set(LIDAR_COVERS)
-    unseen = (*LIDAR_COVERS * (not sees_lidar), *[HISTOGRAM] * (HISTOGRAM not in fit))
+    # A simulator runs only for what is fitted, and the lidar's gives all its covers at once.
+    unseen = {*LIDAR_COVERS, HISTOGRAM} - {*fit, *(LIDAR_COVERS if sees_lidar else ())}
     scored = [x for x in present if x in table and x not in unseen]
     observed = {name: table[name].transpose("cell", ...).values for name in scored}
     noise = np.where(table.lon.notnull(), _BOX_ERROR, 1.0) if table.lon.notnull().any() else 1.0

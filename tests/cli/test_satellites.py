@@ -69,7 +69,9 @@ def test_a_hosts_own_water_is_tuned_against_zonal_means(jaxrad):
         jaxrad("calibrate", "--state", "state.nc", "--targets", "means.csv", *free, "-o", "fit")[0]
         == 0
     )
-    assert "condensate_coefficient: for cells of 100 km" in Path("fit/report.txt").read_text()
+    assert (
+        "adjusts them to each grid: condensate_coefficient." in Path("fit/report.txt").read_text()
+    )
     model = io.load_model("fit/model.json")
     assert model.cloud_source == "file"
     assert model.condensate_scheme.condensate_coefficient == pytest.approx(250, rel=0.02)
