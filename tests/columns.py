@@ -92,10 +92,14 @@ def forward_mode(model, inputs, direction):
 
 
 def as_on_a_gpu(function, *arguments):
-    """The program that a GPU would be given, compiled for the CPU."""
+    """The program that a GPU would be given, compiled for the CPU.
+
+    It is not optimised, since fusing a model's unrolled loops takes a CPU's compiler many GB.
+    """
+    unoptimised = {"xla_disable_hlo_passes": "fusion", "xla_backend_optimization_level": 0}
     anywhere = [jax.export.DisabledSafetyCheck.platform()]
     export = jax.export.export(jax.jit(function), platforms=["cuda"], disabled_checks=anywhere)
-    return jax.jit(export(*arguments).call).lower(*arguments).compile()
+    return jax.jit(export(*arguments).call).lower(*arguments).compile(unoptimised)
 
 
 def all_finite(tree):
