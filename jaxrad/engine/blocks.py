@@ -16,7 +16,7 @@ import numpy as np
 from jax.extend.core import Jaxpr, Literal
 from jaxtyping import Array, Bool
 
-from jaxrad.engine.accelerators.unrolled import with_unrolled_scans
+from jaxrad.engine.accelerators.rewriting import rewritten
 from jaxrad.engine.formula import Formula, inner_programs, merge, split
 from jaxrad.engine.jobs import Block, Job
 from jaxrad.engine.modes import Target
@@ -123,7 +123,7 @@ def _fitting(
         width = _even_width(count, most)
         formula = Formula.trace(block, [jnp.ones(width, bool), *(x[:width] for x in inputs)])
         if target == "accelerator":
-            formula = Formula.trace(functools.partial(with_unrolled_scans, formula), formula.kinds)
+            formula = Formula.trace(functools.partial(rewritten, formula), formula.kinds)
         formula = formula.pruned()[0]
         needed = working_bytes(formula.jaxpr)
         if needed <= budget or width == 1:

@@ -10,7 +10,7 @@ import pytest
 import jaxrad as jr
 from benchmarks.performance.synthetic import ordinary_columns
 from jaxrad.engine import scan_down, scan_up
-from jaxrad.engine.accelerators.unrolled import with_unrolled_scans
+from jaxrad.engine.accelerators.rewriting import rewritten
 from jaxrad.engine.formula import Formula
 from jaxrad.engine.modes import tracing_for
 
@@ -90,9 +90,8 @@ def in_plain_mode(function, *arguments):
 def with_a_cards_loops(function, *arguments):
     def run(*arguments):
         with tracing_for("accelerator"):
-            return with_unrolled_scans(
-                Formula.trace(lambda *x: function(*x), arguments), *arguments
-            )
+            formula = Formula.trace(lambda *x: function(*x), arguments)
+            return rewritten(formula, *arguments)
 
     return jax.jit(run)(*arguments)
 

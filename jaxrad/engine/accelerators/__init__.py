@@ -2,6 +2,5 @@
 
 A thread takes one spectral term of one column. `inlining` flattens a scan's step, `axes` shares out
 its arrays among the threads, and `arrays` turns it into arithmetic on one thread's elements.
-`whole_steps` and `unrolled` then give XLA a loop to compile, and `blocks` fits the columns to the
-card's memory.
+`rewriting` replaces each scan of a program, for which `whole_steps` and `unrolled` give XLA a loop.
 """
