@@ -55,6 +55,8 @@ def all_jobs(on_cpu: bool) -> list[Job]:
         *({"job": "photons", "kind": x, "count": photons, "checked": 10**6} for x in kinds),
         check("default", 137),
         check("default", precision="float64"),
+        {"job": "histogram_agreement", "layers": 47, "columns": 1000},
+        {"job": "speed", "model": "default", "work": "histogram", "layers": 47, "columns": usual},
         *(job for size in sizes for job in speeds("default", *size)),
         *(job for model in others for job in speeds(model, 47, usual)),
         check("default", 1),
@@ -147,6 +149,8 @@ def summary(result: Job) -> str:
             ]
     if share := result.get("share_of_bandwidth"):
         figures += [f"{result['launches']:,} launches", f"{share:.0%} of the bandwidth"]
+    if "bin" in result:
+        figures.append("bins: {bin:.1e}, gradient {gradient:.1e}".format(**result))
     if "passed" in result:
         figures.append("passed" if result["passed"] else "FAILED")
     names = ("job", "kind", "model", "work", "precision", "layers", "columns")

@@ -37,6 +37,7 @@ LIMITS = {
     "float32": {"flux": 0.1, "heating": 0.1, "gradient": 1e-2},
     "float64": {"flux": 1e-8, "heating": 1e-8, "gradient": 1e-8},
 }
+_MOST_IN_A_BIN = 1e-3  # of the histogram, as a fraction of the cell
 _MOST_STANDARD_ERRORS = 4.5
 _KERNELS_SHOWN = 12
 _DISTINCT = 4096  # columns; a larger batch repeats them
@@ -104,6 +105,27 @@ def agreement(model: str, layers: int, columns: int, precision: str = "float32")
     }
 
 
+def histogram_agreement(layers: int, columns: int) -> Measure:
+    """ISCCP's histogram and its gradient for the clouds, against plain mode in float64."""
+    air, surface, _, clouds = ordinary_columns(columns, layers)
+    weights = np.random.default_rng(0).random((7, 7), "f4")
+
+    def blend(clouds: jr.Clouds, *others: Any) -> tuple[jax.Array, jax.Array]:
+        histogram = jr.isccp_histogram(*others, clouds)
+        return (histogram * weights).sum(), histogram
+
+    both = jax.jit(jax.grad(blend, has_aux=True))
+    slopes, found = jax.device_get(both(clouds, air, surface))
+    with jr.plain_mode(), jax.enable_x64(), jax.default_device(jax.devices("cpu")[0]):
+        right_slopes, right = jax.device_get(
+            both(*jax.tree.map(np.float64, (clouds, air, surface)))
+        )
+    worst = float(np.abs(found - right).max())
+    gradient = float(gradient_errors(slopes, right_slopes, clouds).max())
+    is_right = worst <= _MOST_IN_A_BIN and gradient <= LIMITS["float32"]["gradient"]
+    return lambda: {"passed": is_right, "bin": worst, "gradient": gradient}
+
+
 def _blend_of_whole_columns(inputs: Any, model: jr.Model) -> tuple[jax.Array, jr.Fluxes]:
     """A number that every flux feeds, but for those of the last column, which lacks a value."""
     fluxes = jr.radiate(*inputs, model)
@@ -144,7 +166,7 @@ def gradient_errors(found: Any, right: Any, inputs: Any) -> np.ndarray:
 
 
 def speed(model: str, work: str, layers: int, columns: int) -> Measure:
-    """Of all the `fluxes`, or of their `gradient` for all inputs, with the inputs on the device."""
+    """Of the `fluxes`, their `gradient` or ISCCP's `histogram`, with the inputs on the device."""
     scheme, few = MODELS[model](), ordinary_columns(min(columns, _DISTINCT), layers)
 
     def fluxes(inputs: Any) -> jr.Fluxes:
@@ -153,8 +175,13 @@ def speed(model: str, work: str, layers: int, columns: int) -> Measure:
     def loss(inputs: Any) -> jax.Array:
         return sum((x**2).sum() for x in jax.tree.leaves(fluxes(inputs)))
 
+    def histogram(inputs: Any) -> jax.Array:
+        air, surface, _, clouds = inputs
+        return jr.isccp_histogram(air, surface, clouds, scheme)
+
+    works = {"fluxes": fluxes, "gradient": jax.grad(loss), "histogram": histogram}
     kinds = jax.tree.map(lambda x: jax.ShapeDtypeStruct((columns, *x.shape[1:]), x.dtype), few)
-    program, compiling = _compiled(fluxes if work == "fluxes" else jax.grad(loss), kinds)
+    program, compiling = _compiled(works[work], kinds)
 
     def measure() -> dict[str, Any]:
         inputs = jax.tree.map(lambda x, y: jax.device_put(np.resize(x, y.shape)), few, kinds)
