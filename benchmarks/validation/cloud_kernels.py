@@ -5,14 +5,16 @@ from pathlib import Path
 
 import numpy as np
 import xarray as xr
-from scipy.special import expn
 
+from benchmarks.validation.eddington import disort
 from calibration.cloud_parameters.grids import ERA5, GFS, open_state
 from calibration.common import argument_parser, print_table
 from jaxrad import io
+from jaxrad.analysis.sensitivity.cloud_kernels import DEPTHS
 from jaxrad.core.constants import DIFFUSIVITY
 
 ALBEDO = 0.15  # about the global mean
+SINGLE_SCATTERING_ALBEDO, ASYMMETRY = 0.55, 0.93  # typical of drops and ice at 8 to 12 µm
 
 
 def global_means(kernels: xr.Dataset) -> np.ndarray:
@@ -35,6 +37,18 @@ def zelinkas(reference: Path, months: np.ndarray) -> xr.Dataset:
     return kernels.rename(time="mo").isel(mo=months.astype(int))
 
 
+def shortfall_of_two_streams() -> np.ndarray:
+    """In the diffuse flux that a cloud stops, against DISORT, for the three thinnest bins."""
+    depths, albedo = DEPTHS[:4], SINGLE_SCATTERING_ALBEDO
+    nodes, weights = np.polynomial.legendre.leggauss(12)
+    cosines = (nodes + 1) / 2
+    passed = np.array([[disort(x, albedo, ASYMMETRY, y)[1] for y in cosines] for x in depths])
+    exact = 1 - passed @ (cosines * weights)
+    absorbed_or_turned = 1 - albedo + albedo * (1 - ASYMMETRY) / 2
+    own = -np.expm1(-DIFFUSIVITY * depths * absorbed_or_turned)
+    return 1 - (own[1:] + own[:-1]) / (exact[1:] + exact[:-1])
+
+
 def main() -> None:
     reference = argument_parser(__doc__, "reference").parse_args().reference
     for label, names in (("GFS", list(GFS.values())), ("ERA5", [ERA5])):
@@ -49,10 +63,11 @@ def main() -> None:
             print_table(
                 f"{label}, {part}: W/m2 per % (percent beyond Zelinka's)", header, rows[::-1]
             )
-    # The flux absorptance of a thin layer, by a diffusivity factor and by the exact integral.
-    depths = np.array([0.3, 1.3]) / 2.13
-    shortfall = -np.expm1(-DIFFUSIVITY * depths) / (1 - 2 * expn(3, depths)) - 1
-    print(f"\nThe diffusivity factor at optical depths of 0.3 and 1.3: {100 * shortfall.round(3)}%")
+        ratios = own[0, :, ::-1] / his[0, :, ::-1]
+        beyond = (100 * (1 - ratios[0] / ratios[-1])).round()
+        print(f"\nThe thinnest bin's longwave shortfall beyond the thickest's, %: {beyond}")
+    shortfall = (100 * shortfall_of_two_streams()).round()
+    print(f"\nThe shortfall of two streams in the three thinnest bins, %: {shortfall}")
 
 
 if __name__ == "__main__":
