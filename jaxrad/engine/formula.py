@@ -16,7 +16,10 @@ from jaxtyping import Array
 Mask = Sequence[bool]
 Item = TypeVar("Item")
 
-CALLS = {"jit", "closed_call", "checkpoint", "remat2", "custom_jvp_call", "custom_vjp_call"}
+CALLS = {
+    *("jit", "checkpoint", "remat2", "custom_jvp_call", "custom_vjp_call"),
+    *("closed_call", "eval_jaxpr"),  # one operation, whose name depends on the version of JAX
+}
 
 
 class Unsupported(Exception):

@@ -151,6 +151,16 @@ def test_an_unknown_operation_runs_in_xla_and_says_so_once():
 
 
 @pytest.mark.usefixtures("first_warning")
+def test_the_call_that_jax_puts_around_a_checkpointed_scan_is_native():
+    def scaled(x):
+        return jax.lax.scan(lambda total, y: (total * jnp.exp(x[0]) + y, None), x[0], x)[0]
+
+    kept = jax.checkpoint(scaled, policy=jax.checkpoint_policies.everything_saveable)
+    found = jax.jit(over_columns(jax.grad(kept)))(X)  # XLA's warning would be an error
+    assert_close(found, jax.vmap(jax.grad(scaled))(X))
+
+
+@pytest.mark.usefixtures("first_warning")
 def test_a_random_key_that_is_closed_over_runs_in_xla():
     key = jax.random.key(0)
     with pytest.warns(RuntimeWarning, match="in XLA"):
