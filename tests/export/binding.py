@@ -58,7 +58,7 @@ class Library:
             ctypes.byref(column),
         )
         assert (work[:3] == 255).all()
-        assert (work[3 + size :] == 255).all()
+        assert (work[3 + size - lacking :] == 255).all()
         return Outcome(into, self.messages[status], column.value)
 
 

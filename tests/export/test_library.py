@@ -188,7 +188,7 @@ def test_a_bad_call_writes_nothing(library):
     for found, words in [
         (library.fluxes(state, layers=LAYERS + 1), f"exported for {LAYERS} layers"),
         (library.fluxes(state, columns=-1), "negative"),
-        (library.fluxes(state, lacking=1), "too small"),
+        (library.fluxes(state, lacking=library.number("FLUXES_WORK") - 1), "too small"),
         (library.fluxes(incomplete), "cloud_fraction is required"),
     ]:
         assert (words in found.message, found.column, found.arrays["lw_up"].any()) == (
@@ -200,6 +200,12 @@ def test_a_bad_call_writes_nothing(library):
     changes = {"albedo": np.where(np.arange(COLUMNS) == 7, np.nan, 0)}
     state["cos_zenith"][7] = 0.5
     assert library.tangent(state, changes)[1:] == (library.messages[4], 7)
+
+
+def test_the_work_array_is_the_least_that_serves_both_precisions(library):
+    """Which of them needs more depends on the processor."""
+    found = [library.fluxes(host_state(dtype), lacking=1) for dtype in ("f4", "f8")]
+    assert any("too small" in x.message for x in found)
 
 
 def test_threads_may_call_at_once(library):
