@@ -23,6 +23,8 @@ def varied(is_shared):
     rng = np.random.default_rng(0)
     atmosphere, surface, sun, clouds = column(fraction=0.9 * FRACTION + np.linspace(0.01, 0.03, 12))
     atmosphere = atmosphere.replace(aerosol=jr.Aerosol(optical_depth=np.full(12, 0.02)))
+    # At a node of the table of 3D effects, such as 0.2, rounding picks one of two slopes.
+    surface = surface.replace(albedo=0.23)
 
     def vary(name, axes, value):
         if is_shared(name.rpartition(".")[2]):

@@ -137,10 +137,12 @@ def compare(seed, *derivatives, dtype="f8"):
         functools.reduce(lambda f, derive: derive(f), derivatives, mapped)
         for mapped in (over_columns(function, tables=1), jax.vmap(function, (0, 0, None)))
     )
+    # Optimised for some processors, XLA's own code gets a second derivative wrong (seed 386).
+    reference = jax.jit(expected, compiler_options={"xla_backend_optimization_level": 0})
     with jax.enable_x64(dtype == "f8"), jax.numpy_dtype_promotion("standard"):
         results = [
-            jax.device_get(jax.jit(f)(*(x.astype(dtype) for x in arguments)))
-            for f in (found, expected)
+            jax.device_get(f(*(x.astype(dtype) for x in arguments)))
+            for f in (jax.jit(found), reference)
         ]
     assert_close(*results, 1e-10 if dtype == "f8" else 1e-4)
 
