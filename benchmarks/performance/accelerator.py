@@ -40,8 +40,8 @@ def all_jobs(on_cpu: bool) -> list[Job]:
     def check(model: str, layers: int = 47, **more: str) -> Job:
         return {"job": "agreement", "model": model, "layers": layers, "columns": 1000, **more}
 
-    def speeds(model: str, layers: int, columns: int) -> list[Job]:
-        sizes = {"layers": layers, "columns": columns}
+    def speeds(model: str, layers: int, columns: int, **more: bool) -> list[Job]:
+        sizes = {"layers": layers, "columns": columns, **more}
         return [
             {"job": "speed", "model": model, "work": x, **sizes} for x in ("fluxes", "gradient")
         ]
@@ -57,6 +57,7 @@ def all_jobs(on_cpu: bool) -> list[Job]:
         check("default", precision="float64"),
         {"job": "histogram_agreement", "layers": 47, "columns": 1000},
         {"job": "speed", "model": "default", "work": "histogram", "layers": 47, "columns": usual},
+        *([] if on_cpu else speeds("default", 47, usual, generated=False)),
         *(job for size in sizes for job in speeds("default", *size)),
         *(job for model in others for job in speeds(model, 47, usual)),
         check("default", 1),
@@ -155,6 +156,7 @@ def summary(result: Job) -> str:
         figures.append("passed" if result["passed"] else "FAILED")
     names = ("job", "kind", "model", "work", "precision", "layers", "columns")
     title = " ".join(str(result[x]) for x in names if x in result)
+    title += " by XLA alone" * ("generated" in result)
     return f"{title}: {result.get('error') or '; '.join(figures)}"
 
 

@@ -4,6 +4,7 @@ A job does all its compiling when it is called, and returns a function that does
 """
 
 import collections
+import os
 import statistics
 import tempfile
 import time
@@ -165,8 +166,12 @@ def gradient_errors(found: Any, right: Any, inputs: Any) -> np.ndarray:
     return np.nan_to_num(error / np.maximum(norm, 1e-30), nan=np.inf)
 
 
-def speed(model: str, work: str, layers: int, columns: int) -> Measure:
-    """Of the `fluxes`, their `gradient` or ISCCP's `histogram`, with the inputs on the device."""
+def speed(model: str, work: str, layers: int, columns: int, generated: bool = True) -> Measure:
+    """Of the `fluxes`, their `gradient` for all inputs, or ISCCP's `histogram`.
+
+    The inputs are on the device. Without `generated`, XLA compiles a card's whole program.
+    """
+    os.environ["JAXRAD_GPU_KERNELS"] = str(int(generated))
     scheme, few = MODELS[model](), ordinary_columns(min(columns, _DISTINCT), layers)
 
     def fluxes(inputs: Any) -> jr.Fluxes:

@@ -2,7 +2,7 @@
 
 XLA's own GPU compiler does the compiling. That needs `ptxas` on the path, and the packages
 `jax-cuda13-pjrt` and `jax-cuda13-plugin` at the version of JAX, installed with `--no-deps`. Run it
-with `JAX_PLATFORMS=cpu`.
+with `JAX_PLATFORMS=cpu`. The program has no generated kernels, which need a trial on a card.
 
 The launches and the bytes are counted in the compiled program. The rate is modelled, not measured:
 each kernel is taken to last as long as its launch or its memory traffic, whichever is longer.

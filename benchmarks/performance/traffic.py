@@ -63,8 +63,13 @@ def launches(program: dict[str, Computation], name: str = "main") -> Iterator[in
 
 def bytes_by_kernel(program: dict[str, Computation]) -> dict[str, int]:
     """For one launch of each, by the name that a profile gives it."""
+
+    def name_of(key: str, each: Instruction) -> str:
+        generated = re.search(r"jaxrad_scan_\w+", each.attributes)
+        return generated[0] if generated else key.replace(".", "_")
+
     return {
-        key.replace(".", "_"): _moved(program, name, each)
+        name_of(key, each): _moved(program, name, each)
         for name, computation in program.items()
         for key, each in computation.items()
         if each.opcode in _KERNELS

@@ -19,7 +19,7 @@ from jaxtyping import Array, Bool
 from jaxrad.engine.accelerators.rewriting import rewritten
 from jaxrad.engine.formula import Formula, inner_programs, merge, split
 from jaxrad.engine.jobs import Block, Job
-from jaxrad.engine.modes import Target
+from jaxrad.engine.modes import ACCELERATORS, Target
 from jaxrad.engine.varying import vary_like
 
 # From a block's inputs, and the mask of its columns that count in a sum, to its results.
@@ -116,14 +116,15 @@ def _fitting(
         sums, parts = split(solve(list(map(_columns_innermost, arrays)), live), summed)
         return merge(summed, sums, map(_columns_innermost, parts))
 
-    cells = _CELLS if target == "accelerator" else _CPU_CELLS
+    cells = _CELLS if target in ACCELERATORS else _CPU_CELLS
     cells = min(cells, budget / (_BYTES_PER_CELL * job.bulk * 3**job.derivatives))
     most = cells / max(job.layers, 16)
     while True:
         width = _even_width(count, most)
         formula = Formula.trace(block, [jnp.ones(width, bool), *(x[:width] for x in inputs)])
-        if target == "accelerator":
-            formula = Formula.trace(functools.partial(rewritten, formula), formula.kinds)
+        if target in ACCELERATORS:
+            for_card = functools.partial(rewritten, formula, in_ptx=target == "ptx")
+            formula = Formula.trace(for_card, formula.kinds)
         formula = formula.pruned()[0]
         needed = working_bytes(formula.jaxpr)
         if needed <= budget or width == 1:

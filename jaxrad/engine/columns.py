@@ -17,6 +17,7 @@ from jax.interpreters import ad, batching, mlir, partial_eval
 from jaxtyping import Array
 
 from jaxrad.core.record import Axes, Tree, list_fields, map_fields
+from jaxrad.engine.accelerators.ptx.launch import can_launch
 from jaxrad.engine.backends import run_job
 from jaxrad.engine.formula import Mask, merge, split
 from jaxrad.engine.jobs import Job, Result, Task
@@ -73,16 +74,22 @@ def _bind(job: Job, arrays: Sequence[Array]) -> list[Array]:
     return columns_p.bind(*alike(job, arrays), job=job)
 
 
+def _for_a_card() -> Target:
+    return "ptx" if can_launch() else "accelerator"
+
+
 def _run(*arrays: Array, job: Job, target: Target | None = None) -> list[Array]:
-    target = target or ("native" if platform_of(arrays) == "cpu" else "accelerator")
+    target = target or ("native" if platform_of(arrays) == "cpu" else _for_a_card())
     return over_devices(functools.partial(run_job, target=target), job, arrays, mesh_of(arrays))
 
 
 def _lower(context: Any, *values: Any, job: Job, target: Target) -> Any:
     """Where only the compiler knows how the columns are split, it is asked."""
     settings = getattr(context.module_context, "lowering_parameters", None)
-    if target == "native" and getattr(settings, "for_export", False):
-        target = "xla"  # an exported program must run without us
+    if getattr(settings, "for_export", False):  # an exported program must run without us
+        target = "xla" if target == "native" else target
+    elif target == "accelerator" and tuple(context.module_context.platforms) == ("cuda",):
+        target = _for_a_card()
     run = functools.partial(run_job, target=target)
     return (
         on_one_device(context, values, run, job)

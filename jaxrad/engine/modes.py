@@ -7,7 +7,9 @@ from typing import Any, Literal
 
 import jax
 
-Target = Literal["native", "accelerator", "xla", "plain"]  # "xla" is XLA on a CPU, in blocks
+# "ptx" is an accelerator that runs generated kernels, and "xla" is XLA on a CPU, in blocks.
+Target = Literal["native", "ptx", "accelerator", "xla", "plain"]
+ACCELERATORS = ("ptx", "accelerator")
 
 _plain = jax.make_user_context(os.environ.get("JAXRAD_PLAIN", "0") not in ("", "0"))
 _target = jax.make_user_context("plain")

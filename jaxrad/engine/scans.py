@@ -12,7 +12,7 @@ import jax
 import jax.numpy as jnp
 
 from jaxrad.core.numerics import total
-from jaxrad.engine.modes import target
+from jaxrad.engine.modes import ACCELERATORS, target
 from jaxrad.engine.varying import vary_like
 
 State = TypeVar("State")
@@ -43,7 +43,7 @@ def scan_down(
     A `lazy` output may be read only by another scan or by `stacked`. An accelerator then stores
     the states in its place.
     """
-    if lazy and target() == "accelerator":
+    if lazy and target() in ACCELERATORS:
 
         def recording(state: State, layer: Layer) -> tuple[State, State]:
             return step(state, layer)[0], state

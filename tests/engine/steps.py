@@ -87,11 +87,11 @@ def in_plain_mode(function, *arguments):
         return jax.device_get(jax.jit(function)(*arguments))
 
 
-def with_a_cards_loops(function, *arguments):
+def with_a_cards_loops(function, *arguments, target="accelerator"):
     def run(*arguments):
-        with tracing_for("accelerator"):
+        with tracing_for(target):
             formula = Formula.trace(lambda *x: function(*x), arguments)
-            return rewritten(formula, *arguments)
+            return rewritten(formula, *arguments, in_ptx=target == "ptx")
 
     return jax.jit(run)(*arguments)
 

@@ -1,5 +1,6 @@
 """A program with its scans and short products in the forms that suit an accelerator."""
 
+import contextlib
 import functools
 from collections.abc import Sequence
 from typing import Any
@@ -10,14 +11,17 @@ import numpy as np
 from jaxtyping import Array
 
 from jaxrad.engine.accelerators.inlining import bind, inlined
+from jaxrad.engine.accelerators.ptx.kernel import scan_kernel
+from jaxrad.engine.accelerators.ptx.launch import launch
 from jaxrad.engine.accelerators.sweeps import Sweep, View
 from jaxrad.engine.accelerators.unrolled import best_form, run_unrolled
-from jaxrad.engine.formula import Formula, scan_counts
+from jaxrad.engine.formula import Formula, Mask, Unsupported, scan_counts
 
 _SHORT_PRODUCT = 10  # terms
 
 
-def rewritten(formula: Formula, *arrays: Array) -> list[Array]:
+def rewritten(formula: Formula, *arrays: Array, in_ptx: bool) -> list[Array]:
+    """The formula's results. With `in_ptx`, each scan that can be is one generated kernel."""
     formula = inlined(formula.pruned()[0])
     jaxpr = formula.jaxpr
     values = dict(zip([*jaxpr.constvars, *jaxpr.invars], [*formula.consts, *arrays], strict=True))
@@ -30,7 +34,7 @@ def rewritten(formula: Formula, *arrays: Array) -> list[Array]:
         if each.primitive.name == "scan" and each.params["length"]:
             sweep, inputs, places = _sweep_of(each, makers)
             pairs = zip(read(inputs), inputs, strict=True)
-            found = _run(sweep, [jnp.asarray(x, y.aval.dtype) for x, y in pairs])
+            found = _run(sweep, [jnp.asarray(x, y.aval.dtype) for x, y in pairs], in_ptx)
             results = [found[n] for n in places]
         else:
             apply = _product if each.primitive.name == "dot_general" else bind
@@ -81,11 +85,29 @@ def _source(atom: Any, view: View, makers: dict[int, Any]) -> tuple[Any, View]:
     return atom, view
 
 
-def _run(sweep: Sweep, inputs: list[Array]) -> list[Array]:
-    is_nested = any(x.primitive.name == "scan" for x in sweep.step.jaxpr.eqns)
-    if not is_nested and (form := best_form(sweep)) is not None:
-        return run_unrolled(sweep, form, inputs)
-    return sweep.scan(functools.partial(rewritten, sweep.step), *inputs)
+def _run(sweep: Sweep, inputs: list[Array], in_ptx: bool) -> list[Array]:
+    if not any(x.primitive.name == "scan" for x in sweep.step.jaxpr.eqns):
+        if in_ptx:
+            with contextlib.suppress(Unsupported):
+                return _as_one_kernel(sweep, inputs)
+        if (form := best_form(sweep)) is not None:
+            return run_unrolled(sweep, form, inputs)
+    return sweep.scan(functools.partial(rewritten, sweep.step, in_ptx=in_ptx), *inputs)
+
+
+def _as_one_kernel(sweep: Sweep, inputs: list[Array]) -> list[Array]:
+    kernel = scan_kernel(sweep, [x.shape for x in inputs])
+    run = jax.custom_batching.custom_vmap(lambda *arrays: launch(kernel, arrays))
+
+    @run.def_vmap
+    def for_an_ensemble(_: int, mapped: Mask, *arrays: Array) -> tuple[list[Array], Mask]:
+        """Its members are more threads of one kernel, and not one launch after another."""
+        axes = tuple(0 if x else None for x in mapped)
+        together = jax.vmap(functools.partial(sweep.scan, sweep.step), axes)
+        results = rewritten(Formula.trace(together, arrays), *arrays, in_ptx=True)
+        return results, [True] * len(results)
+
+    return run(*inputs)
 
 
 def _product(equation: Any, factors: list[Array]) -> list[Array]:

@@ -1,4 +1,4 @@
-"""A scan, in the form in which an accelerator runs it."""
+"""A scan, as both back ends for accelerators take it."""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
