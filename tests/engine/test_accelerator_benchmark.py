@@ -50,7 +50,8 @@ def test_the_benchmark_runs_with_few_packages_and_writes_its_figures(
 @pytest.mark.extended
 def test_the_benchmark_keeps_what_it_has_when_a_job_breaks_or_time_runs_out(tmp_path):
     broken = {"job": "speed", "model": "none", "work": "fluxes", "layers": 1, "columns": 1}
-    jobs = [accelerator.all_jobs(on_cpu=False)[4], broken]
+    endless = {"job": "photons", "kind": "realisations", "count": 10**9, "checked": 10**9}
+    jobs = [endless, broken]
     accelerator.run(lambda _: list(jobs), tmp_path / "out.json", minutes=0.5, at_once=2)
     report = json.loads((tmp_path / "out.json").read_text())
     assert report["results"][0]["bytes_per_second"] > 0
