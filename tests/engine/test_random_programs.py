@@ -137,14 +137,20 @@ def compare(seed, *derivatives, dtype="f8"):
         functools.reduce(lambda f, derive: derive(f), derivatives, mapped)
         for mapped in (over_columns(function, tables=1), jax.vmap(function, (0, 0, None)))
     )
-    # Optimised for some processors, XLA's own code gets a second derivative wrong (seed 386).
-    reference = jax.jit(expected, compiler_options={"xla_backend_optimization_level": 0})
-    with jax.enable_x64(dtype == "f8"), jax.numpy_dtype_promotion("standard"):
-        results = [
-            jax.device_get(f(*(x.astype(dtype) for x in arguments)))
-            for f in (jax.jit(found), reference)
-        ]
-    assert_close(*results, 1e-10 if dtype == "f8" else 1e-4)
+    tolerance = 1e-10 if dtype == "f8" else 1e-4
+
+    def run(function, **options):
+        with jax.enable_x64(dtype == "f8"), jax.numpy_dtype_promotion("standard"):
+            program = jax.jit(function, compiler_options=options)
+            return jax.device_get(program(*(x.astype(dtype) for x in arguments)))
+
+    native = run(found)
+    try:
+        assert_close(native, run(expected), tolerance)
+    except AssertionError:
+        # On some processors XLA's fusion spoils a derivative, as finite differences show for seed
+        # 386. Unfused code cannot be the only reference, since long scans amplify its rounding.
+        assert_close(native, run(expected, xla_disable_hlo_passes="fusion"), tolerance)
 
 
 @pytest.mark.parametrize("seed", range(len(STEPS)))
